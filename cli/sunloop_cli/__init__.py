@@ -1,0 +1,1 @@
+"""The `sunloop` command: the only package that knows all three services."""

@@ -1,0 +1,3 @@
+from sunloop_cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Analytics: turns readings into stored results and alerts."""

@@ -1,0 +1,1 @@
+"""What every sunloop service shares: the plant file, physics, series, messages, stores and the lab."""

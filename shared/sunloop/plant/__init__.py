@@ -1,0 +1,21 @@
+"""The plant file: one TOML file that describes a rig."""
+
+from sunloop.plant.loading import load_plant, parse_plant
+from sunloop.plant.model import Collector, Controller, Convector, Device, Fluid, Logfile, Loop, Plant, Site, Tank
+from sunloop.plant.sensor import Sensor
+
+__all__ = [
+    "Collector",
+    "Controller",
+    "Convector",
+    "Device",
+    "Fluid",
+    "Logfile",
+    "Loop",
+    "Plant",
+    "Sensor",
+    "Site",
+    "Tank",
+    "load_plant",
+    "parse_plant",
+]

@@ -1,0 +1,126 @@
+"""The [alerts] section, with every rule's defaults."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sunloop.plant.fields import AnyCase, Duration, NotNegative, Section
+from sunloop.times import DAY, HOUR, MINUTE
+
+Severity = Literal["info", "warning", "critical"]
+
+
+class Rule(Section):
+    """An alert starts once its condition has lasted `hold`, and ends `hysteresis` on the safe side of its limit."""
+
+    enabled: bool = True
+    severity: Annotated[Severity, AnyCase] = "warning"
+    hold: Annotated[Duration, Field(le=7 * DAY)] = 0
+    hysteresis: NotNegative = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        return {"enabled": value} if isinstance(value, bool) else value
+
+
+class LimitRule(Rule):
+    limit: float
+
+
+class OverheatRule(Rule):
+    warning: float = 100
+    critical: float = 120
+    hysteresis: NotNegative = 5
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.critical < self.warning:
+            raise ValueError(f"critical ({self.critical:g}) is below warning ({self.warning:g}). Raise critical.")
+        return self
+
+
+class ForecastRule(Rule):
+    severity: Annotated[Severity, AnyCase] = "info"
+    hysteresis: NotNegative = 5
+    within: Annotated[Duration, Field(gt=0, le=HOUR)] = 10 * MINUTE
+
+
+class TankRule(Rule):
+    limit: float | None = None  # default: the controller's tank_max, else 90 °C
+    hold: Duration = MINUTE
+    hysteresis: NotNegative = 2
+
+
+class FrostRule(LimitRule):
+    limit: float = 3  # K above the fluid's freezing point
+    hold: Duration = 5 * MINUTE
+    hysteresis: NotNegative = 2
+
+
+class IdlePumpRule(LimitRule):
+    limit: float = 5  # K beyond the controller's start difference
+    hold: Duration = 10 * MINUTE
+    hysteresis: NotNegative = 5
+
+
+class NoFlowRule(Rule):
+    hold: Duration = 5 * MINUTE
+
+
+class ReverseRule(LimitRule):
+    limit: float = 3  # K lost in the collector loop
+    hold: Duration = 30 * MINUTE
+    hysteresis: NotNegative = 1
+
+
+class SwappedRule(LimitRule):
+    limit: float = 2  # K by which hot is below cold
+    hold: Duration = 30 * MINUTE
+    hysteresis: NotNegative = 2
+
+
+class YieldRule(LimitRule):
+    limit: float = 0.7  # of the datasheet's power
+    hold: Duration = 30 * MINUTE
+    hysteresis: NotNegative = 0.1
+
+
+class DeadRule(Rule):
+    hold: Duration = 10 * MINUTE
+
+
+class StuckRule(LimitRule):
+    limit: float = 5  # K that a related sensor moved meanwhile
+    hold: Duration = 3 * HOUR
+
+
+class DownRule(Rule):
+    hold: Duration = 2 * MINUTE
+
+
+class SpoolRule(LimitRule):
+    limit: float = 0.5  # of the spool's cap
+    hysteresis: NotNegative = 0.05
+
+
+class Alerts(Section):
+    collector_overheat: OverheatRule = Field(default_factory=OverheatRule)
+    overheat_soon: ForecastRule = Field(default_factory=ForecastRule)
+    tank_overheat: TankRule = Field(default_factory=TankRule)
+    frost_risk: FrostRule = Field(default_factory=FrostRule)
+    pump_not_running: IdlePumpRule = Field(default_factory=IdlePumpRule)
+    no_flow: NoFlowRule = Field(default_factory=NoFlowRule)
+    reverse_circulation: ReverseRule = Field(default_factory=ReverseRule)
+    sensors_swapped: SwappedRule = Field(default_factory=SwappedRule)
+    low_yield: YieldRule = Field(default_factory=YieldRule)
+    sensor_dead: DeadRule = Field(default_factory=DeadRule)
+    sensor_stuck: StuckRule = Field(default_factory=StuckRule)
+    device_down: DownRule = Field(default_factory=DownRule)
+    gateway_down: DownRule = Field(default_factory=DownRule)
+    store_down: DownRule = Field(default_factory=DownRule)
+    spool_filling: SpoolRule = Field(default_factory=SpoolRule)
+    remind_every: Annotated[Duration, Field(gt=0)] = 30 * MINUTE
+
+
+RULES = tuple(name for name in Alerts.model_fields if name != "remind_every")

@@ -1,0 +1,258 @@
+"""The sections of a plant file."""
+
+from datetime import tzinfo
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from sunloop.plant.alerts import Alerts
+from sunloop.plant.fields import AnyCase, Duration, Fraction, Name, NotNegative, Positive, Section, ZoneName
+from sunloop.plant.sensor import Sensor
+from sunloop.times import HOUR, SECOND, format_duration, parse_zone
+
+MAX_SENSORS = 500
+Points = tuple[tuple[float, float], ...]
+
+
+def _rising(points: Points) -> Points:
+    if not points or any(later[0] <= earlier[0] for earlier, later in pairwise(points)):
+        raise ValueError("needs [x, y] pairs with rising x. Put them in order and drop repeats.")
+    return points
+
+
+def _positive_values(points: Points) -> Points:
+    if any(value <= 0 for _, value in points):
+        raise ValueError("must be above 0.")
+    return points
+
+
+def _constant_as_table(value: Any) -> Any:
+    return [[20, value]] if isinstance(value, int | float) else value
+
+
+Curve = Annotated[Points, AfterValidator(_rising)]
+Property = Annotated[Curve, BeforeValidator(_constant_as_table), AfterValidator(_positive_values)]
+
+
+class Site(Section):
+    """Where the rig stands. A name refers to a sensor; a number stands in for one."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+    elevation: Annotated[float, Field(ge=-500, le=9000)] = 0
+    timezone: ZoneName = "UTC"
+    linke_turbidity: Annotated[float, Field(ge=1, le=10)] = 3
+    air: float | str | None = None
+    room: float | str | None = None
+    wind: float | str | None = None
+    global_horizontal: str | None = None
+    diffuse_horizontal: str | None = None
+    albedo: float | str = 0.2
+
+    @field_validator("albedo")
+    @classmethod
+    def _reflects_at_most_all(cls, albedo: float | str) -> float | str:
+        if not isinstance(albedo, str) and not 0 <= albedo <= 1:
+            raise ValueError(f"is {albedo:g}, but must be from 0 to 1. Grass is 0.2, snow 0.7.")
+        return albedo
+
+
+class Construction(Section):
+    """How a flat plate is built, for Klein's loss coefficient."""
+
+    covers: Annotated[int, Field(ge=1, le=3)] = 1
+    plate_emittance: Annotated[float, Field(gt=0, le=1)]
+    glass_emittance: Annotated[float, Field(gt=0, le=1)] = 0.88
+    insulation_conductivity: Positive = 0.04  # W/mK
+    insulation_thickness: Positive = 0.05  # m
+    transmittance: Fraction | None = None
+    absorptance: Fraction | None = None
+
+
+class Collector(Section):
+    area: Positive | None = None
+    tilt: Annotated[float, Field(ge=0, le=90)] | None = None
+    azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    tracking: Annotated[Literal["fixed", "two_axis"], AnyCase] = "fixed"
+    basis: Annotated[Literal["mean", "inlet"], AnyCase] = "mean"
+    eta0: Annotated[float, Field(gt=0, le=1)] | None = None
+    kd: Annotated[float, Field(gt=0, le=2)] = 1.0
+    a1: NotNegative | None = None
+    a2: NotNegative = 0
+    a5: NotNegative = 0
+    b0: Fraction | None = None
+    iam: Curve | None = None
+    horizon: Curve | None = None
+    temperature: str | None = None
+    irradiance: str | None = None
+    beam: str | None = None
+    shaded: str | None = None
+    construction: Construction | None = None
+
+    @model_validator(mode="after")
+    def _one_modifier(self) -> Self:
+        if self.b0 is not None and self.iam is not None:
+            raise ValueError("has both b0 and iam, which say the same thing. Keep one.")
+        return self
+
+    @property
+    def oriented(self) -> bool:
+        return self.tracking == "two_axis" or (self.tilt is not None and self.azimuth is not None)
+
+    @property
+    def rated(self) -> bool:
+        """Whether the datasheet is known well enough to predict heat."""
+        return self.area is not None and self.eta0 is not None and self.a1 is not None
+
+
+class Fluid(Section):
+    """Water if nothing is given, else a glycol mix, or a datasheet's density and heat capacity against °C."""
+
+    glycol: Annotated[Literal["propylene", "ethylene"], AnyCase] | None = None
+    fraction: Annotated[float, Field(ge=0, le=0.6)] | None = None
+    density: Property | None = None
+    heat_capacity: Property | None = None
+    freezing_point: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _water(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.strip().lower() != "water":
+            raise ValueError(f'"{value}" is not a fluid. Write "water" or {{ glycol = "propylene", fraction = 0.4 }}.')
+        return {}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.glycol is None) != (self.fraction is None):
+            raise ValueError("needs glycol and fraction together. Add the one that is missing.")
+        if (self.density is None) != (self.heat_capacity is None):
+            raise ValueError("needs density and heat_capacity together. Add the one that is missing.")
+        if self.glycol and self.density:
+            raise ValueError("is given both as a glycol and by its properties. Keep one.")
+        return self
+
+
+class Convector(Section):
+    area: Positive
+    air: float | str | None = None  # default: the site's room
+    surface: str | None = None
+    modes: tuple[str, ...] = ()
+
+
+class Loop(Section):
+    role: Annotated[Literal["solar", "load", "auxiliary"], AnyCase]
+    fluid: Fluid = Field(default_factory=Fluid)
+    flow: str | None = None
+    hot: str | None = None
+    cold: str | None = None
+    meter_at: Annotated[Literal["hot", "cold"], AnyCase] = "cold"
+    pump: str | None = None
+    pipe_ua: NotNegative | None = None
+    running_above: NotNegative = 0.05  # l/min
+    convector: Convector | None = None
+
+    @property
+    def metered(self) -> bool:
+        """Whether its heat can be measured."""
+        return bool(self.flow and self.hot and self.cold)
+
+
+class Tank(Section):
+    volume: Positive | None = None
+    height: Positive | None = None
+    ua: NotNegative | None = None
+    heater: str | None = None
+    sensors: dict[str, NotNegative] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _sensors_inside(self) -> Self:
+        for name, height in self.sensors.items():
+            if self.height is not None and height > self.height:
+                raise ValueError(f'"{name}" is at {height:g} m, above the height of {self.height:g} m. Give metres.')
+        return self
+
+    @property
+    def bottom_up(self) -> list[str]:
+        return sorted(self.sensors, key=self.sensors.__getitem__)
+
+
+class Controller(Section):
+    """The settings of the rig's own controller, for the simulator and the diagnoses."""
+
+    start_temperature: float = 30
+    start_difference: Positive = 10
+    target_difference: Positive = 20
+    min_speed: Annotated[float, Field(ge=0, le=100)] = 50
+    tank_setpoint: float = 60
+    tank_max: float = 80
+    collector_max: float = 100
+    heat: str | None = None  # its own heat counter
+
+
+class Electricity(Section):
+    pumps: str | None = None
+
+
+class Logfile(Section):
+    timezone: ZoneName | None = None
+    date_order: Annotated[Literal["dmy", "mdy"], AnyCase] | None = None
+    stamp: Annotated[Literal["start", "end"], AnyCase] = "start"
+    decimal: Literal[".", ","] | None = None
+
+
+class Device(Section):
+    """Something the gateway reads. Keys beyond `driver` belong to that driver, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: Annotated[str, AnyCase]
+
+    @property
+    def driver_keys(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Plant(Section):
+    id: Name
+    name: Annotated[str, Field(max_length=200)] = ""
+    step: Duration = 15 * SECOND
+    site: Site
+    collector: Collector = Field(default_factory=Collector)
+    loops: dict[Name, Loop] = Field(default_factory=dict)
+    tank: Tank = Field(default_factory=Tank)
+    controller: Controller | None = None
+    electricity: Electricity = Field(default_factory=Electricity)
+    alerts: Alerts = Field(default_factory=Alerts)
+    logfile: Logfile = Field(default_factory=Logfile)
+    devices: dict[Name, Device] = Field(default_factory=dict)
+    sensors: Annotated[dict[Name, Sensor], Field(min_length=1, max_length=MAX_SENSORS)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_after_id(cls, data: Any) -> Any:
+        return {"name": str(data.get("id", "")), **data} if isinstance(data, dict) else data
+
+    @field_validator("step")
+    @classmethod
+    def _divides_an_hour(cls, step: int) -> int:
+        if step < SECOND or step % SECOND or HOUR % step:
+            raise ValueError(
+                f'{format_duration(step)} does not divide an hour into whole seconds. Try "15s", "1min" or "1h".'
+            )
+        return step
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        return parse_zone(self.site.timezone)
+
+    @cached_property
+    def solar_loop(self) -> tuple[str, Loop] | None:
+        """The name and description of the loop through the collector."""
+        return next(((name, loop) for name, loop in self.loops.items() if loop.role == "solar"), None)
+
+    def label(self, sensor: str) -> str:
+        return self.sensors[sensor].label or sensor

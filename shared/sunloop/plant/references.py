@@ -1,0 +1,80 @@
+"""Checks that the names in a plant file lead somewhere sensible."""
+
+from collections.abc import Iterator
+
+from sunloop.errors import suggest
+from sunloop.plant import units
+from sunloop.plant.model import Plant
+from sunloop.plant.sensor import Sensor
+
+_TEMPERATURE = (units.TEMPERATURE,)
+_IRRADIANCE = (units.IRRADIANCE,)
+_SWITCH = (units.STATE, units.PERCENT, units.NUMBER)
+_ELECTRICITY = (units.ENERGY, units.POWER)
+_RESERVED = ("time", "plant")  # InfluxDB uses them for the timestamp and our tag
+
+
+def _slots(plant: Plant) -> Iterator[tuple[str, object, tuple[units.Kind, ...]]]:
+    site, collector = plant.site, plant.collector
+    yield "site.air", site.air, _TEMPERATURE
+    yield "site.room", site.room, _TEMPERATURE
+    yield "site.wind", site.wind, (units.SPEED,)
+    yield "site.global_horizontal", site.global_horizontal, _IRRADIANCE
+    yield "site.diffuse_horizontal", site.diffuse_horizontal, _IRRADIANCE
+    yield "site.albedo", site.albedo, (units.NUMBER,)
+    yield "collector.temperature", collector.temperature, _TEMPERATURE
+    yield "collector.irradiance", collector.irradiance, _IRRADIANCE
+    yield "collector.beam", collector.beam, _IRRADIANCE
+    yield "collector.shaded", collector.shaded, _SWITCH
+    for name, loop in plant.loops.items():
+        yield f"loops.{name}.flow", loop.flow, (units.VOLUME_FLOW, units.MASS_FLOW, units.VOLUME)
+        yield f"loops.{name}.hot", loop.hot, _TEMPERATURE
+        yield f"loops.{name}.cold", loop.cold, _TEMPERATURE
+        yield f"loops.{name}.pump", loop.pump, _SWITCH
+        if loop.convector:
+            yield f"loops.{name}.convector.air", loop.convector.air, _TEMPERATURE
+            yield f"loops.{name}.convector.surface", loop.convector.surface, _TEMPERATURE
+            for mode in loop.convector.modes:
+                yield f"loops.{name}.convector.modes", mode, _SWITCH
+    for name in plant.tank.sensors:
+        yield "tank.sensors", name, _TEMPERATURE
+    yield "tank.heater", plant.tank.heater, _ELECTRICITY
+    yield "electricity.pumps", plant.electricity.pumps, _ELECTRICITY
+    if plant.controller:
+        yield "controller.heat", plant.controller.heat, (units.ENERGY,)
+
+
+def used_sensors(plant: Plant) -> dict[str, str]:
+    """Each sensor that a result depends on, with the first key that names it."""
+    used: dict[str, str] = {}
+    for key, name, _ in _slots(plant):
+        if isinstance(name, str):
+            used.setdefault(name, key)
+    return used
+
+
+def problems(plant: Plant) -> Iterator[str]:
+    for key, name, kinds in _slots(plant):
+        if not isinstance(name, str):
+            continue
+        sensor = plant.sensors.get(name)
+        if sensor is None:
+            yield f'{key} names the sensor "{name}", which is not in [sensors]. {suggest(name, plant.sensors)}'
+        elif sensor.kind not in kinds:
+            wanted = ", ".join(unit.name for unit in units.UNITS.values() if unit.kind in kinds)
+            yield f'{key} names "{name}", which is in {sensor.unit}. Name a sensor in one of: {wanted}.'
+        elif sensor.kind in (units.VOLUME, units.ENERGY) and not sensor.counter:
+            yield f'{key} names "{name}", a total in {sensor.unit}. Add counter = true to that sensor.'
+    for name, loop in plant.loops.items():
+        if loop.hot and loop.hot == loop.cold:
+            yield f'loops.{name}.hot and cold both name "{loop.hot}". Name the sensor on each side.'
+    for name, sensor in plant.sensors.items():
+        if name in _RESERVED:
+            yield f'sensors.{name}: "{name}" is reserved. Rename the sensor, and keep column = "{name}" for logs.'
+        if sensor.device is None:
+            for key in sensor.driver_keys:
+                cure = suggest(key, Sensor.model_fields)
+                yield f"sensors.{name}.{key} is not a known key of a sensor without a device. {cure}"
+        elif sensor.device not in plant.devices:
+            cure = suggest(sensor.device, plant.devices)
+            yield f'sensors.{name}.device names "{sensor.device}", which is not in [devices]. {cure}'

@@ -1,0 +1,69 @@
+"""One entry of [sensors]."""
+
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from sunloop.errors import InputError
+from sunloop.plant import units
+from sunloop.plant.fields import Duration, NotNegative, Positive, Section
+from sunloop.times import DAY, MINUTE
+
+
+class Sensor(Section):
+    """A measured quantity. Keys beyond these belong to its device's driver, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    unit: str
+    scale: float = 1.0
+    offset: float = 0.0
+    counter: bool = False
+    modulus: Positive | None = None
+    max_rate: Positive | None = None  # of a counter, in `unit` an hour
+    missing: tuple[float, ...] | None = None
+    min: float | None = None
+    max: float | None = None
+    max_age: Annotated[Duration, Field(le=DAY)] = 2 * MINUTE
+    uncertainty: NotNegative | None = None
+    label: Annotated[str, Field(max_length=200)] | None = None
+    column: str | None = None
+    device: str | None = None
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _known_unit(cls, spelling: Any) -> str:
+        try:
+            return units.find_unit(str(spelling)).name
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, markers: Any) -> Any:
+        return [markers] if isinstance(markers, int | float) else markers
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("a scale of 0 would erase every reading. Remove it or give the calibration factor.")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError(f"min ({self.min:g}) is not below max ({self.max:g}). Swap or correct them.")
+        if (self.modulus or self.max_rate) and not self.counter:
+            raise ValueError("modulus and max_rate belong to a counter. Add counter = true.")
+        if self.counter and self.kind not in (units.VOLUME, units.ENERGY, units.NUMBER):
+            raise ValueError(f"a counter is a running total, which {self.unit} is not. Use l, m3, Wh, kWh, MWh or 1.")
+        return self
+
+    @cached_property
+    def measure(self) -> units.Unit:
+        return units.UNITS[self.unit]
+
+    @cached_property
+    def kind(self) -> units.Kind:
+        return self.measure.kind
+
+    @property
+    def driver_keys(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
