@@ -1,10 +1,13 @@
 """The command table, and how errors leave the program."""
 
+import io
 import sys
+from typing import Annotated
 
 import typer
 
 from sunloop.errors import InputError, SunloopError
+from sunloop_cli.commands import data, lab, plant, services, together, upkeep
 
 app = typer.Typer(
     help="Telemetry, energy balances, alerts and lab reports for solar-thermal teaching rigs.",
@@ -13,11 +16,41 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+for command in (together.demo, together.up, plant.init, plant.check, plant.probe, plant.sun, data.analyze):
+    app.command()(command)
+app.command("import")(data.import_logs)
+app.command("export")(data.export_results)
+app.command(context_settings={"ignore_unknown_options": True})(lab.lab)
+for service in (data.recompute, services.gateway, services.analytics, services.api, upkeep.spool):
+    app.command()(service)
+app.add_typer(lab.runs, name="run")
+app.add_typer(upkeep.alerts, name="alerts")
+app.add_typer(upkeep.grafana, name="grafana")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"sunloop {version('sunloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old console lacks η and ²
     try:
-        app()
+        app(prog_name="sunloop")
     except SunloopError as error:
-        print(error, file=sys.stderr)
+        from sunloop_cli.terminal import remark
+
+        remark(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -54,12 +54,21 @@ class Table:
         return np.array(list(self.columns.values()), np.float64).reshape(len(self.columns), len(self))
 
     def without_empty_rows(self) -> "Table":
+        filled = self._filled()
+        return self if filled.all() else self.rows(filled)
+
+    def trimmed(self) -> "Table":
+        """Without the empty rows at either end. Nothing is copied."""
+        filled = self._filled()
+        return self.rows(slice(filled.argmax(), len(self) - filled[::-1].argmax()) if filled.any() else slice(0))
+
+    def _filled(self) -> Bools:
         filled = np.zeros(len(self), bool)
         for column in self.columns.values():
             filled |= np.isfinite(column)
             if filled.all():
-                return self
-        return self.rows(filled)
+                break
+        return filled
 
     @staticmethod
     def ordered(times: Ints, columns: Mapping[str, Floats]) -> "Table":

@@ -42,7 +42,7 @@ def _sentence(key: str, detail: ErrorDetails, siblings: list[str]) -> str:
     if kind == "extra_forbidden":
         return f"{key} is not a known key. {suggest(str(detail['loc'][-1]), siblings)}"
     if kind == "value_error":
-        return f"{key}: {context['error']}"
+        return f"{key}: {context['error']}" if key else str(context["error"])
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
         return f"{key} is {given}. Choose from: {', '.join(choices)}."

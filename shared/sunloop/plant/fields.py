@@ -4,6 +4,7 @@ import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 from sunloop.errors import InputError
 from sunloop.times import SECOND, parse_duration, parse_zone
@@ -41,6 +42,10 @@ def _name(name: str) -> str:
 
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def is_duration(field: FieldInfo) -> bool:
+    return any(getattr(each, "func", None) is _milliseconds for each in field.metadata)
 
 
 Duration = Annotated[int, BeforeValidator(_milliseconds)]  # ms; written "15s", or as a number of seconds

@@ -64,6 +64,11 @@ class Sensor(Section):
     def kind(self) -> units.Kind:
         return self.measure.kind
 
+    @cached_property
+    def tolerance(self) -> float:
+        """The uncertainty in its series' unit."""
+        return self.kind.uncertainty if self.uncertainty is None else self.uncertainty * self.measure.factor
+
     @property
     def driver_keys(self) -> dict[str, Any]:
         return dict(self.model_extra or {})

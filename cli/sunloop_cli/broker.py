@@ -1,0 +1,40 @@
+"""The embedded broker of `sunloop up`: amqtt, on loopback."""
+
+import asyncio
+import logging
+import socket
+import threading
+from typing import Any
+
+from sunloop.errors import InputError
+
+
+class EmbeddedBroker:
+    def __init__(self, port: int = 0) -> None:
+        try:
+            with socket.create_server(("127.0.0.1", port)) as probe:
+                self._port = probe.getsockname()[1]
+        except OSError as error:
+            raise InputError(f"The broker cannot listen on port {port}: {error.strerror}. Choose another.") from None
+        self.url = f"mqtt://127.0.0.1:{self._port}"
+        self._loop = asyncio.new_event_loop()
+        self._broker: Any = None
+
+    def start(self) -> None:
+        for name in ("amqtt", "transitions"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        threading.Thread(target=self._loop.run_forever, name="broker", daemon=True).start()
+        asyncio.run_coroutine_threadsafe(self._start(), self._loop).result(30)
+
+    def stop(self) -> None:
+        """It holds nothing that must be saved, so it ends with the process."""
+
+    async def _start(self) -> None:
+        from amqtt.broker import Broker
+
+        config = {
+            "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{self._port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+        self._broker = Broker(config)
+        await self._broker.start()

@@ -1,0 +1,163 @@
+"""Commands for the lab: experiments, and marking runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunloop.errors import InputError
+from sunloop_cli.options import DEFAULT_DATA, Data, From, Json, PlantFile, RunName, StoreUrl, To
+
+runs = typer.Typer(help="Mark the span of an experiment.", no_args_is_help=True)
+Notes = Annotated[str | None, typer.Option(help="What was done, for the report.")]
+
+
+def lab(
+    words: Annotated[list[str] | None, typer.Argument(metavar="NAME PLANT [FILE...]", show_default=False)] = None,
+    start: From = None,
+    end: To = None,
+    run: RunName = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report: .html or .xlsx.")] = None,
+    as_json: Json = False,
+    store: StoreUrl = None,
+    data: Data = DEFAULT_DATA,
+) -> None:
+    """Do an experiment on a run, a span or log files.
+
+    `sunloop lab` lists the experiments, and `sunloop lab NAME` the options of one.
+    """
+    from sunloop import export
+    from sunloop import runs as marked
+    from sunloop.lab import EXPERIMENTS, Study, find_experiment, report
+    from sunloop.store import queries
+    from sunloop_cli import inputs, terminal
+    from sunloop_cli.studies import study_files
+
+    if not words:
+        terminal.print_table("Experiments", ("", ""), [(name, each.question) for name, each in EXPERIMENTS.items()])
+        return
+    experiment = find_experiment(words[0])
+    described = experiment.described_options()
+    paths, options = _split(words[1:], {each["name"] for each in described if isinstance(each["default"], bool)})
+    if not paths:
+        terminal.say(f"{experiment.title}. {experiment.question}\nUsage: sunloop lab {words[0]} PLANT [FILE...]")
+        rows = [
+            (f"--{each['name'].replace('_', '-')}", str(each["default"]).replace("None", ""), each["help"])
+            for each in described
+        ]
+        terminal.print_table("Options", ("option", "default", ""), rows)
+        return
+    plant, files = inputs.plant_from(paths[0]), paths[1:]
+    experiment.settle(options)
+    if out:
+        export.format_of(out, report.FORMATS)
+    if run and (start or end):
+        raise InputError("Give either --run, or --from and --to.")
+    span, source, notes = inputs.span_from(plant, start, end), "the store", ""
+    if run:
+        with inputs.existing_store(store, data) as opened:
+            found = marked.find_run(opened, plant, run)
+        span, source, notes = found.span, f'the run "{found.name}"', found.notes
+    if files:
+        study = study_files(experiment, plant, files, span, terminal.remark)
+    elif experiment.plans and not (run or start or end):
+        study = Study(plant)
+    else:
+        experiment.check_plant(plant)
+        with inputs.existing_store(store, data) as opened:
+            first, last = queries.stored_span(opened, plant, *span)
+            if first < last:
+                span = span[0] if start or run else first, span[1] if end or run else last
+            study = experiment.load(opened, plant, *span, source, notes)
+    outcome = experiment.run(study, options)
+    if out:
+        outcome.save(out)
+    if as_json:
+        terminal.print_json(outcome.as_json())
+        return
+    from sunloop.text import number
+
+    title = f"{experiment.title}: {plant.name}{', simulated' * study.simulated}"
+    terminal.print_table(title, ("", "", ""), [(each.label, each.text, each.note) for each in outcome.findings.figures])
+    for sheet in outcome.findings.sheets:
+        if len(sheet.rows) <= 14:
+            terminal.print_table(
+                sheet.title, sheet.headers, [[number(cell) for cell in row] for row in sheet.rows], range(1, 20)
+            )
+    for warning in outcome.findings.warnings:
+        terminal.say(f"\nMind: {warning}")
+    terminal.say(f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table.")
+
+
+def _split(words: list[str], switches: set[str]) -> tuple[list[Path], dict[str, str]]:
+    """Files, and the experiment's own options, which the parser passes through unread."""
+    paths, options, rest = [], {}, iter(words)
+    for word in rest:
+        if not word.startswith("--"):
+            paths.append(Path(word))
+            continue
+        name, has_value, value = word[2:].partition("=")
+        options[name] = value if has_value else "true" if name.replace("-", "_") in switches else next(rest, "")
+    return paths, options
+
+
+@runs.command("start")
+def start_run(
+    plant_file: PlantFile,
+    name: str,
+    notes: Notes = None,
+    start: From = None,
+    end: To = None,
+    store: StoreUrl = None,
+    data: Data = DEFAULT_DATA,
+) -> None:
+    """Start a run now, or mark one in the past with --from and --to."""
+    from sunloop import runs as marked
+    from sunloop.times import parse_time
+    from sunloop_cli import inputs, terminal
+
+    plant = inputs.plant_from(plant_file)
+    first, last = (parse_time(text, plant.zone) if text else None for text in (start, end))
+    with inputs.existing_store(store, data) as opened:
+        run = marked.start_run(opened, plant, name, notes or "", first, last)
+    terminal.say(f'{"Marked" if last else "Started"} the run "{run.name}", with the id {run.id}.')
+
+
+@runs.command("stop")
+def stop_run(
+    plant_file: PlantFile,
+    name: str,
+    notes: Notes = None,
+    end: To = None,
+    store: StoreUrl = None,
+    data: Data = DEFAULT_DATA,
+) -> None:
+    """End a run, by its name or id."""
+    from sunloop import runs as marked
+    from sunloop.times import parse_time
+    from sunloop_cli import inputs, terminal
+
+    plant = inputs.plant_from(plant_file)
+    with inputs.existing_store(store, data) as opened:
+        run = marked.stop_run(opened, plant, name, parse_time(end, plant.zone) if end else None, notes)
+    terminal.say(f'The run "{run.name}" lasted {(run.span[1] - run.start) / 60_000:.1f} min.')
+
+
+@runs.command("list")
+def list_runs(plant_file: PlantFile, as_json: Json = False, store: StoreUrl = None, data: Data = DEFAULT_DATA) -> None:
+    """List a plant's runs."""
+    from sunloop import runs as marked
+    from sunloop_cli import inputs, terminal
+
+    plant = inputs.plant_from(plant_file)
+    with inputs.existing_store(store, data) as opened:
+        found = [run.public(plant.zone) for run in marked.list_runs(opened, plant)]
+    if as_json:
+        terminal.print_json(found)
+    elif found:
+        rows = [
+            (run["id"], run["name"], run["start"][:19], (run["end"] or "going on")[:19], run["notes"]) for run in found
+        ]
+        terminal.print_table(f"Runs, in {plant.site.timezone} time", ("id", "name", "from", "to", "notes"), rows)
+    else:
+        terminal.say(f"{plant.id} has no runs.")

@@ -1,0 +1,144 @@
+"""Commands about a plant file and its rig: init, check, probe, sun."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunloop.errors import InputError
+from sunloop_cli.options import Json, Mqtt, PlantFile
+
+_DRAFT = """\
+id = "{id}"
+step = "1min"
+
+[site]  # set these to where the rig stands
+latitude = 0
+longitude = 0
+timezone = "UTC"
+
+# Give the sensors their roles, as below; `sunloop check` tells what each would add.
+# [collector]
+# temperature = "SENSOR"
+#
+# [loops.solar]
+# role = "solar"
+# flow = "SENSOR"
+# hot = "SENSOR"
+# cold = "SENSOR"
+
+"""
+
+
+def init(
+    example: Annotated[str, typer.Argument(help="belfort, borlange, graz, halmstad or noumea.")] = "belfort",
+    source: Annotated[Path | None, typer.Option("--from", metavar="FILE", help="Draft [sensors] from a log.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: named after the example or log.")] = None,
+) -> None:
+    """Write a plant file to start from."""
+    from sunloop_cli import inputs, terminal
+
+    if source:
+        from sunloop_gateway.logfile import draft_sensors
+
+        name = re.sub(r"[^a-z0-9]+", "_", (out or source).stem.lower()).strip("_")[:40] or "rig"
+        text = _DRAFT.format(id=name) + draft_sensors(source)
+    else:
+        name, text = inputs.example(example).stem, inputs.example(example).read_text("utf-8")
+    out = out or Path(f"{name}.toml")
+    try:
+        with out.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}. Choose another name with --out.") from None
+    terminal.say(f"Wrote {out}. Edit it to fit your rig, then run: sunloop check {out}")
+
+
+def check(plant_file: PlantFile) -> None:
+    """Validate a plant file, and list what it can compute."""
+    from sunloop.lab import EXPERIMENTS
+    from sunloop.plant.alerts import RULES
+    from sunloop.series import catalogue, unavailable
+    from sunloop_analytics.alerts.rules import rules_off
+    from sunloop_cli import inputs, terminal
+
+    plant = inputs.plant_from(plant_file)
+    terminal.say(
+        f"{plant_file} is valid: {plant.name}, with {len(plant.sensors)} sensor(s) and {len(plant.devices)} device(s)."
+    )
+    rows = [
+        (name, each.unit, each.meaning) for name, each in catalogue(plant).items() if not name.startswith("sensors.")
+    ]
+    terminal.print_table("It can compute", ("", "", ""), rows)
+    by_reason = defaultdict(list)
+    for name, lacking in unavailable(plant).items():
+        by_reason[lacking].append(name)
+    terminal.print_table(
+        "It cannot compute", ("", ""), [("\n".join(names), f"needs {why}") for why, names in by_reason.items()]
+    )
+    off = rules_off(plant)
+    terminal.print_table("Alerts", ("", ""), [(rule, f"off: {off[rule]}" if rule in off else "on") for rule in RULES])
+    lacks = {name: each.lacks(plant) for name, each in EXPERIMENTS.items()}
+    terminal.print_table(
+        "Experiments", ("", ""), [(name, f"needs {why}" if why else "possible") for name, why in lacks.items()]
+    )
+
+
+def probe(plant_file: PlantFile, as_json: Json = False, mqtt: Mqtt = None) -> None:
+    """Read every device once: each value, or why there is none."""
+    from sunloop_cli import inputs, terminal
+    from sunloop_gateway.probe import probe as read_once
+
+    plant = inputs.plant_from(plant_file)
+    found = read_once(plant, inputs.broker_from(mqtt) if mqtt else None)
+    if as_json:
+        terminal.print_json({"values": found.values, "errors": found.errors, "fields": found.fields})
+        return
+    rows = [
+        (name, "–" if value is None else f"{value:.8g}", plant.sensors[name].unit, found.errors.get(name, ""))
+        for name, value in found.values.items()
+    ]
+    rows += [(name, "–", "", why) for name, why in found.errors.items() if name not in found.values]
+    terminal.print_table("Sensors", ("sensor", "value", "unit", ""), rows, right=[1])
+    for device, fields in found.fields.items():
+        terminal.print_table(f"devices.{device} offers", ("field", "now"), fields.items())
+
+
+def sun(
+    plant_file: PlantFile,
+    at: Annotated[str, typer.Option(metavar="T", help="2026-06-21T12:00, in the plant's time.")] = "now",
+    as_json: Json = False,
+) -> None:
+    """Show where the sun is, and its path that day."""
+    from sunloop.sunpath import sun_report
+    from sunloop.times import parse_time
+    from sunloop_cli import inputs, terminal
+
+    plant = inputs.plant_from(plant_file)
+    report = sun_report(plant, parse_time(at, plant.zone) // 1000 * 1000)
+    if as_json:
+        terminal.print_json({key: value for key, value in report.items() if key != "solstices"})
+        return
+    terminal.say(
+        f"{plant.name}, {report['time']}: altitude {report['altitude_deg']:.2f}°, azimuth {report['azimuth_deg']:.2f}°."
+    )
+    rise, noon, sets = ((report[key] or "")[11:16] or "none" for key in ("sunrise", "solar_noon", "sunset"))
+    terminal.say(f"Sunrise {rise}, solar noon {noon}, sunset {sets}, in {plant.site.timezone} time.")
+    rows = [
+        (
+            point["time"][11:16],
+            *(
+                "–" if point[key] is None else f"{point[key]:.1f}°"
+                for key in ("altitude_deg", "azimuth_deg", "incidence_deg")
+            ),
+            f"{point['clear_w_m2']:.0f} W/m²",
+            "in shade" if point["shaded"] else "",
+        )
+        for point in report["path"]
+        if point["time"][14:16] in ("00", "30")
+    ]
+    terminal.print_table(
+        "The day's path", ("time", "altitude", "azimuth", "incidence", "clear sky", ""), rows, right=range(1, 5)
+    )

@@ -1,0 +1,90 @@
+"""Turns arguments into plants, servers and spans."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sunloop.bus import Broker
+from sunloop.errors import InputError, suggest
+from sunloop.plant import Plant, load_plant
+from sunloop.times import EARLIEST_MS, LATEST_MS, parse_time
+
+if TYPE_CHECKING:
+    from sunloop.store import Store
+
+
+def bundled(relative: str) -> Path:
+    """A folder that ships with sunloop: from the checkout if this is one, else from the package."""
+    package = Path(__file__).parent
+    checkout = package.parents[1]
+    return (
+        checkout / relative
+        if (checkout / "pyproject.toml").exists() and package.parent.name == "cli"
+        else package / "bundled" / relative
+    )
+
+
+def example(name: str) -> Path:
+    examples = {path.stem: path for path in sorted(bundled("examples").glob("*.toml"))}
+    if name.removesuffix(".toml") not in examples:
+        raise InputError(f'There is no example "{name}". {suggest(name, examples)}')
+    return examples[name.removesuffix(".toml")]
+
+
+def plant_from(path: Path) -> Plant:
+    """A plant file, checked down to its drivers' keys."""
+    plant = load_plant(path)
+    if plant.devices:
+        from sunloop_gateway.drivers import build_drivers
+
+        try:
+            build_drivers(plant)
+        except InputError as error:
+            raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+    return plant
+
+
+def plants_from(paths: Iterable[Path]) -> list[Plant]:
+    plants: dict[str, tuple[Path, Plant]] = {}
+    for given in paths:
+        files = sorted(given.glob("*.toml")) if given.is_dir() else [given]
+        if not files:
+            raise InputError(f"{given} holds no .toml file. Put the plant files there.")
+        for path in files:
+            plant = plant_from(path)
+            if plant.id in plants:
+                raise InputError(
+                    f'{path}: id "{plant.id}" is also that of {plants[plant.id][0]}. Give each rig its own.'
+                )
+            plants[plant.id] = path, plant
+    return [plant for _, plant in plants.values()]
+
+
+def broker_from(url: str | None) -> Broker:
+    from sunloop.settings import read_settings
+
+    if not url:
+        raise InputError("This needs a broker. Give --mqtt mqtt://host or set SUNLOOP_MQTT; `sunloop up` has its own.")
+    return Broker.at(url, read_settings().mqtt_ca)
+
+
+def store_url(url: str | None, data: Path) -> str:
+    return url or f"sqlite:///{(data / 'store.sqlite').resolve()}"
+
+
+def existing_store(url: str | None, data: Path) -> "Store":
+    """For commands that read: a mistyped folder must not quietly become a new, empty store."""
+    from sunloop.store import open_store
+
+    if not url and not (data / "store.sqlite").exists():
+        raise InputError(f"There is no store in {data}. Give --data or --store, or fill it with `sunloop import`.")
+    return open_store(store_url(url, data))
+
+
+def span_from(plant: Plant, start: str | None, end: str | None) -> tuple[int, int]:
+    """All time, unless bounds are given."""
+    first = parse_time(start, plant.zone) if start else EARLIEST_MS
+    last = parse_time(end, plant.zone) if end else LATEST_MS
+    if first >= last:
+        raise InputError("--from must be before --to. Swap them.")
+    return first, last

@@ -1,0 +1,41 @@
+"""Runs services until Ctrl-C or SIGTERM, and stops them in order."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from typing import Protocol
+
+
+class Service(Protocol):
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+
+
+def stop_signal() -> threading.Event:
+    """Sets up the log, and returns an event that the first Ctrl-C or SIGTERM sets. A third Ctrl-C ends at once."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    for name in ("sunloop", "sunloop_gateway", "sunloop_analytics", "sunloop_api", "sunloop_cli"):
+        logging.getLogger(name).setLevel(logging.INFO)
+    stop = threading.Event()
+
+    def stopping(number: int, _frame: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL if number == signal.SIGINT and stop.is_set() else stopping)
+        stop.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stopping)
+    return stop
+
+
+def serve(services: Iterable[Service], stop: threading.Event, ready: Callable[[], None]) -> None:
+    with ExitStack() as running:
+        for service in services:
+            if stop.is_set():
+                return
+            service.start()
+            running.callback(service.stop)
+        ready()
+        while not stop.wait(1):  # a wait with no time-out cannot be interrupted on Windows
+            pass

@@ -1,0 +1,101 @@
+"""For notebooks: results as a polars data frame, from log files or from a server, and experiments on them."""
+
+import base64
+import io
+import os
+import urllib.error
+import urllib.parse
+import urllib.request
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import orjson
+import polars as pl
+
+from sunloop import export
+from sunloop.errors import InputError, SunloopError
+from sunloop.lab import Outcome, Study, find_experiment
+from sunloop.messages import decode_object
+from sunloop.plant import Plant, load_plant
+from sunloop.table import Table
+from sunloop_analytics.engine import Engine
+from sunloop_analytics.offline import Analysis
+from sunloop_gateway.logfile import read_logs
+
+__all__ = ["from_files", "from_server", "run_experiment"]
+
+PlantLike = Plant | str | Path
+
+
+def from_files(plant: PlantLike, *logs: str | Path, every: str | None = None) -> pl.DataFrame:
+    """Every series of some log files: `time`, then a column for each. What was skipped or assumed comes as warnings."""
+    plant = _plant(plant)
+    if not logs:
+        raise InputError("from_files needs at least one log file after the plant.")
+    read = read_logs(plant, [Path(log) for log in logs])
+    analysis = Analysis(Engine(plant, read.notes.append), read.readings)
+    frame = pl.concat(export.data_frame(plant, analysis.series, piece) for piece in analysis.rows(every))
+    for note in read.notes:
+        warnings.warn(note, stacklevel=2)
+    return _with_times(frame, plant.site.timezone)
+
+
+def from_server(
+    url: str,
+    plant_id: str,
+    start: str | None = None,
+    end: str | None = None,
+    *,
+    run: str | None = None,
+    names: Sequence[str] = (),
+    every: str | None = None,
+) -> pl.DataFrame:
+    """A span or a run from a running sunloop. Its view password, if any, is read from SUNLOOP_VIEW_PASSWORD."""
+    base = f"{url.rstrip('/')}/api/v1/plants/{urllib.parse.quote(plant_id, safe='')}"
+    query = {"from": start, "to": end, "run": run, "names": ",".join(names), "every": every}
+    text = _get(f"{base}/export?{urllib.parse.urlencode({key: value for key, value in query.items() if value})}")
+    frame = pl.read_csv(io.BytesIO(text), infer_schema=False).with_columns(pl.exclude("time").cast(pl.Float64))
+    return _with_times(frame, orjson.loads(_get(base))["timezone"])
+
+
+def run_experiment(name: str, plant: PlantLike, frame: pl.DataFrame | None = None, **options: object) -> Outcome:
+    """An experiment on a frame with a row for each step, filtered as you like. See `.results` and `.save(path)`."""
+    plant, experiment = _plant(plant), find_experiment(name)
+    if frame is None or frame.is_empty():
+        return experiment.run(Study(plant), options)
+    times = frame["time"].dt.epoch("ms").to_numpy()
+    columns = {
+        name: frame[name].cast(pl.Float64).to_numpy() for name in experiment.columns(plant) if name in frame.columns
+    }
+    results = Table.ordered(times, columns).without_empty_rows()
+    if len(results) > 1 and (results.times[1:] - results.times[:-1]).min() != plant.step:
+        raise InputError("An experiment needs a row for each step of the plant. Load the frame without `every`.")
+    return experiment.run(
+        Study(plant, results, int(times.min()), int(times.max()) + plant.step, "a data frame"), options
+    )
+
+
+def _plant(plant: PlantLike) -> Plant:
+    return plant if isinstance(plant, Plant) else load_plant(plant)
+
+
+def _with_times(frame: pl.DataFrame, zone: str) -> pl.DataFrame:
+    time = pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%S%:z", time_unit="ms")
+    return frame.with_columns(time.dt.convert_time_zone(zone) if "/" in zone else time)
+
+
+def _get(url: str) -> bytes:
+    if not url.startswith(("http://", "https://")):
+        raise InputError('The server\'s address must begin with "http://" or "https://".')
+    request = urllib.request.Request(url)
+    if password := os.environ.get("SUNLOOP_VIEW_PASSWORD"):
+        request.add_unredirected_header("Authorization", "Basic " + base64.b64encode(f":{password}".encode()).decode())
+    try:
+        with urllib.request.urlopen(request, timeout=300) as response:
+            return bytes(response.read())
+    except urllib.error.HTTPError as error:
+        detail = decode_object(error.read()).get("detail") or f"The server answered {error.code}."
+        raise (InputError if error.code < 500 else SunloopError)(detail) from None
+    except OSError as error:
+        raise SunloopError(f"The server does not answer: {error}. Check its address.") from None

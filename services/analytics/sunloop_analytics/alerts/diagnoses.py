@@ -1,0 +1,194 @@
+"""Rules that tell a fault in the rig or in a sensor from the results of whole steps."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from sunloop.physics.arrays import delayed, ratio, trailing_mean
+from sunloop.plant import Plant
+from sunloop.table import Floats, Table
+from sunloop.times import MINUTE, format_duration
+from sunloop_analytics.alerts.signal import Signal
+
+_STEADY_MS = 10 * MINUTE
+_BRIGHT_W_M2 = 500
+_WARM_AT_NIGHT_K = 15
+
+
+def _solar(plant: Plant, results: Table, field: str) -> Floats:
+    return results[f"loops.{plant.solar_loop[0] if plant.solar_loop else ''}.{field}"]
+
+
+def _solar_pump(plant: Plant, results: Table) -> Floats:
+    return results[f"sensors.{plant.solar_loop[1].pump if plant.solar_loop else ''}"]
+
+
+def _air(plant: Plant, results: Table) -> Floats:
+    air = plant.site.air
+    return np.full(len(results), air) if isinstance(air, float) else results[f"sensors.{air}"]
+
+
+def pump_not_running(plant: Plant, results: Table) -> Iterator[Signal]:
+    assert plant.controller and plant.solar_loop
+    rule, controller = plant.alerts.pump_not_running, plant.controller
+    collector, tank = results["collector.temperature_c"], results[f"sensors.{plant.tank.bottom_up[0]}"]
+    pump = _solar_pump(plant, results) if plant.solar_loop[1].pump else _solar(plant, results, "running")
+    beyond = np.minimum(collector - tank - controller.start_difference, collector - controller.start_temperature)
+
+    def describe(at: int) -> str:
+        return (
+            f"The solar pump should run and does not: the collector is at {collector[at]:.1f} °C and the tank at "
+            f"{tank[at]:.1f} °C, and it should start at a difference of {controller.start_difference:g} K. Check the "
+            "controller's mode, its fuse and the pump's supply."
+        )
+
+    raised = (pump == 0) & (beyond > rule.limit) & (tank < controller.tank_setpoint - 2)
+    yield Signal(results.times, raised, (pump > 0) | (beyond < rule.limit - rule.hysteresis), describe)
+
+
+def no_flow(plant: Plant, results: Table) -> Iterator[Signal]:
+    for name, loop in plant.loops.items():
+        if loop.pump and loop.flow:
+            flow = np.abs(results[f"loops.{name}.flow_l_min"])
+            raised = (results[f"sensors.{loop.pump}"] > 0) & (flow <= loop.running_above)
+
+            def describe(at: int, name: str = name, flow: Floats = flow) -> str:
+                return (
+                    f"The pump of the {name} loop is on, but the flow is {flow[at]:.2f} l/min. Check for air in the "
+                    "loop, a closed valve, a seized pump or a failed meter."
+                )
+
+            yield Signal(
+                results.times, raised, flow > loop.running_above + plant.alerts.no_flow.hysteresis, describe, name
+            )
+
+
+def reverse_circulation(plant: Plant, results: Table) -> Iterator[Signal]:
+    assert plant.solar_loop
+    rule, loop, altitude = plant.alerts.reverse_circulation, plant.solar_loop[1], results["sky.altitude_deg"]
+    flow, drop = (
+        np.abs(_solar(plant, results, "flow_l_min")),
+        _solar(plant, results, "hot_c") - _solar(plant, results, "cold_c"),
+    )
+    warm = results["collector.temperature_c"] - _air(plant, results)
+    pumping = _solar_pump(plant, results) > 0  # a controller may cool the tank on purpose
+    if not loop.pump:  # then only a flow too small for the pump's, or backwards, is known to be unasked for
+        pumping = _solar(plant, results, "flow_l_min") > 0.2 * (plant.collector.area or 0)
+    moving = flow > loop.running_above
+    metered = (altitude < 0) & moving & (np.abs(drop) > rule.limit)
+    # A slow thermosiphon passes under most meters, but keeps the collector warm long after dusk.
+    unmetered = (altitude < -15) & (warm > _WARM_AT_NIGHT_K) & ~(warm < delayed(warm, _steps(plant)) - 0.5)
+
+    def describe(at: int) -> str:
+        seen = (
+            f"{flow[at]:.2f} l/min flow with a difference of {abs(drop[at]):.1f} K"
+            if metered[at]
+            else f"the collector stays {warm[at]:.0f} K above the air"
+        )
+        return f"The tank is losing heat through the collector at night: {seen}. Check the solar loop's check valve."
+
+    still = ~(moving & (np.abs(drop) > rule.limit - rule.hysteresis)) & ~(warm > _WARM_AT_NIGHT_K - 3)
+    known = ~np.isnan(flow) | ~np.isnan(warm)
+    yield Signal(results.times, (metered | unmetered) & ~pumping, (altitude > 5) | (still & known), describe)
+
+
+def sensors_swapped(plant: Plant, results: Table) -> Iterator[Signal]:
+    rule = plant.alerts.sensors_swapped
+    for name, loop in plant.loops.items():
+        if not (loop.hot and loop.cold and (loop.flow or loop.pump)):
+            continue
+        hot, cold = results[f"loops.{name}.hot_c"], results[f"loops.{name}.cold_c"]
+        telling = results[f"loops.{name}.running"] == 1
+        if loop.role == "solar":  # under a dull sky, a running collector really does lose heat
+            hotter = results["collector.temperature_c"] > np.minimum(hot, cold) + rule.limit
+            bright = results["collector.irradiance_w_m2"] > _BRIGHT_W_M2
+            telling &= bright | (hotter & (results["sky.altitude_deg"] > 10))
+
+        def describe(at: int, name: str = name, hot: Floats = hot, cold: Floats = cold) -> str:
+            return (
+                f"The {name} loop runs with its hot side at {hot[at]:.1f} °C, below its cold side at {cold[at]:.1f} °C. "
+                "Check whether hot and cold are swapped, in the wiring or in the plant file."
+            )
+
+        raised, clear = hot - cold < -rule.limit, hot - cold > rule.hysteresis - rule.limit
+        yield Signal(results.times, telling & raised, telling & clear, describe, name)
+
+
+def low_yield(plant: Plant, results: Table) -> Iterator[Signal]:
+    rule = plant.alerts.low_yield
+
+    def mean(values: Floats) -> Floats:
+        return trailing_mean(values, _steps(plant), 1)
+
+    irradiance = results["collector.irradiance_w_m2"]
+    usable = (_solar(plant, results, "running") == 1) & ~(results["sky.shaded"] > 0) & (irradiance > _BRIGHT_W_M2)
+    level = mean(np.where(usable, irradiance, np.nan))
+    steady = mean(irradiance**2) - level**2 < (0.1 * level) ** 2
+    measured = mean(_solar(plant, results, "power_w") + np.nan_to_num(results["collector.pipe_loss_w"]))
+    expected = mean(results["collector.expected_power_w"])
+    share = np.where(steady, ratio(measured, expected, 100 * (plant.collector.area or 0)), np.nan)
+
+    def describe(at: int) -> str:
+        return (
+            f"In steady sun the collector gives {measured[at]:,.0f} W, {share[at]:.0%} of the {expected[at]:,.0f} W "
+            "that its datasheet promises. Check for dirt, snow or shade, air in the loop, and the flow meter."
+        )
+
+    # A negative yield is for the rule on swapped sensors to explain.
+    yield Signal(results.times, (share < rule.limit) & (share > -0.1), share > rule.limit + rule.hysteresis, describe)
+
+
+def sensor_dead(plant: Plant, results: Table) -> Iterator[Signal]:
+    hold = plant.alerts.sensor_dead.hold
+    for name in plant.sensors:
+        missing = np.isnan(results[f"sensors.{name}"])
+
+        def describe(_: int, name: str = name) -> str:
+            return (
+                f"{plant.label(name)} has given no valid reading for {format_duration(hold or plant.step)}, while other "
+                "sensors do. Check its wiring; `sunloop probe` tells what its device sees."
+            )
+
+        yield Signal(results.times, missing, ~missing, describe, name)
+
+
+def sensor_stuck(plant: Plant, results: Table) -> Iterator[Signal]:
+    rule = plant.alerts.sensor_stuck
+    for name, (related, loop) in companions(plant).items():
+        values, witness = results[f"sensors.{name}"], results[f"sensors.{related}"]
+        change = np.abs(values - delayed(values))
+
+        def describe(at: int, name: str = name, related: str = related, values: Floats = values) -> str:
+            return (
+                f"{plant.label(name)} has read exactly {values[at]:.2f} °C for {format_duration(rule.hold or plant.step)}, "
+                f"while {plant.label(related)} moved over {rule.limit:g} K. Check the sensor and its input."
+            )
+
+        if loop:  # standing fluid ties no two sensors together
+            witness = np.where(results[f"loops.{loop}.running"] == 0, np.nan, witness)
+        clear = change > rule.hysteresis + 1e-9
+        yield Signal(results.times, change <= 1e-9, clear, describe, name, witness=witness, witness_moves=rule.limit)
+
+
+def companions(plant: Plant) -> dict[str, tuple[str, str | None]]:
+    """For each temperature sensor that can be judged: another that moves with it, and the loop that links them."""
+    pairs: dict[str, tuple[str, str | None]] = {}
+    for name, loop in plant.loops.items():
+        if loop.hot and loop.cold:
+            pairs[loop.hot] = (loop.cold, name)
+            if loop.role == "solar" or loop.convector:  # mains water may well keep one temperature
+                pairs[loop.cold] = (loop.hot, name)
+            if loop.role == "solar" and plant.tank.sensors:
+                pairs[plant.tank.bottom_up[0]] = (loop.cold, name)
+    layers = plant.tank.bottom_up
+    pairs |= {upper: (lower, None) for lower, upper in pairwise(layers[:-1])}
+    solar_hot = plant.solar_loop[1].hot if plant.solar_loop else None
+    related = plant.site.air if isinstance(plant.site.air, str) else solar_hot
+    if plant.collector.temperature and related:
+        pairs[plant.collector.temperature] = (related, None)
+    return {name: pair for name, pair in pairs.items() if name != pair[0]}
+
+
+def _steps(plant: Plant) -> int:
+    return max(_STEADY_MS // plant.step, 1)

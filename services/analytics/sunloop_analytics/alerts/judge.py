@@ -1,0 +1,73 @@
+"""Applies a plant's rules to readings and results that come in order of time. Live and history use it alike."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sunloop.alerts import Episode
+from sunloop.plant import Plant
+from sunloop.table import Table
+from sunloop.times import LATEST_MS, MINUTE
+from sunloop_analytics.alerts.rules import DATA_RULES, rules_off
+from sunloop_analytics.alerts.signal import Change, Signal, Watch
+
+
+class Judge:
+    LOOKBACK_MS = 15 * MINUTE  # the most that a rule looks back
+
+    def __init__(self, plant: Plant, *, live: bool = False, active: Iterable[Episode] = ()) -> None:
+        self._plant, self._live = plant, live
+        self.off = rules_off(plant)
+        self._rules = {name: rule for name, rule in DATA_RULES.items() if name not in self.off}
+        self._longest_gap = max(2 * plant.step, *(sensor.max_age for sensor in plant.sensors.values()))
+        self._watches: dict[tuple[str, str], Watch] = {}
+        self._recent = Table()
+        for episode in active:
+            self._watch(episode.rule, episode.subject).active = episode
+
+    @property
+    def active(self) -> list[Episode]:
+        return [watch.active for watch in self._watches.values() if watch.active]
+
+    def judge(self, readings: Table, results: Table) -> list[Change]:
+        """`readings` should reach back `LOOKBACK_MS`. What has been judged before is passed over."""
+        return self.judge_readings(readings) + self.judge_steps(results)
+
+    def judge_readings(self, readings: Table, since: int = 0, now: int = LATEST_MS) -> list[Change]:
+        """Judges the readings from `since` on. One stamped ahead of `now` does not hide those that follow it."""
+        changes: list[Change] = []
+        for name, rule in self._rules.items():
+            for signal in rule.signals(self._plant, readings) if rule.on_readings else ():
+                watch = self._watch(name, signal.subject)
+                changes += watch.feed(signal, since)
+                watch.judged_until = min(watch.judged_until, now)
+        return changes
+
+    def judge_steps(self, results: Table, excused: Callable[[str, str], bool] = lambda *_: False) -> list[Change]:
+        if not len(results):
+            return []
+        since = results.first
+        results = Table.merge([self._recent.between(0, since), results])
+        self._recent = results.between(results.last - self.LOOKBACK_MS, LATEST_MS)
+        with np.errstate(all="ignore"):
+            return [
+                change
+                for name, rule in self._rules.items()
+                if not rule.on_readings
+                for signal in rule.signals(self._plant, results)
+                if not excused(name, signal.subject)
+                for change in self._watch(name, signal.subject).feed(signal, since)
+            ]
+
+    def observe(self, rule: str, subject: str, now: int, raised: bool, clear: bool, message: str) -> list[Change]:
+        """One look at something that is not a sensor, such as whether the store answers."""
+        if rule in self.off or not (raised or (rule, subject) in self._watches):
+            return []
+        signal = Signal(np.array([now]), np.array([raised]), np.array([clear]), lambda _: message, subject)
+        return list(self._watch(rule, subject).feed(signal))
+
+    def _watch(self, rule: str, subject: str) -> Watch:
+        if (rule, subject) not in self._watches:
+            settings = getattr(self._plant.alerts, rule)
+            self._watches[rule, subject] = Watch(rule, subject, settings, self._longest_gap, self._live)
+        return self._watches[rule, subject]

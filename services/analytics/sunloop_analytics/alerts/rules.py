@@ -1,0 +1,95 @@
+"""The table of rules on a rig's data, and what each needs from the plant file."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from sunloop.plant import Plant
+from sunloop.plant.alerts import RULES
+from sunloop.series import needs
+from sunloop.series.needs import Lacks, either, keys
+from sunloop.table import Table
+from sunloop_analytics.alerts import diagnoses, limits
+from sunloop_analytics.alerts.signal import Signal
+
+
+@dataclass(frozen=True)
+class DataRule:
+    signals: Callable[[Plant, Table], Iterator[Signal]]
+    needs: Callable[[Plant], Lacks]
+    on_readings: bool = False  # else on the results of whole steps
+
+
+def _any_loop(plant: Plant, has: Callable[[str], Lacks], what: str) -> Lacks:
+    return [] if any(not has(name) for name in plant.loops) else [f"a loop with {what}"]
+
+
+def _frost(plant: Plant) -> Lacks:
+    if not plant.solar_loop:
+        return needs.role(plant, "solar")
+    name, loop = plant.solar_loop
+    known = not loop.fluid.density or loop.fluid.freezing_point is not None
+    # An unstated fluid is computed as water, but is far more likely to be glycol.
+    fluid = (
+        ([] if known else [f"loops.{name}.fluid.freezing_point"])
+        if "fluid" in loop.model_fields_set
+        else [f"loops.{name}.fluid"]
+    )
+    return fluid + ([] if limits.frost_sensor(plant) else ["collector.temperature (or site.air)"])
+
+
+def _idle_pump(plant: Plant) -> Lacks:
+    motion = (
+        either(needs.solar_keys(plant, "pump"), needs.solar_keys(plant, "flow"))
+        if plant.solar_loop
+        else needs.role(plant, "solar")
+    )
+    return keys(plant, "controller", "collector.temperature", "tank.sensors") + motion
+
+
+def _reverse(plant: Plant) -> Lacks:
+    if not plant.solar_loop:
+        return needs.role(plant, "solar")
+    by_warmth = keys(plant, "collector.temperature", "site.air") + needs.solar_keys(plant, "pump")
+    return either(needs.solar_keys(plant, "flow", "hot", "cold"), by_warmth)
+
+
+def _no_flow(plant: Plant) -> Lacks:
+    return _any_loop(plant, lambda name: keys(plant, f"loops.{name}.pump", f"loops.{name}.flow"), "pump and flow")
+
+
+def _swapped(plant: Plant) -> Lacks:
+    def lacks(name: str) -> Lacks:
+        sun = either(keys(plant, "collector.temperature"), needs.irradiance(plant))
+        own = keys(plant, f"loops.{name}.hot", f"loops.{name}.cold") + needs.loop_motion(plant, name)
+        return own + (sun if plant.loops[name].role == "solar" else [])
+
+    return _any_loop(plant, lacks, "hot, cold and flow or pump; a solar one also collector.temperature or irradiance")
+
+
+DATA_RULES = {
+    "collector_overheat": DataRule(limits.collector_overheat, lambda plant: keys(plant, "collector.temperature"), True),
+    "overheat_soon": DataRule(limits.overheat_soon, lambda plant: keys(plant, "collector.temperature"), True),
+    "tank_overheat": DataRule(limits.tank_overheat, lambda plant: keys(plant, "tank.sensors"), True),
+    "frost_risk": DataRule(limits.frost_risk, _frost, True),
+    "pump_not_running": DataRule(diagnoses.pump_not_running, _idle_pump),
+    "no_flow": DataRule(diagnoses.no_flow, _no_flow),
+    "reverse_circulation": DataRule(diagnoses.reverse_circulation, _reverse),
+    "sensors_swapped": DataRule(diagnoses.sensors_swapped, _swapped),
+    "low_yield": DataRule(diagnoses.low_yield, lambda plant: needs.expected_power(plant) + needs.solar_heat(plant)),
+    "sensor_dead": DataRule(diagnoses.sensor_dead, lambda plant: [] if len(plant.sensors) > 1 else ["two sensors"]),
+    "sensor_stuck": DataRule(
+        diagnoses.sensor_stuck, lambda plant: [] if diagnoses.companions(plant) else ["a loop with hot and cold"]
+    ),
+}
+
+
+def rules_off(plant: Plant) -> dict[str, str]:
+    """The rules that are off for a plant, each with the reason."""
+    off = {}
+    for name in RULES:
+        lacking = DATA_RULES[name].needs(plant) if name in DATA_RULES else []
+        if not getattr(plant.alerts, name).enabled:
+            off[name] = "turned off under [alerts]"
+        elif lacking:
+            off[name] = f"needs {', '.join(dict.fromkeys(lacking))}"
+    return off

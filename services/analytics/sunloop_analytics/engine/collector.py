@@ -1,0 +1,43 @@
+"""Where the sunlight on the collector goes, and how efficiently."""
+
+import numpy as np
+
+from sunloop.physics import collector as physics
+from sunloop.physics import exergy
+from sunloop.physics.arrays import ratio
+from sunloop.physics.sky import Light
+from sunloop_analytics.engine.fluid import FluidState
+from sunloop_analytics.engine.grid import Frame
+from sunloop_analytics.engine.tank import loop_total
+
+
+def add_collector(frame: Frame, fluid: FluidState, light: Light) -> None:
+    collector = frame.plant.collector
+    area = collector.area
+    if area is None:
+        return
+    thermal_loss = frame["collector.thermal_loss_w"] = area * physics.thermal_loss(collector, fluid.above_air)
+    if not (collector.irradiance or frame.plant.site.global_horizontal):
+        return
+    irradiance, air = frame["collector.irradiance_w_m2"], frame.sensor(frame.plant.site.air)
+    power, heat = loop_total(frame, "solar", "power_w"), loop_total(frame, "solar", "energy_kwh")
+
+    effective = physics.effective_irradiance(collector, frame["sky.incidence_deg"], light.beam, light.diffuse)
+    absorbed = area * (collector.eta0 or np.nan) * effective
+    frame["collector.optical_loss_w"] = area * irradiance - absorbed
+    frame["collector.remainder_w"] = absorbed - thermal_loss - fluid.pipe_loss_w - power
+    frame["collector.expected_power_w"] = area * physics.useful_heat(
+        collector, effective, fluid.above_air, fluid.warming_k_s
+    )
+
+    bright = np.where(irradiance >= physics.EFFICIENCY_ABOVE_W_M2, irradiance, np.nan)
+    efficiency = frame["collector.efficiency"] = power / (area * bright)
+    reduced = np.where(fluid.running == 1, fluid.above_air / bright, np.nan)
+    frame["collector.reduced_temperature_m2k_w"] = reduced
+    # Adding 0·x blanks each side of a ratio where the other is missing, so that their sums cover the same steps.
+    incident = frame["collector.incident_kwh"] = area * frame["collector.irradiation_kwh_m2"] + 0 * heat
+    useful = frame["collector.useful_kwh"] = heat + 0 * incident
+    of_heat, of_light = exergy.heat_factor(fluid.cold, fluid.hot, air), exergy.sunlight_factor(air)
+    frame["collector.useful_exergy_kwh"] = useful * of_heat
+    frame["collector.incident_exergy_kwh"] = incident * of_light
+    frame["collector.exergy_efficiency"] = efficiency * ratio(of_heat, of_light)

@@ -1,0 +1,79 @@
+"""Runs the engine's parts over a span, with the lookback that makes the result independent of the cut."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sunloop.plant import Plant
+from sunloop.series import catalogue
+from sunloop.table import Table
+from sunloop_analytics.engine import counters
+from sunloop_analytics.engine.collector import add_collector
+from sunloop_analytics.engine.fluid import WINDOW_MS, add_fluid_state
+from sunloop_analytics.engine.grid import Frame, add_sensors
+from sunloop_analytics.engine.loops import PULSE_WINDOW_MS, add_loops
+from sunloop_analytics.engine.sky import add_sky
+from sunloop_analytics.engine.tank import add_balance, add_tank
+
+PIECE_STEPS = 20_000
+
+
+class Engine:
+    """Computes one plant's results. It keeps no numbers between calls, only which remarks it has made."""
+
+    def __init__(self, plant: Plant, remark: Callable[[str], None] = lambda _: None) -> None:
+        self.plant = plant
+        self.series = catalogue(plant)
+        self._remark = remark
+        self._remarked: set[str] = set()
+        step, sensors = plant.step, plant.sensors.values()
+        #: How long after a reading a step can still take its value.
+        self.hold_ms = max(sensor.max_age for sensor in sensors) + step
+        self._warm_up_ms = ((WINDOW_MS + PULSE_WINDOW_MS) // step + 3) * step
+        counting = [counters.longest_gap(plant, sensor) + counters.DROPOUT_MS for sensor in sensors if sensor.counter]
+        #: A step's results depend on no reading older than this.
+        self.lookback_ms = self._warm_up_ms + max([self.hold_ms, *counting])
+
+    def compute(self, readings: Table, start: int, end: int) -> Table:
+        """Results of the steps that begin in [start, end) and have at least one sensor's value.
+
+        `readings` must hold all there are from `lookback_ms` before `start`. End the span just after the plant's
+        newest reading: a value is held into a gap, but not into the future.
+        """
+        step = self.plant.step
+        start, end = -(-start // step) * step, -(-end // step) * step
+        readings = readings.between(start - self.lookback_ms, end)
+        if end <= start or not len(readings):
+            return Table().select(self.series)
+        frame = Frame(self.plant, np.arange(start - self._warm_up_ms, end, step, dtype=np.int64))
+        with np.errstate(all="ignore"):
+            add_sensors(frame, readings)
+            wanted = np.zeros(len(frame.times), bool)
+            for values in frame.series.values():
+                wanted |= ~np.isnan(values)
+            add_loops(frame)
+            add_tank(frame)
+            add_balance(frame)
+            fluid = add_fluid_state(frame)
+            add_collector(frame, fluid, add_sky(frame, fluid))
+        for topic in frame.remarks.keys() - self._remarked:
+            self._remarked.add(topic)
+            self._remark(frame.remarks[topic])
+        warm_up = self._warm_up_ms // step
+        wanted[:warm_up] = False
+        rows = slice(warm_up, None) if wanted[warm_up:].all() else wanted
+        return Table(frame.times[rows], {name: frame[name][rows] for name in self.series})
+
+    def spans(self, readings: Table) -> Iterator[tuple[int, int]]:
+        """Spans of bounded size that cover every step these readings give a value to, skipping long gaps."""
+        step, position = self.plant.step, 0
+        while len(readings) and position <= readings.last:
+            following = int(readings.times[np.searchsorted(readings.times, position - self.hold_ms)])
+            start = max(position, following // step * step)
+            position = min(start + PIECE_STEPS * step, readings.last // step * step + step)
+            yield start, position
+
+    def one_pass(self, readings: Table) -> Table:
+        """All results of a complete set of readings."""
+        readings = readings.trimmed()
+        return Table.merge(self.compute(readings, *span) for span in self.spans(readings)).select(self.series)

@@ -1,0 +1,76 @@
+"""Flow, power and energy of each loop, and its convector's coefficient."""
+
+import numpy as np
+
+from sunloop.physics import fluids
+from sunloop.physics import loops as physics
+from sunloop.physics.arrays import JOULES_PER_KWH, Values, ratio, trailing_mean
+from sunloop.plant import Loop, Sensor, units
+from sunloop.table import Floats
+from sunloop.times import MINUTE
+from sunloop_analytics.engine.grid import Frame
+
+PULSE_WINDOW_MS = 5 * MINUTE
+FLOW_TOLERANCE = 0.02  # a class 2 heat meter, unless the sensor states its own
+_L_MIN_PER_M3_S = 60_000
+
+
+def add_loops(frame: Frame) -> None:
+    for name, loop in frame.plant.loops.items():
+        prefix = f"loops.{name}."
+        frame[prefix + "hot_c"], frame[prefix + "cold_c"] = frame.sensor(loop.hot), frame.sensor(loop.cold)
+        frame[prefix + "running"] = np.minimum(np.ceil(frame.sensor(loop.pump)), 1)
+        if loop.flow:
+            _add_heat(frame, prefix, loop, loop.flow)
+        if loop.convector:
+            hot, cold = frame[prefix + "hot_c"], frame[prefix + "cold_c"]
+            air = frame.sensor(frame.plant.site.room if loop.convector.air is None else loop.convector.air)
+            if loop.convector.surface:
+                difference = frame.sensor(loop.convector.surface) - air
+            else:
+                difference = physics.log_mean_difference(hot, cold, air)
+            h = physics.transfer_coefficient(frame[prefix + "power_w"], loop.convector.area, difference)
+            frame[prefix + "h_w_m2k"] = np.where(frame[prefix + "running"] == 1, h, np.nan)
+
+
+def _add_heat(frame: Frame, prefix: str, loop: Loop, flow_name: str) -> None:
+    meter, fluid = frame.plant.sensors[flow_name], fluids.properties(loop.fluid)
+    hot, cold = frame[prefix + "hot_c"], frame[prefix + "cold_c"]
+    mean = (hot + cold) / 2
+    density = fluid.density(hot if loop.meter_at == "hot" else cold)
+    heat_capacity = fluid.heat_capacity(mean)
+
+    def shown(exact: Floats) -> Floats:
+        return trailing_mean(exact, frame.steps(PULSE_WINDOW_MS)) + 0 * exact if meter.counter else exact
+
+    measured = frame[f"counted.{flow_name}"] * 60 / frame.seconds if meter.counter else frame.sensor(flow_name)
+    if meter.kind is units.MASS_FLOW:
+        mass_flow, flow = measured, measured / density * _L_MIN_PER_M3_S
+    else:
+        mass_flow, flow = measured * density / _L_MIN_PER_M3_S, shown(measured)
+    power = physics.heat_rate(mass_flow, heat_capacity, hot, cold)
+    frame[prefix + "flow_l_min"] = flow
+    frame[prefix + "running"] = np.where(np.isnan(flow), frame[prefix + "running"], flow > loop.running_above)
+    frame[prefix + "power_w"] = shown(power)
+    frame[prefix + "energy_kwh"] = power * (frame.seconds / JOULES_PER_KWH)
+    if loop.hot and loop.cold:
+        frame[prefix + "power_uncertainty_w"] = physics.heat_rate_uncertainty(
+            shown(mass_flow) * heat_capacity,
+            hot - cold,
+            np.hypot(_flow_tolerance(meter, shown(measured)), fluid.relative_uncertainty),
+            frame.plant.sensors[loop.hot].tolerance,
+            frame.plant.sensors[loop.cold].tolerance,
+        )
+    if (mean > fluid.tabulated_up_to_c).any():
+        frame.remarks[prefix + "fluid"] = (
+            f"{prefix}fluid: its properties are tabulated up to {fluid.tabulated_up_to_c:.0f} °C, "
+            "and were extended in a straight line above that."
+        )
+
+
+def _flow_tolerance(meter: Sensor, flow: Floats) -> Values:
+    """As a share of the flow. A counter's tolerance is a volume, spread over the averaging window."""
+    if meter.uncertainty is None:
+        return FLOW_TOLERANCE
+    absolute = meter.tolerance / (PULSE_WINDOW_MS / MINUTE if meter.counter else 1)
+    return np.nan_to_num(ratio(absolute, np.abs(flow)))

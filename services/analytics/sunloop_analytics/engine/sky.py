@@ -1,0 +1,93 @@
+"""The sun, the light on the collector (measured or inferred) and the cloudiness."""
+
+import numpy as np
+
+from sunloop.physics import collector as collector_physics
+from sunloop.physics import sky
+from sunloop.physics.arrays import Values, ratio, trailing_mean, trailing_sum
+from sunloop.table import Bools, Floats
+from sunloop_analytics.engine.fluid import WINDOW_MS, FluidState
+from sunloop_analytics.engine.grid import Frame
+from sunloop_analytics.engine.tank import loop_total
+
+_WINDOW_COVERAGE = 0.8
+
+
+def add_sky(frame: Frame, fluid: FluidState) -> sky.Light:
+    """Returns the measured light on the collector, which is missing without a pyranometer."""
+    site, collector = frame.plant.site, frame.plant.collector
+    view = sky.View(site, collector, frame.times + frame.plant.step // 2)
+    albedo: Values = frame.sensor(site.albedo) if isinstance(site.albedo, str) else site.albedo
+    clear = view.clear(albedo)
+    shaded = view.hidden | ((frame.sensor(collector.shaded) > 0) & (view.altitude > 0))
+    frame["sky.altitude_deg"], frame["sky.azimuth_deg"] = view.altitude, view.azimuth
+    frame["sky.incidence_deg"] = view.incidence
+    frame["sky.tracker_tilt_deg"] = view.tilt + 0 * view.altitude
+    frame["sky.shaded"] = shaded.astype(np.float64)
+    frame["sky.clear_w_m2"] = clear.total
+
+    total, measured = _measured(frame, view, clear, albedo)
+    frame["collector.irradiance_w_m2"] = total
+    frame["collector.irradiation_kwh_m2"] = total * (frame.seconds / 3.6e6)
+    judgeable = view.well_lit & ~shaded
+    cloudiness = np.where(judgeable, sky.cloudiness(total, clear.total), np.nan)
+    light = measured
+
+    if collector.rated and collector.oriented:
+        window = frame.steps(WINDOW_MS)
+        inferred = frame["sky.inferred_w_m2"] = _inferred(frame, fluid, view, clear)
+        if (stand_in := np.isnan(total) & ~np.isnan(inferred)).any():
+            clear_mean = trailing_mean(clear.total, window)
+            usable = stand_in & _throughout(judgeable, window)
+            cloudiness = np.where(usable, sky.cloudiness(inferred, clear_mean), cloudiness)
+            split = view.split_in_plane(inferred, clear_mean, albedo)
+            light = sky.Light(
+                np.where(stand_in, split.beam, light.beam), np.where(stand_in, split.diffuse, light.diffuse)
+            )
+    frame["sky.cloudiness"] = cloudiness
+    frame["sky.beam_w_m2"], frame["sky.diffuse_w_m2"] = light.beam, light.diffuse
+    return measured
+
+
+def _measured(frame: Frame, view: sky.View, clear: sky.Light, albedo: Values) -> tuple[Floats, sky.Light]:
+    site, collector = frame.plant.site, frame.plant.collector
+    total = frame.sensor(collector.irradiance)
+    if collector.irradiance and collector.beam:
+        beam = np.minimum(frame.sensor(collector.beam), total)
+        return total, sky.Light(beam, total - beam)
+    if collector.irradiance:
+        return total, view.split_in_plane(total, clear.total, albedo)
+    if not site.global_horizontal:
+        return total, sky.Light(total, total)
+    on_ground = frame.sensor(site.global_horizontal)
+    if site.diffuse_horizontal:
+        diffuse = np.minimum(frame.sensor(site.diffuse_horizontal), on_ground)
+        ground = sky.Light(on_ground - diffuse, diffuse)
+    else:
+        ground = view.split_horizontal(on_ground)
+    light = view.transpose(ground, albedo)
+    return light.total, light
+
+
+def _inferred(frame: Frame, fluid: FluidState, view: sky.View, clear: sky.Light) -> Floats:
+    collector, window = frame.plant.collector, frame.steps(WINDOW_MS)
+
+    def mean(values: Floats) -> Floats:
+        return trailing_mean(values, window, _WINDOW_COVERAGE)
+
+    delivered_w = loop_total(frame, "solar", "energy_kwh") * (3.6e6 / frame.seconds)
+    heat = np.where(fluid.running == 0, 0, (delivered_w + fluid.pipe_loss_w) / (collector.area or np.nan))
+    effective = collector_physics.effective_irradiance(collector, view.incidence, clear.beam, clear.diffuse)
+    modifier = ratio(mean(effective), mean(clear.total))
+    inferred = collector_physics.inferred_irradiance(
+        collector, mean(heat), mean(fluid.above_air), fluid.warming_k_s, np.where(modifier > 0.1, modifier, np.nan)
+    )
+    # A start flushes cold pipes and a stop changes the sensor in use, so a window must hold neither.
+    span = window + 1 if frame.plant.step < WINDOW_MS else 1
+    settled = _throughout(fluid.running == 1, span) | _throughout(fluid.running == 0, span)
+    night = (view.altitude <= 0) & ~np.isnan(fluid.running)
+    return np.where(night, 0, np.where(settled, inferred, np.nan))
+
+
+def _throughout(condition: Bools, steps: int) -> Bools:
+    return trailing_sum(condition.astype(np.float64), steps) >= steps

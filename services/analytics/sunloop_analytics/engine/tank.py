@@ -1,0 +1,55 @@
+"""The tank, the electricity and the energy balance around them."""
+
+import numpy as np
+
+from sunloop.physics import tank as physics
+from sunloop.physics.arrays import JOULES_PER_KWH, delayed, ratio
+from sunloop.table import Floats
+from sunloop_analytics.engine.grid import Frame
+
+
+def add_tank(frame: Frame) -> None:
+    tank = frame.plant.tank
+    if not tank.sensors:
+        return
+    layers = np.array([frame.sensor(name) for name in tank.bottom_up])
+    bounds = physics.slice_bounds(np.array(sorted(tank.sensors.values())), tank.height)
+    mean = frame["tank.mean_c"] = physics.mean_temperature(layers, bounds)
+    if tank.volume:
+        frame["tank.stored_kwh"] = (mean - physics.REFERENCE_C) * (physics.thermal_mass(tank.volume) / JOULES_PER_KWH)
+    if tank.ua is not None:
+        frame["tank.loss_w"] = tank.ua * (mean - frame.sensor(frame.plant.site.room))
+    if len(layers) > 1:
+        frame["tank.stratification_k"] = layers[-1] - layers[0]
+        frame["tank.mix_number"] = physics.mix_number(layers, bounds)
+
+
+def add_balance(frame: Frame) -> None:
+    plant = frame.plant
+    solar = loop_total(frame, "solar", "energy_kwh")
+    heat_in = solar + loop_total(frame, "auxiliary", "energy_kwh")
+    if plant.tank.heater:
+        frame["electricity.heater_kwh"] = _electricity(frame, plant.tank.heater)
+        heat_in = heat_in + frame["electricity.heater_kwh"]
+    if plant.electricity.pumps:
+        frame["electricity.pumps_kwh"] = _electricity(frame, plant.electricity.pumps)
+    heat_out = loop_total(frame, "load", "energy_kwh")
+    stored_change = frame["tank.stored_kwh"] - delayed(frame["tank.stored_kwh"])
+    frame["balance.solar_kwh"] = solar + 0 * heat_in
+    frame["balance.in_kwh"] = heat_in
+    frame["balance.out_kwh"] = heat_out
+    frame["balance.stored_change_kwh"] = stored_change
+    frame["balance.loss_kwh"] = heat_in - heat_out - stored_change
+    frame["balance.solar_fraction"] = np.clip(ratio(solar, heat_in), 0, 1)
+
+
+def loop_total(frame: Frame, role: str, field: str) -> Floats:
+    """A field summed over the loops of a role."""
+    names = [name for name, loop in frame.plant.loops.items() if loop.role == role]
+    return sum((frame[f"loops.{name}.{field}"] for name in names), np.zeros(len(frame.times)))
+
+
+def _electricity(frame: Frame, name: str) -> Floats:
+    if frame.plant.sensors[name].counter:
+        return frame[f"counted.{name}"]
+    return frame.sensor(name) * (frame.seconds / JOULES_PER_KWH)

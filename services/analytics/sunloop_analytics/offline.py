@@ -1,0 +1,74 @@
+"""Readings to totals, alerts and a table of results, with no server and in bounded memory."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sunloop.alerts import Episode
+from sunloop.errors import InputError
+from sunloop.series import buckets
+from sunloop.series.aggregation import Aggregator, Summary
+from sunloop.table import Table
+from sunloop.times import DAY
+from sunloop_analytics.alerts.judge import Judge
+from sunloop_analytics.engine import Engine
+
+_BLANK_ROWS_UP_TO_MS = 7 * DAY  # a longer gap is left out, not filled with empty rows
+
+
+class Analysis:
+    """Iterate over `rows` first; `totals` and `alerts` then hold for the whole span."""
+
+    def __init__(self, engine: Engine, readings: Table) -> None:
+        self._engine, self._readings, self._plant = engine, readings.trimmed(), engine.plant
+        if not len(self._readings):
+            raise InputError("The log's rows hold no values for any sensor. Check the columns.")
+        self.series = list(engine.series.values())
+        step = self._plant.step
+        self.start, self.end = readings.first // step * step, readings.last // step * step + step
+        self._totals = Aggregator(self._plant, self.series, np.array([self.start, self.end]))
+        self._judge = Judge(self._plant)
+        self._episodes: dict[str, Episode] = {}
+
+    def rows(self, every: str | None = None, progress: Callable[[float], None] = lambda _: None) -> Iterator[Table]:
+        """Results for each step, or for each `every`, in pieces."""
+        if every is None:
+            yield from self._with_blank_rows(self._pieces(progress))
+            return
+        edges = buckets.edges(self._plant, self.start, self.end, every)
+        aggregator = Aggregator(self._plant, self.series, edges)
+        for piece in self._pieces(progress):
+            aggregator.add_results(piece)
+        yield aggregator.summary().values
+
+    def run(self, progress: Callable[[float], None] = lambda _: None) -> None:
+        for _ in self._pieces(progress):
+            pass
+
+    @property
+    def totals(self) -> Summary:
+        return self._totals.summary()
+
+    @property
+    def alerts(self) -> list[Episode]:
+        return sorted(self._episodes.values(), key=lambda episode: episode.start)
+
+    def _pieces(self, progress: Callable[[float], None]) -> Iterator[Table]:
+        for start, end in self._engine.spans(self._readings):
+            results = self._engine.compute(self._readings, start, end)
+            self._totals.add_results(results)
+            for _, episode in self._judge.judge(self._readings.between(start - Judge.LOOKBACK_MS, end), results):
+                self._episodes[episode.id] = episode
+            progress((end - self.start) / (self.end - self.start))
+            yield results
+
+    def _with_blank_rows(self, pieces: Iterator[Table]) -> Iterator[Table]:
+        position, step = self.start, self._plant.step
+        for piece in pieces:
+            if len(piece):
+                start = position if piece.first - position <= _BLANK_ROWS_UP_TO_MS else piece.first
+                position = piece.last + step
+                grid = np.arange(start, position, step, dtype=np.int64)
+                yield piece if len(grid) == len(piece) else Table.merge([Table(grid), piece])
+        if 0 < self.end - position <= _BLANK_ROWS_UP_TO_MS:
+            yield Table(np.arange(position, self.end, step, dtype=np.int64))

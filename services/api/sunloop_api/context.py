@@ -1,0 +1,128 @@
+"""What the routes share, and the parameters that several of them take."""
+
+import secrets
+import shutil
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Query, Request
+from fastapi.responses import FileResponse, Response
+from starlette.background import BackgroundTask
+
+from sunloop import messages, runs
+from sunloop.errors import InputError, suggest
+from sunloop.plant import Plant
+from sunloop.store import Store
+from sunloop.times import DAY, now_ms, parse_time
+from sunloop_api.heavy import Heavy
+from sunloop_api.hub import Hub
+from sunloop_api.jobs import Span, StudyFiles
+
+
+@dataclass(frozen=True)
+class Context:
+    plants: dict[str, Plant]
+    store: Store
+    store_url: str
+    hub: Hub
+    heavy: Heavy
+    token: str | None
+    study_files: StudyFiles | None
+
+
+class Json(Response):
+    media_type = "application/json"
+
+    def render(self, content: Any) -> bytes:
+        return messages.encode(content)
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Shared = Annotated[Context, Depends(_context)]
+
+
+async def _plant(context: Shared, plant_id: str) -> Plant:
+    if plant_id not in context.plants:
+        raise HTTPException(404, f'There is no plant "{plant_id[:64]}". {suggest(plant_id, context.plants)}')
+    return context.plants[plant_id]
+
+
+ThePlant = Annotated[Plant, Depends(_plant)]
+
+
+def _span(
+    context: Shared,
+    plant: ThePlant,
+    start: Annotated[
+        str | None, Query(alias="from", description='ISO 8601, or "-6h". Default: a day before `to`')
+    ] = None,
+    end: Annotated[str | None, Query(alias="to", description="Not included. Default: now, or the newest data")] = None,
+    run: Annotated[str | None, Query(description="A run's id or name, in place of from and to")] = None,
+) -> Span:
+    if run:
+        found = runs.find_run(context.store, plant, run)
+        return Span(*found.span, f'the run "{found.name}"', found.notes)
+    first, last = (_instant(plant, name, text) for name, text in (("from", start), ("to", end)))
+    if last is None:
+        newest = None if first else context.store.last_time(plant.id)
+        last = (newest or now_ms()) + 1
+    first = last - DAY if first is None else first
+    if first >= last:
+        raise InputError("`from` must be before `to`. Swap them, or give both.")
+    return Span(first, last)
+
+
+TheSpan = Annotated[Span, Depends(_span)]
+
+
+def _instant(plant: Plant, name: str, text: str | None) -> int | None:
+    try:
+        return parse_time(text, plant.zone) if text else None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def matches(given: str, secret: str | None) -> bool:
+    return secret is not None and secrets.compare_digest(
+        given.encode(errors="replace"), secret.encode(errors="replace")
+    )
+
+
+async def require_token(context: Shared, request: Request) -> None:
+    if context.token is None:
+        raise HTTPException(403, "Changes are turned off, as the server has no SUNLOOP_TOKEN. Set one to allow them.")
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not matches(given.strip(), context.token):
+        raise HTTPException(
+            401, "This needs the token: send Authorization: Bearer TOKEN.", {"WWW-Authenticate": "Bearer"}
+        )
+
+
+@asynccontextmanager
+async def scratch_folder() -> AsyncIterator[Path]:
+    """A folder that is removed on failure. On success, `send_and_remove` takes it over."""
+    folder = Path(tempfile.mkdtemp(prefix="sunloop-"))
+    try:
+        yield folder
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def send_and_remove(file: Path, headers: dict[str, str] | None = None) -> FileResponse:
+    shown = file.suffix in (".html", ".json")
+    return FileResponse(
+        file,
+        headers=headers,
+        filename=file.name,
+        content_disposition_type="inline" if shown else "attachment",
+        background=BackgroundTask(shutil.rmtree, file.parent, ignore_errors=True),
+    )

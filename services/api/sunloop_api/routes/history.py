@@ -1,0 +1,98 @@
+"""Stored results: aggregated for a chart, or as a file."""
+
+import asyncio
+from itertools import chain, islice
+from typing import Annotated, Literal
+
+import numpy as np
+from fastapi import APIRouter, Query
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import Response, StreamingResponse
+
+from sunloop import export
+from sunloop.errors import InputError
+from sunloop.plant import Plant
+from sunloop.series import Series, aggregation, buckets, pick
+from sunloop.store import Store, queries
+from sunloop.times import iso
+from sunloop_api import jobs
+from sunloop_api.context import Json, Shared, ThePlant, TheSpan, scratch_folder, send_and_remove
+from sunloop_api.jobs import Span
+
+router = APIRouter(tags=["History"])
+
+USUAL_POINTS, MOST_POINTS, MOST_VALUES_READ, MOST_EXCEL_CELLS = 1500, 50_000, 10_000_000, 5_000_000
+_CHARTS_AT_ONCE = 4
+Names = Annotated[str | None, Query(description="Series, separated by commas. Default: all")]
+Every = Annotated[str | None, Query(description='A multiple of the step, such as "15min", "1d" or "1mo"')]
+_charting = asyncio.Semaphore(_CHARTS_AT_ONCE)
+
+
+@router.get("/plants/{plant_id}/series")
+async def series(context: Shared, plant: ThePlant, span: TheSpan, names: Names = None, every: Every = None) -> Json:
+    """A value for each bucket, null where missing, and totals with their coverage. By default, up to 1500 buckets."""
+    chosen = pick(plant, (names or "").split(","))
+    every = every or buckets.fitting(plant, span.start, span.end, USUAL_POINTS)
+    buckets.check(plant, every)
+    size, length = buckets.length(every), span.end - span.start
+    if length / size > MOST_POINTS:
+        cure = buckets.fitting(plant, span.start, span.end, USUAL_POINTS)
+        raise InputError(f"That is over {MOST_POINTS:,} points. Use every={cure}, a shorter span, or the export.")
+    if size % aggregation.rollup_ms(plant) and length / plant.step * len(chosen) > MOST_VALUES_READ:
+        raise InputError("That is too much to read step by step. Make `every` a multiple of 15min, or ask for less.")
+    async with _charting:
+        return await run_in_threadpool(_chart, context.store, plant, chosen, span, every)
+
+
+def _chart(store: Store, plant: Plant, chosen: list[Series], span: Span, every: str) -> Json:
+    edges = buckets.edges(plant, span.start, span.end, every)
+    aggregator = queries.aggregate(store, plant, chosen, np.clip(edges, span.start, span.end))
+    each, whole = aggregator.summary(), aggregator.overall()
+    return Json(
+        {
+            "from": iso(span.start, plant.zone),
+            "to": iso(span.end, plant.zone),
+            "every": every,
+            "time": [iso(time, plant.zone) for time in edges[:-1].tolist()],
+            "series": each.values.columns,
+            "units": {series.name: series.unit for series in chosen},
+            "totals": {name: float(values[0]) for name, values in whole.values.columns.items()},
+            "coverage": {name: float(values[0]) for name, values in whole.coverage.columns.items()},
+        }
+    )
+
+
+@router.get("/plants/{plant_id}/export")
+async def download(
+    context: Shared,
+    plant: ThePlant,
+    span: TheSpan,
+    names: Names = None,
+    every: Every = None,
+    kind: Annotated[Literal["csv", "xlsx", "parquet"], Query(alias="format")] = "csv",
+    units: Annotated[bool, Query(description="Add each unit to the CSV header")] = False,
+) -> Response:
+    """A file with `time` and a column for each series. CSV streams, and has no limit."""
+    chosen = pick(plant, (names or "").split(","))
+    if every:
+        buckets.check(plant, every)
+    name = f"{plant.id}_{iso(span.start, plant.zone)[:10]}_{iso(span.end - 1, plant.zone)[:10]}.{kind}"
+    if kind == "csv":
+        pieces = queries.bucket_pieces(context.store, plant, chosen, span.start, span.end, every)
+        chunks = export.csv_chunks(plant, chosen, pieces, units)
+        first = await run_in_threadpool(list, islice(chunks, 2))  # so that a store that is down still gets its 503
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return StreamingResponse(chain(first, chunks), media_type="text/csv; charset=utf-8", headers=headers)
+    start, end = await run_in_threadpool(queries.stored_span, context.store, plant, span.start, span.end)
+    if (
+        kind == "xlsx"
+        and (end - start) / (buckets.length(every) if every else plant.step) * len(chosen) > MOST_EXCEL_CELLS
+    ):
+        raise InputError(
+            f"That is over {MOST_EXCEL_CELLS:,} cells, too many for Excel here. Use a longer `every`, or CSV."
+        )
+    async with scratch_folder() as folder:
+        await context.heavy.run(
+            jobs.export_file, context.store_url, plant, [s.name for s in chosen], span, every, folder / name
+        )
+        return send_and_remove(folder / name)

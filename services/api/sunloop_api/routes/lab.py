@@ -1,0 +1,82 @@
+"""Experiments, on stored data or on an uploaded log."""
+
+import re
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.responses import Response
+
+from sunloop.errors import InputError
+from sunloop.lab import EXPERIMENTS, find_experiment
+from sunloop_api import jobs
+from sunloop_api.context import Json, Shared, ThePlant, TheSpan, scratch_folder, send_and_remove
+
+router = APIRouter(tags=["The lab"])
+
+Format = Annotated[Literal["json", "html", "xlsx"], Query(alias="format")]
+_OWN_PARAMETERS = ("from", "to", "run", "format", "filename")
+# A report carries its own script. The sandbox gives it no access to the page's storage, where the token may be.
+_REPORT_POLICY = {
+    "Content-Security-Policy": "sandbox allow-scripts allow-modals; default-src 'none'; script-src 'unsafe-inline'; "
+    "style-src 'unsafe-inline'; img-src data:"
+}
+
+
+@router.get("/plants/{plant_id}/lab")
+def experiments(plant: ThePlant) -> Json:
+    """The experiments with their options, and what this plant lacks for each."""
+    return Json(
+        [
+            {"name": name, "title": each.title, "question": each.question, "lacks": each.lacks(plant)}
+            | {"takes_weather": each.takes_weather, "options": each.described_options()}
+            for name, each in EXPERIMENTS.items()
+        ]
+    )
+
+
+def _options(name: str, request: Request) -> dict[str, str]:
+    """Checked here, so that a mistake is refused at once and not after the queue."""
+    options = {key: value for key, value in request.query_params.items() if key not in _OWN_PARAMETERS and value}
+    if name not in EXPERIMENTS:
+        try:
+            find_experiment(name)
+        except InputError as error:
+            raise HTTPException(404, str(error)) from None
+    EXPERIMENTS[name].settle(options)
+    return options
+
+
+@router.get("/plants/{plant_id}/lab/{name}")
+async def on_store(
+    context: Shared, plant: ThePlant, name: str, span: TheSpan, request: Request, kind: Format = "json"
+) -> Response:
+    """An experiment on a run or a span. Further parameters are the experiment's options."""
+    options = _options(name, request)
+    EXPERIMENTS[name].check_plant(plant)
+    async with scratch_folder() as folder:
+        out = folder / f"{plant.id}_{name}.{kind}"
+        await context.heavy.run(jobs.lab_on_store, context.store_url, plant, name, span, options, out)
+        return send_and_remove(out, _REPORT_POLICY)
+
+
+@router.post("/plants/{plant_id}/lab/{name}")
+async def on_upload(
+    context: Shared, plant: ThePlant, name: str, request: Request, kind: Format = "json", filename: str = "upload"
+) -> Response:
+    """The same on a log or weather file of up to 50 MB, sent as the body. Nothing is stored."""
+    options = _options(name, request)
+    if context.study_files is None:
+        raise HTTPException(404, "This server was started without a reader for log files.")
+    context.heavy.check_room()
+    async with scratch_folder() as folder:
+        (folder / "in").mkdir()
+        log = folder / "in" / (re.sub(r"[^\w .-]", "_", filename)[-60:].strip(". ") or "upload")
+        with log.open("wb") as file:
+            async for chunk in request.stream():
+                file.write(chunk)
+        out = folder / f"{plant.id}_{name}.{kind}"
+        try:
+            await context.heavy.run(jobs.lab_on_file, context.study_files, plant, name, log, options, out)
+        except InputError as error:
+            raise InputError(str(error).replace(str(log), log.name)) from None
+        return send_and_remove(out, _REPORT_POLICY)

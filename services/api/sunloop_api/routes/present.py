@@ -1,0 +1,135 @@
+"""The plants, and how they are now."""
+
+import contextlib
+from collections.abc import Collection
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, HTTPException, Query
+from sse_starlette.sse import EventSourceResponse, ServerSentEvent
+
+from sunloop.errors import InputError
+from sunloop.plant import Plant
+from sunloop.plant.alerts import RULES
+from sunloop.series import catalogue, pick, unavailable
+from sunloop.store import StoreError, queries
+from sunloop.store.sources import is_simulated
+from sunloop.sunpath import sun_report
+from sunloop.times import MINUTE, iso, local_midnight, now_ms, parse_time
+from sunloop_api.context import Context, Json, Shared, ThePlant
+from sunloop_api.equations import equations
+from sunloop_api.hub import MOST_VIEWERS
+
+router = APIRouter(tags=["The present"])
+
+
+def stale_after_s(plant: Plant) -> float:
+    return max(2 * plant.step, min(sensor.max_age for sensor in plant.sensors.values()), MINUTE) / 1000
+
+
+def _description(plant: Plant) -> dict[str, Any]:
+    """Devices are left out: their ports and passwords are not for viewers."""
+    return {
+        **plant.model_dump(include={"id", "name", "site", "collector", "loops", "tank"}),
+        "timezone": plant.site.timezone,
+        "step_s": plant.step / 1000,
+        "stale_after_s": stale_after_s(plant),
+        "series": {
+            name: {"unit": each.unit, "label": each.label, "meaning": each.meaning, "aggregate": each.aggregate}
+            for name, each in catalogue(plant).items()
+        },
+        "rules": RULES,
+        "unavailable": unavailable(plant),
+    }
+
+
+@router.get("/plants")
+def plants(context: Shared) -> Json:
+    """Every plant: its layout, the series it has, and what the others would need."""
+    return Json([_description(plant) for plant in context.plants.values()])
+
+
+@router.get("/plants/{plant_id}")
+def one_plant(plant: ThePlant) -> Json:
+    """One plant of that list."""
+    return Json(_description(plant))
+
+
+def _latest(context: Context, plant: Plant) -> dict[str, Any]:
+    if results := context.hub.results.get(plant.id):
+        return results
+    names, newest = list(catalogue(plant)), context.store.last_time(plant.id)
+    step = context.store.read(plant.id, "results", newest - plant.step + 1, newest + 1, names) if newest else None
+    if not newest or not step:
+        return {"time": None, "reading_time": None, "simulated": False, "values": dict.fromkeys(names)}
+    return {
+        "time": iso(step.last, plant.zone),
+        "reading_time": iso(newest, plant.zone),
+        "simulated": is_simulated(context.store, plant.id),
+        "values": {name: float(step[name][-1]) for name in names},
+    }
+
+
+@router.get("/plants/{plant_id}/latest")
+def latest(context: Shared, plant: ThePlant) -> Json:
+    """The newest step's results, their age, today's totals, and the services' status with the active alerts."""
+    results, now = _latest(context, plant), now_ms()
+    age_s = (now - parse_time(results["reading_time"])) / 1000 if results.get("reading_time") else None
+    today = None
+    with contextlib.suppress(StoreError):  # the present is still worth showing
+        sums = [
+            name
+            for name, each in catalogue(plant).items()
+            if each.aggregate == "sum" and not name.startswith("counted.")
+        ]
+        bounds = np.array([local_midnight(now, plant.zone), now + 1])
+        totals = (
+            queries.aggregate(context.store, plant, pick(plant, sums), bounds).summary().values.columns if sums else {}
+        )
+        today = {name: float(values[0]) for name, values in totals.items()}
+    return Json(
+        results
+        | {"now": iso(now, plant.zone), "age_s": age_s, "stale": age_s is None or age_s > stale_after_s(plant)}
+        | {"today": today, "status": context.hub.status(plant.id)}
+    )
+
+
+@router.get("/plants/{plant_id}/equations")
+def worked_equations(context: Shared, plant: ThePlant) -> Json:
+    """Each computed series' equation, with the newest step's numbers put in."""
+    results = _latest(context, plant)
+    return Json(
+        {"time": results.get("time"), "values": results["values"], "equations": equations(plant, results["values"])}
+    )
+
+
+@router.get("/plants/{plant_id}/sun")
+def sun(plant: ThePlant, at: Annotated[str, Query(description="Default: now")] = "now") -> Json:
+    """Where the sun is, and its path that day and at the solstices."""
+    try:
+        return Json(sun_report(plant, parse_time(at, plant.zone)))
+    except InputError as error:
+        raise InputError(f"at: {error}") from None
+
+
+def _stream(context: Context, plant_ids: Collection[str]) -> EventSourceResponse:
+    if context.hub.viewer_count >= MOST_VIEWERS:
+        raise HTTPException(
+            429, f"{MOST_VIEWERS} viewers are watching already. Try again later.", {"Retry-After": "30"}
+        )
+    alive = ServerSentEvent("{}", event="alive", sep="\n")  # an event, as a browser's script cannot see a comment
+    return EventSourceResponse(
+        context.hub.events(plant_ids), ping=15, ping_message_factory=lambda: alive, send_timeout=30
+    )
+
+
+@router.get("/plants/{plant_id}/stream")
+async def stream(context: Shared, plant: ThePlant) -> EventSourceResponse:
+    """Server-sent events: `results`, `status` and `alert`."""
+    return _stream(context, [plant.id])
+
+
+@router.get("/stream")
+async def stream_of_all(context: Shared) -> EventSourceResponse:
+    """The same, for all plants."""
+    return _stream(context, context.plants)

@@ -1,0 +1,53 @@
+"""Marking runs."""
+
+from fastapi import APIRouter, Depends
+from pydantic import BaseModel, ConfigDict
+
+from sunloop import runs
+from sunloop.plant import Plant
+from sunloop.times import parse_time
+from sunloop_api.context import Json, Shared, ThePlant, require_token
+
+router = APIRouter(tags=["Runs"])
+
+
+class Start(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str
+    notes: str = ""
+    start: str | None = None
+    end: str | None = None
+
+
+class Stop(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    end: str | None = None
+    notes: str | None = None
+
+
+def _instant(plant: Plant, text: str | None) -> int | None:
+    return parse_time(text, plant.zone) if text else None
+
+
+@router.get("/plants/{plant_id}/runs")
+def list_runs(context: Shared, plant: ThePlant) -> Json:
+    """The runs, newest first. One that is going on has no `end`."""
+    return Json([run.public(plant.zone) for run in runs.list_runs(context.store, plant)[::-1]])
+
+
+@router.post("/plants/{plant_id}/runs", dependencies=[Depends(require_token)], status_code=201)
+def start_run(context: Shared, plant: ThePlant, body: Start) -> Json:
+    """Starts a run with a `name` and `notes`; with `start` and `end`, marks one in the past. Needs the token."""
+    run = runs.start_run(
+        context.store, plant, body.name, body.notes, _instant(plant, body.start), _instant(plant, body.end)
+    )
+    return Json(run.public(plant.zone), 201)
+
+
+@router.post("/plants/{plant_id}/runs/{run_id}/stop", dependencies=[Depends(require_token)])
+def stop_run(context: Shared, plant: ThePlant, run_id: str, body: Stop | None = None) -> Json:
+    """Ends a run, now or at `end`, and may replace its `notes`. Needs the token."""
+    body = body or Stop()
+    return Json(runs.stop_run(context.store, plant, run_id, _instant(plant, body.end), body.notes).public(plant.zone))

@@ -1,0 +1,34 @@
+// Numbers and times as people read them.
+
+export const MISSING = "–";
+const PLACES = { "°C": 1, K: 1, "°": 1, W: 0, "W/m²": 0, "W/m²K": 1, "l/min": 2, "%": 0, l: 1, "m/s": 1 };
+const SHARES = /efficiency|fraction|cloudiness/;
+
+export function quantity(value, unit, name = "") {
+  if (!Number.isFinite(value)) return MISSING;
+  if (unit === "state" || /\.(running|shaded)$/.test(name)) return value > 0 ? "yes" : "no";
+  if (SHARES.test(name)) return `${Math.round(value * 100)} %`;
+  if (unit === "W" && Math.abs(value) >= 1000) return quantity(value / 1000, "kW");
+  const size = Math.abs(value);
+  const places = PLACES[unit] ?? (size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.1 || size < 5e-5 ? 2 : 4);
+  const text = value.toLocaleString("en-GB", { minimumFractionDigits: places, maximumFractionDigits: places, signDisplay: "negative" });
+  return text.replace("-", "−") + (unit === "1" ? "" : unit === "°" ? unit : ` ${unit}`);
+}
+
+export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+
+/** The server writes every time with the plant's offset, so the text itself is the plant's wall clock. */
+export const wallClock = (iso) => iso.slice(0, 16).replace("T", " ");
+
+export function inZone(ms, zone) {
+  const offset = /^(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?$/i.exec(zone);
+  if (!offset) return new Date(ms).toLocaleString("sv-SE", { timeZone: zone });
+  const minutes = Number(`${offset[1]}1`) * (offset[2] * 60 + Number(offset[3] ?? 0));
+  return new Date(ms + minutes * 60e3).toISOString().slice(0, 19).replace("T", " ");
+}
+
+export function age(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+}

@@ -1,0 +1,110 @@
+// Every rig's present state, kept up to date from one event stream.
+
+import { address, get } from "./api.js";
+import { age, inZone } from "./format.js";
+
+const RANK = { info: 0, warning: 1, critical: 2 };
+export const SIGNS = { info: "ℹ", warning: "▲", critical: "‼" };
+export const changes = new EventTarget();
+export const rigs = new Map();
+export const link = { up: false };
+let clockError = 0; // a hallway screen's own clock may be anything
+
+export const now = () => Date.now() + clockError;
+
+class Rig {
+  results = { values: {} };
+  status = {};
+  today = {};
+  loaded = false;
+
+  constructor(plant) {
+    this.plant = plant;
+    this.path = `plants/${plant.id}`;
+    this.solar = Object.keys(plant.loops).find((name) => plant.loops[name].role === "solar");
+  }
+
+  has = (name) => name in this.plant.series;
+
+  get newest() { return Date.parse(this.results.reading_time); }
+
+  get stale() { return !((now() - this.newest) / 1000 <= this.plant.stale_after_s); }
+
+  /** Null when it is missing or stale: an old number must never pass for the present. */
+  value(name) { return this.stale ? null : this.results.values[name] ?? null; }
+
+  /** The tank's sensors with their heights, bottom up. */
+  get layers() { return Object.entries(this.plant.tank.sensors).sort((a, b) => a[1] - b[1]); }
+
+  get clock() { return inZone(now(), this.plant.timezone).slice(11, 16); }
+
+  get alerts() { return [...(this.status.analytics?.alerts ?? [])].sort((a, b) => RANK[b.severity] - RANK[a.severity]); }
+
+  get sky() {
+    const [altitude, cloudiness] = [this.value("sky.altitude_deg"), this.value("sky.cloudiness")];
+    if (altitude == null) return null;
+    if (altitude <= 0) return "Night";
+    if (cloudiness != null) return cloudiness < 0.2 ? "Clear" : cloudiness > 0.6 ? "Overcast" : "Partly cloudy";
+    if (this.value("sky.shaded")) return "In shade";
+    return altitude < 5 || this.value("sky.incidence_deg") > 75 ? "Sun off the panel" : null;
+  }
+
+  /** A class and a few words; the sign keeps states apart without their colour. */
+  get state() {
+    if (this.alerts[0]?.severity === "critical") return ["critical", `${SIGNS.critical} Critical`];
+    if (!this.newest) return ["", this.loaded ? "○ No data yet" : "○ Loading"];
+    if (this.stale) return ["warning", `✕ No data for ${age((now() - this.newest) / 1000)}`];
+    if (this.alerts[0]?.severity === "warning") return ["warning", `${SIGNS.warning} Warning`];
+    const running = (name) => this.value(`loops.${name}.running`) > 0;
+    if (running(this.solar)) return ["good", "▶ Collecting"];
+    return Object.keys(this.plant.loops).some(running) ? ["info", "▶ In use"] : ["", "■ Idle"];
+  }
+
+  async load() {
+    const latest = await get(`${this.path}/latest`);
+    clockError = Date.parse(latest.now) - Date.now();
+    if (!(this.newest > Date.parse(latest.reading_time))) this.results = latest;
+    Object.assign(this, { status: latest.status, today: latest.today ?? {}, loaded: true });
+    tell("change", this);
+  }
+}
+
+const tell = (kind, rig) => changes.dispatchEvent(new CustomEvent(kind, { detail: rig }));
+
+// A failed load shows as stale data and as the link's state, and is tried again with the next.
+const loadAll = () => link.up && rigs.forEach((rig) => rig.load().catch(() => {}));
+
+function listen() {
+  const stream = new EventSource(address("stream"));
+  const on = (kind, take) => stream.addEventListener(kind, (event) => {
+    const message = JSON.parse(event.data);
+    const rig = rigs.get(message.plant);
+    if (rig) tell(take(rig, message), rig);
+  });
+  on("results", (rig, message) => ((rig.results = message), "change"));
+  on("status", (rig, message) => ((rig.status = message), "change"));
+  on("alert", () => "alert");
+  // A link that froze raises no error, so a stream that has gone quiet is opened anew.
+  let heard = Date.now();
+  for (const kind of ["results", "status", "alive"]) stream.addEventListener(kind, () => (heard = Date.now()));
+  const watchdog = setInterval(() => Date.now() - heard > 40e3 && stream.onerror(), 5e3);
+  stream.onopen = () => {
+    link.up = true;
+    loadAll();
+    tell("link");
+  };
+  stream.onerror = () => {
+    clearInterval(watchdog);
+    stream.close();
+    link.up = false;
+    tell("link");
+    setTimeout(listen, 1000 + Math.random() * 2000);
+  };
+}
+
+export async function connect() {
+  for (const plant of await get("plants")) rigs.set(plant.id, new Rig(plant));
+  listen();
+  setInterval(loadAll, 60e3);
+  setInterval(() => tell("change"), 5e3); // data goes stale without any event
+}

@@ -1,0 +1,24 @@
+// The address holds the view, so that it can be shared.
+
+export const RANGES = { "15min": 0.25, "1h": 1, "6h": 6, "24h": 24, "7d": 168, "30d": 720, "1y": 8760, "5y": 43824 }; // hours
+
+export function currentRoute() {
+  const [path, query] = location.hash.replace(/^#\/?/, "").split("?");
+  const [rig = "", tab = ""] = path.split("/");
+  return { rig, tab, query: Object.fromEntries(new URLSearchParams(query)) };
+}
+
+export function href(rig, tab, query = {}) {
+  const given = Object.entries(query).filter(([, value]) => value);
+  return `#/${rig.plant.id}${tab ? `/${tab}` : ""}${given.length ? `?${new URLSearchParams(given)}` : ""}`;
+}
+
+/** The span that the address asks for. A range ends now, or with the newest data if that is long past. */
+export function span(rig, now, usual = "24h") {
+  const { from, to, range } = currentRoute().query;
+  if (from && to) return { from, to };
+  const name = Object.hasOwn(RANGES, range) ? range : usual;
+  const length = RANGES[name] * 3600e3;
+  const end = now - rig.newest > length ? rig.newest + 1 : now;
+  return { range: name, length, from: new Date(end - length).toISOString(), to: new Date(end).toISOString() };
+}

@@ -1,0 +1,86 @@
+"""A clock that knows whether it can be believed. A Raspberry Pi has none of its own, and boots into the past."""
+
+import ctypes
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from sunloop.messages import CLOCK_TOLERANCE_MS
+from sunloop.process import boot_id
+from sunloop.times import EARLIEST_MS, SECOND, now_ms
+from sunloop_gateway.spool import Entry
+
+log = logging.getLogger(__name__)
+
+_TIME_ERROR = 5  # what adjtimex returns while no time service steers the clock
+
+
+def _uptime_ms() -> int:
+    counts_sleep = getattr(time, "CLOCK_BOOTTIME", None)
+    return (time.monotonic_ns() if counts_sleep is None else time.clock_gettime_ns(counts_sleep)) // 1_000_000
+
+
+def _synchronised() -> bool:
+    if not boot_id():
+        return True  # not Linux, so a computer with a battery-backed clock
+    query_only = ctypes.create_string_buffer(512)
+    return bool(0 <= ctypes.CDLL(None).adjtimex(query_only) < _TIME_ERROR)
+
+
+@dataclass
+class Machine:
+    """What the operating system says about time."""
+
+    wall: Callable[[], int] = now_ms
+    uptime: Callable[[], int] = _uptime_ms
+    synchronised: Callable[[], bool] = _synchronised
+    boot: str = field(default_factory=boot_id)
+
+
+class Clock:
+    """Verified by a time service, or by the time in a receipt. Until then, readings also carry the uptime."""
+
+    def __init__(self, machine: Machine, not_before: int = 0) -> None:
+        self._machine, self._not_before = machine, max(not_before, EARLIEST_MS)
+        self.boot = machine.boot
+        self.verified = machine.synchronised()
+        self._booted_at: int | None = None  # by analytics' clock, while ours disagrees with it
+
+    def now(self) -> int:
+        return self._machine.wall() if self._booted_at is None else self._booted_at + self._machine.uptime()
+
+    @property
+    def known_wrong(self) -> bool:
+        """Whether it shows a time before readings that were already taken."""
+        return not self.verified and self.now() < self._not_before - CLOCK_TOLERANCE_MS
+
+    def entry(self, stamp: int, values: bytes) -> Entry:
+        if self.verified:
+            return Entry(stamp, values)
+        return Entry(stamp, values, self.boot, max(self._machine.uptime() - (self.now() - stamp), 0))
+
+    def true_time(self, entry: Entry) -> int | None:
+        """The time of an entry of this boot. A stamp that was about right stays, as it may be stored already."""
+        if entry.boot != self.boot:
+            return None
+        true = self.now() - self._machine.uptime() + entry.uptime
+        return entry.time if abs(true - entry.time) <= CLOCK_TOLERANCE_MS else true
+
+    def ask_machine(self) -> None:
+        if (not self.verified or self._booted_at is not None) and self._machine.synchronised():
+            self.verified, self._booted_at = True, None
+
+    def hear(self, reference: int, reference_boot: str) -> None:
+        """Takes the time of a fresh receipt, unless a time service steers this machine."""
+        if self._machine.synchronised() or (reference_boot == self.boot and self.known_wrong):
+            return
+        if abs(reference - self._machine.wall()) <= CLOCK_TOLERANCE_MS:
+            self._booted_at = None
+        elif self._booted_at is None or abs(reference - self.now()) > CLOCK_TOLERANCE_MS / 2:
+            self._booted_at = reference - self._machine.uptime()
+            error_s = (self._machine.wall() - reference) / SECOND
+            log.warning(
+                "This machine's clock is %+.0f s out, so readings follow analytics' clock. Set up NTP.", error_s
+            )
+        self.verified = True

@@ -1,0 +1,109 @@
+"""For devices that talk unasked: keeps the latest of what they said until the next poll takes it."""
+
+import threading
+import time
+from collections.abc import Callable, Collection
+from typing import Generic, TypeVar
+
+from sunloop.process import Worker
+from sunloop_gateway.drivers.base import DeviceError
+from sunloop_gateway.drivers.port import Port
+
+Value = TypeVar("Value")
+_MOST_KEYS = 1000
+
+
+class Mailbox(Generic[Value]):
+    """A value is handed out once, so that an old one never passes as a new reading."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._changed = threading.Condition()
+        self._fresh: dict[str, Value] = {}
+        self._heard: dict[str, tuple[float, float]] = {}  # when last, and the gap before that
+        self._first_take = True
+        self._failure: str | None = None
+
+    def put(self, values: dict[str, Value]) -> None:
+        now = time.monotonic()
+        with self._changed:
+            for key, value in values.items():
+                if key in self._heard or len(self._heard) < _MOST_KEYS:
+                    last, gap = self._heard.get(key, (now, 0.0))
+                    # The usual gap grows in stages, so that one outage does not teach it to expect the next.
+                    self._heard[key] = (now, min(now - last, 2 * gap + 60))
+                    self._fresh[key] = value
+            self._failure = None
+            self._changed.notify_all()
+
+    def fail(self, reason: str) -> None:
+        with self._changed:
+            self._failure = reason
+            self._changed.notify_all()
+
+    def take(self, wanted: Collection[str], linger_s: float = 0) -> dict[str, Value]:
+        """What came since the last call. Only the first call waits: for the wanted keys, and then `linger_s`."""
+        with self._changed:
+            if self._first_take:
+                self._first_take = False
+                self._changed.wait_for(
+                    lambda: self._failure or (self._fresh and self._fresh.keys() >= set(wanted)), self._timeout_s
+                )
+                self._changed.wait_for(lambda: self._failure, linger_s if self._fresh else 0)
+            fresh, self._fresh = self._fresh, {}
+            if self._failure and not fresh:
+                raise DeviceError(self._failure)
+            return fresh
+
+    def overdue(self, key: str | None = None) -> bool:
+        """Whether a key, or every key, has been silent for the time-out and for three of its usual gaps."""
+        now = time.monotonic()
+        with self._changed:
+            heard = [each for name, each in self._heard.items() if key in (None, name)]
+        return all(now - last > max(self._timeout_s, 3 * gap) for last, gap in heard)
+
+
+class Listener:
+    """A thread that keeps a port open and feeds its bytes to a parser."""
+
+    def __init__(
+        self,
+        port: Port,
+        feed: Callable[[bytes], None],
+        fail: Callable[[str], None],
+        opened: Callable[[], None],
+        reopen_after_s: float,
+    ) -> None:
+        self._reopen_after_s = reopen_after_s
+        self._port, self._feed, self._fail, self._opened = port, feed, fail, opened
+        self._worker: Worker | None = None
+        self._last_bytes = 0.0
+
+    def ensure_running(self) -> None:
+        if self._worker is None:
+            self._worker = Worker("listener", self._listen)
+            self._worker.start()
+
+    def stop(self) -> None:
+        worker, self._worker = self._worker, None
+        if worker:
+            worker.stop(1)
+        self._port.close()
+
+    def _listen(self) -> float:
+        if self._worker is None:
+            return 0.05
+        try:
+            if not self._port.is_open:
+                self._last_bytes = time.monotonic()
+                self._opened()
+            if data := self._port.read_some(0.1):
+                self._last_bytes = time.monotonic()
+                self._feed(data)
+            elif time.monotonic() - self._last_bytes > self._reopen_after_s:
+                self._port.close()  # a network adapter that lost power never closes its side
+        except DeviceError as error:
+            self._port.close()
+            self._fail(str(error))
+            return 1
+        return 0

@@ -1,0 +1,175 @@
+"""Wired M-Bus heat meters, on a serial level converter or one on the network."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sunloop.errors import suggest
+from sunloop.plant import units
+from sunloop.plant.fields import AnyCase, Section
+from sunloop_gateway.drivers import mbus_records
+from sunloop_gateway.drivers.base import DeviceError, Driver, Quantity, Sample
+from sunloop_gateway.drivers.port import Port, PortSettings
+
+_SND_NKE, _SND_UD, _REQ_UD2, _FRAME_COUNT_BIT = 0x40, 0x73, 0x5B, 0x20
+_SELECTED = 0xFD
+MOST_TELEGRAMS = 10
+
+
+class MbusSettings(PortSettings):
+    address: Annotated[int, Field(ge=0, le=254)] | None = None
+    secondary: str | None = None  # the 8-digit number on the meter, or all 16 hex digits
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        keys = {"baud": 2400, "parity": "E", **keys}
+        if len(str(keys.get("address", ""))) in (8, 16) and "secondary" not in keys:
+            keys["secondary"] = keys.pop("address")
+        return keys
+
+    @field_validator("secondary", mode="before")
+    @classmethod
+    def _sixteen_digits(cls, given: Any) -> str:
+        text = f"{given:08d}" if isinstance(given, int) else str(given).upper()
+        if not re.fullmatch(r"[0-9A-F]{8}([0-9A-F]{8})?", text):
+            raise ValueError('is not a secondary address. Give the 8 digits on the meter, as in "12345678".')
+        return text.ljust(16, "F")
+
+    @model_validator(mode="after")
+    def _one_address(self) -> Self:
+        if (self.address is None) == (self.secondary is None):
+            raise ValueError("needs either address (primary, 0 to 250) or secondary. Give one of them.")
+        return self
+
+
+class MbusChannel(Section):
+    field: Annotated[str, AnyCase]
+
+    @field_validator("field")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in mbus_records.FIELDS:
+            raise ValueError(f'"{name}" is not an M-Bus field. {suggest(name, mbus_records.FIELDS)}')
+        return name
+
+
+class Mbus(Driver[MbusSettings, MbusChannel]):
+    Settings, Channel = MbusSettings, MbusChannel
+
+    def set_up(self) -> None:
+        self._port: Port = self.context.lines.setdefault(f"mbus {self.line}", Port(self.settings))
+        self._late: set[int | None] = self.context.lines.setdefault(f"mbus late {self.line}", set())
+        self._timeout_s = self.settings.timeout / 1000
+        self._sent = b""
+
+    @property
+    def line_use(self) -> object:
+        return "mbus", self.settings.baud, self.settings.parity, self.settings.stop_bits
+
+    def problems(self) -> list[str]:
+        return [
+            f"sensors.{name}.unit is {self.sensors[name].unit}, but {channel.field} is a {unit.kind.name}. Use {unit.name}."
+            for name, channel in self.channels.items()
+            if (unit := units.UNITS.get(mbus_records.FIELDS[channel.field]))
+            and self.sensors[name].kind not in (unit.kind, units.NUMBER)
+        ]
+
+    def read(self) -> Sample:
+        wanted = {name: channel.field for name, channel in self.channels.items()}
+        address = self._wake()
+        offered: dict[str, Quantity] = {}
+        for number in range(MOST_TELEGRAMS):
+            try:
+                telegram = self._request(address, _REQ_UD2 | (0 if number % 2 else _FRAME_COUNT_BIT))
+            except DeviceError:
+                if not number:
+                    raise
+                break
+            for name, quantity in telegram.fields.items():
+                mbus_records.add_field(offered, name, quantity)
+            if not telegram.more or (not self.context.probing and offered.keys() >= set(wanted.values())):
+                break
+        return self.pick(offered, wanted)
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _wake(self) -> int:
+        """Resets the meter to its first telegram, and returns the address at which it now answers."""
+        settings = self.settings
+        if settings.secondary is None:
+            address = settings.address or 0
+            self._send(_short_frame(_SND_NKE, address))
+        else:
+            address = _SELECTED
+            self._send(_short_frame(_SND_NKE, _SELECTED))  # only a meter that is still selected answers this
+            self._port.drain(min(self._timeout_s, 0.05 + 330 / settings.baud))
+            mask = bytes.fromhex(settings.secondary)
+            self._send(_long_frame(bytes([_SND_UD, _SELECTED, 0x52]) + mask[3::-1] + mask[4:]))
+        if not self._reply():
+            if settings.port.startswith("tcp://"):
+                self._port.close()  # a converter that lost power never closes its side
+            raise self._silence()
+        return address
+
+    def _request(self, address: int, control: int) -> mbus_records.Telegram:
+        problem = self._silence()
+        for _ in range(2):  # a repeat keeps the frame-count bit, so the meter sends the same telegram again
+            self._send(_short_frame(control, address))
+            if not (frame := self._reply()):
+                self._late.add(self.settings.address)
+                continue
+            try:
+                telegram = mbus_records.decode(frame)
+            except mbus_records.TelegramError as error:
+                self.dropped += 1
+                problem = DeviceError(f"{self._meter} sent {error}. Check the baud rate, and for a shared address.")
+                self._port.drain(0.1)
+                continue
+            if self._is_ours(telegram):
+                return telegram
+            problem = DeviceError(f"another meter answered for {self._meter}. Raise the timeout.")
+        raise problem
+
+    def _is_ours(self, telegram: mbus_records.Telegram) -> bool:
+        if self.settings.secondary:
+            return all(
+                want in ("F", got) for want, got in zip(self.settings.secondary, telegram.identity, strict=False)
+            )
+        # Only a silent neighbour's late reply is refused: some meters put an address of their own in the frame.
+        return telegram.address == self.settings.address or telegram.address not in self._late
+
+    def _send(self, frame: bytes) -> None:
+        self._port.drain()
+        self._port.write(frame)
+        self._sent = frame
+
+    def _reply(self) -> bytes:
+        frame = self._frame()
+        return self._frame() if frame == self._sent else frame  # some converters echo what they send
+
+    def _frame(self) -> bytes:
+        frame = self._port.read(1, self._timeout_s)
+        if frame == b"\x10":
+            frame += self._port.read(4, self._timeout_s)
+        elif frame == b"\x68":
+            frame += self._port.read(3, self._timeout_s)
+            frame += self._port.read(frame[1] + 2, self._timeout_s) if len(frame) == 4 else b""
+        return frame
+
+    @property
+    def _meter(self) -> str:
+        return f"meter {self.settings.secondary[:8] if self.settings.secondary else self.settings.address}"
+
+    def _silence(self) -> DeviceError:
+        return DeviceError(f"{self._meter} on {self.settings.port} does not answer. Check its address and baud rate.")
+
+
+def _short_frame(control: int, address: int) -> bytes:
+    return bytes([0x10, control, address, (control + address) % 256, 0x16])
+
+
+def _long_frame(body: bytes) -> bytes:
+    return bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])

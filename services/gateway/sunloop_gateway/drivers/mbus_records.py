@@ -1,0 +1,113 @@
+"""The current values in an M-Bus telegram. pyMeterBus splits the records; this picks and checks them."""
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from sunloop_gateway.drivers.base import Quantity
+
+# First and last VIF, field, unit, and the size of one count at the first VIF; each next VIF is ten times more.
+# From EN 13757-3. 0x1nn is the extension table behind VIF 0xFB.
+_VIFS = (
+    (0x00, 0x07, "energy", "kWh", 1e-6),
+    (0x08, 0x0F, "energy", "kWh", 1 / 3.6e6),
+    (0x10, 0x17, "volume", "m3", 1e-6),
+    (0x28, 0x2F, "power", "W", 1e-3),
+    (0x30, 0x37, "power", "W", 1 / 3600),
+    (0x38, 0x3F, "volume_flow", "m3/h", 1e-6),
+    (0x40, 0x47, "volume_flow", "m3/h", 60e-7),
+    (0x48, 0x4F, "volume_flow", "m3/h", 3600e-9),
+    (0x50, 0x57, "mass_flow", "kg/s", 1e-3 / 3600),
+    (0x58, 0x5B, "flow_temperature", "degC", 1e-3),
+    (0x5C, 0x5F, "return_temperature", "degC", 1e-3),
+    (0x60, 0x63, "temperature_difference", "kelvins", 1e-3),
+    (0x64, 0x67, "external_temperature", "degC", 1e-3),
+    (0x68, 0x6B, "pressure", "bar", 1e-3),
+    (0x100, 0x101, "energy", "kWh", 100),
+    (0x108, 0x109, "energy", "kWh", 1e8 / 3.6e6),
+    (0x110, 0x111, "volume", "m3", 100),
+    (0x128, 0x129, "power", "W", 1e5),
+    (0x158, 0x15B, "flow_temperature", "degF", 1e-3),
+    (0x15C, 0x15F, "return_temperature", "degF", 1e-3),
+)
+FIELDS = {name: unit for _, _, name, unit, _ in _VIFS}
+_INSTANTANEOUS, _ERROR_STATE = 0, 3
+_HARMLESS_VIFES = (0x00, 0x3A, 0x3B)  # no error; uncorrected; the positive contributions only
+_MORE_FOLLOWS = 0x1F
+
+
+class TelegramError(ValueError):
+    pass
+
+
+@dataclass
+class Telegram:
+    address: int
+    identity: str
+    fields: dict[str, Quantity] = field(default_factory=dict)
+    more: bool = False
+
+
+def decode(frame: bytes) -> Telegram:
+    """The fields of one long frame. A record that cannot be read costs only itself and those after it."""
+    from meterbus import TelegramBody
+
+    body = frame[4:-2]
+    if len(frame) < 9 or frame[:4] != bytes([0x68, len(body) % 256, len(body) % 256, 0x68]) or frame[-1] != 0x16:
+        raise TelegramError("a broken frame")
+    if sum(body) % 256 != frame[-2]:
+        raise TelegramError("a frame with a wrong checksum")
+    if body[2] not in (0x72, 0x76) or len(body) < 15:
+        raise TelegramError(f"a kind of telegram that holds no variable data (CI 0x{body[2]:02X})")
+    telegram = Telegram(body[1], body[3:7][::-1].hex().upper())
+    parsed = TelegramBody()
+    with contextlib.suppress(Exception):
+        parsed.load(list(body[2:]))
+    for record in parsed.bodyPayload.records:
+        if record.dib.parts[0] == _MORE_FOLLOWS:
+            telegram.more = True
+        with contextlib.suppress(Exception):
+            if found := _field(record):
+                add_field(telegram.fields, *found)
+    return telegram
+
+
+def add_field(fields: dict[str, Quantity], name: str, quantity: Quantity) -> None:
+    """The first record with a value wins."""
+    if name not in fields or (fields[name].value is None and quantity.value is not None):
+        fields[name] = quantity
+
+
+def _field(record: Any) -> tuple[str, Quantity] | None:
+    dif, *extensions = record.dib.parts
+    function = dif >> 4 & 3
+    # A set bit in the DIF's storage flag or in any extension means a stored value, a tariff or a subunit.
+    if dif & 0x40 or any(part & 0x7F for part in extensions) or function not in (_INSTANTANEOUS, _ERROR_STATE):
+        return None
+    vif, *qualifiers = record.vib.parts
+    code = 0x100 | qualifiers.pop(0) & 0x7F if vif == 0xFB else vif & 0x7F
+    first, _, name, unit, size = next(row for row in _VIFS if row[0] <= code <= row[1])
+    size *= 10 ** (code - first)
+    for qualifier in (part & 0x7F for part in qualifiers):
+        if 0x70 <= qualifier <= 0x77 or qualifier == 0x7D:
+            size *= 1000 if qualifier == 0x7D else 10.0 ** (qualifier - 0x76)
+        elif 0x15 <= qualifier <= 0x18:  # no data, overflow, underflow, data error
+            function = _ERROR_STATE
+        elif qualifier not in _HARMLESS_VIFES:
+            return None
+    count = None if function == _ERROR_STATE else _count(dif & 0x0F, record.dataField)
+    if count is None:
+        return name, Quantity(None, unit, "the meter reports an error for this value. Check its sensors.")
+    return name, Quantity(float(f"{count * size:.12g}"), unit)
+
+
+def _count(coding: int, data: Any) -> float | None:
+    if not data.parts:
+        return None
+    if coding in (1, 2, 3, 4, 6, 7):
+        return float(data.decodeInt)
+    if coding == 5:
+        return float(data.decodeReal) if math.isfinite(data.decodeReal) else None
+    digits = bytes(data.parts)[::-1].hex().removeprefix("f")
+    return float(data.decodeBCD) if coding in (9, 10, 11, 12, 14) and digits.isdigit() else None

@@ -1,0 +1,118 @@
+"""Lines of text on a serial port, as an Arduino sends them: CSV, key=value or JSON."""
+
+import json
+import math
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from sunloop.errors import suggest
+from sunloop.plant.fields import AnyCase, Section
+from sunloop.times import SECOND
+from sunloop_gateway.drivers.base import DeviceError, Driver, Sample, Timeout, as_number
+from sunloop_gateway.drivers.listening import Listener, Mailbox
+from sunloop_gateway.drivers.port import Port, PortSettings
+
+MAX_LINE_BYTES = 4096
+_PAIR = re.compile(r"(?<![\w.-])([A-Za-z_][\w.-]*)\s*[=:]\s*([-+]?\d+,\d+(?=[;\s]|$)|[^\s,;&]*)")
+_NO_VALUE = ("", "nan", "inf", "-inf", "ovf", "null")
+
+
+class SerialSettings(PortSettings):
+    timeout: Timeout = 5 * SECOND
+    format: Annotated[Literal["auto", "csv", "key_value", "json"], AnyCase] = "auto"
+    columns: tuple[str, ...] = ()  # names for the cells of a CSV line
+
+
+class SerialChannel(Section):
+    field: Annotated[str, BeforeValidator(str)] | None = None  # a key, or a CSV cell from 1; default, the sensor's name
+
+
+def parse_line(line: bytes, form: str = "auto", columns: tuple[str, ...] = ()) -> dict[str, float]:
+    """The fields of one line by lower-case name, NaN where it says there is no value. Empty for a bad line."""
+    try:
+        text = line.decode().strip()
+        if form == "json" or (form == "auto" and text.startswith("{")):
+            return _flattened(json.loads(text))
+    except (ValueError, RecursionError):
+        return {}
+    if form == "key_value" or (form == "auto" and re.search("[=:]", text)):
+        pairs = ((key.lower(), _cell(value)) for key, value in _PAIR.findall(text))
+        return {key: number for key, number in pairs if number is not None}
+    separator = next((mark for mark in ";\t," if mark in text), None)
+    cells = [_cell(cell) for cell in (text.removesuffix(separator).split(separator) if separator else text.split())]
+    numbers = [cell for cell in cells if cell is not None]
+    if len(numbers) < len(cells) or (columns and len(cells) != len(columns)):
+        return {}
+    named = {name.lower(): number for name, number in zip(columns, numbers, strict=False)}
+    return {str(place): number for place, number in enumerate(numbers, 1)} | named
+
+
+def _cell(text: str) -> float | None:
+    return math.nan if text.strip().lower() in _NO_VALUE else as_number(text)
+
+
+def _flattened(message: Any, prefix: str = "") -> dict[str, float]:
+    if not isinstance(message, dict):
+        number = as_number(message)
+        return {prefix[:-1]: math.nan if number is None else number} if prefix else {}
+    return {k: v for key, inner in message.items() for k, v in _flattened(inner, f"{prefix}{key.lower()}.").items()}
+
+
+class SerialLines(Driver[SerialSettings, SerialChannel]):
+    Settings, Channel = SerialSettings, SerialChannel
+
+    def set_up(self) -> None:
+        self._mailbox: Mailbox[float] = Mailbox(self.settings.timeout / 1000)
+        # Opening the port restarts most Arduinos, so it is only reopened after a long silence.
+        self._listener = Listener(Port(self.settings), self._feed, self._mailbox.fail, self._opened, 660)
+        self._rest = b""
+        self._mid_line = True
+        self._cells = 0
+
+    def read(self) -> Sample:
+        self._listener.ensure_running()
+        wanted = {name: (channel.field or name).lower() for name, channel in self.channels.items()}
+        dropped_before, fresh = self.dropped, self._mailbox.take(wanted.values())
+        if not fresh and self._mailbox.overdue():
+            cure = (
+                "Check the baud rate and the format." if dropped_before or self.dropped else "Check that it is sending."
+            )
+            raise DeviceError(f"no readable line comes from {self.settings.port}. {cure}")
+        sample = Sample(offers={key: f"{value:g}" for key, value in fresh.items()})
+        for name, key in wanted.items():
+            if key in fresh and not math.isnan(fresh[key]):
+                sample.values[name] = fresh[key]
+            elif key in fresh:
+                sample.errors[name] = "the device sends no value for it"
+            elif self._mailbox.overdue(key):
+                sample.errors[name] = f'the lines hold no field "{key}". {suggest(key, fresh)}'
+        return sample
+
+    def close(self) -> None:
+        self._listener.stop()
+
+    def _opened(self) -> None:
+        self._rest, self._mid_line = b"", True
+
+    def _feed(self, data: bytes) -> None:
+        *lines, self._rest = re.split(rb"[\r\n]+", self._rest + data)
+        for line in lines:
+            # The first line may have lost its beginning, which turns 121.5 into 1.5. Only JSON shows that it is whole.
+            cut, self._mid_line = self._mid_line and not line.startswith(b"{"), False
+            if line.strip() and not cut:
+                self._take(line)
+        if len(self._rest) > MAX_LINE_BYTES:
+            self.dropped += 1
+            self._opened()
+
+    def _take(self, line: bytes) -> None:
+        found = parse_line(line, self.settings.format, self.settings.columns) if len(line) <= MAX_LINE_BYTES else {}
+        if "1" in found:  # a CSV line of another length than the last would put values under the wrong sensors
+            changed, self._cells = self._cells not in (0, len(found)), len(found)
+            found = {} if changed else found
+        if found:
+            self._mailbox.put(found)
+        else:
+            self.dropped += 1

@@ -1,0 +1,136 @@
+"""Polls devices on the clock. Each line has a thread, so a device can only ever wait for its own line."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from sunloop import validation
+from sunloop.plant import Plant
+from sunloop.process import Worker
+from sunloop.times import MINUTE
+from sunloop_gateway.drivers import AnyDriver, DeviceError, Sample
+
+log = logging.getLogger(__name__)
+
+Emit = Callable[[int, Mapping[str, float]], None]
+_RETRY_ANYWAY_S = 10
+
+
+@dataclass
+class Outcome:
+    """One poll of one device, with its values calibrated."""
+
+    sample: Sample = field(default_factory=Sample)
+    failure: str | None = None
+
+
+def poll(driver: AnyDriver) -> Outcome:
+    try:
+        sample = driver.read()
+    except DeviceError as error:
+        return Outcome(failure=str(error))
+    except Exception as error:  # a library's surprise must not end polling
+        log.debug("The driver of %s failed.", driver.name, exc_info=True)
+        driver.reset()
+        return Outcome(failure=f"unexpected {type(error).__name__}: {error}")
+    sample.values = {
+        name: validation.calibrate(driver.sensors[name], float(raw)) for name, raw in sample.values.items()
+    }
+    return Outcome(sample)
+
+
+def by_line(drivers: Iterable[AnyDriver]) -> list[list[AnyDriver]]:
+    lines = defaultdict(list)
+    for driver in drivers:
+        lines[driver.line].append(driver)
+    return list(lines.values())
+
+
+def poll_once(drivers: list[AnyDriver]) -> dict[str, Outcome]:
+    with ThreadPoolExecutor(max(len(drivers), 1)) as pool:
+        lines = pool.map(lambda line: {driver.name: poll(driver) for driver in line}, by_line(drivers))
+        outcomes = {name: outcome for line in lines for name, outcome in line.items()}
+    for driver in drivers:
+        driver.close()
+    return outcomes
+
+
+@dataclass
+class _Polled:
+    driver: AnyDriver
+    interval: int
+    tick: int = 0  # the last one served
+    outcome: Outcome | None = None
+    tried: float = 0.0
+    took_ms: float = 0.0
+
+    @property
+    def down(self) -> bool:
+        return self.outcome is not None and self.outcome.failure is not None
+
+
+class Poller:
+    def __init__(self, plant: Plant, drivers: list[AnyDriver], now: Callable[[], int], emit: Emit) -> None:
+        self._now, self._emit = now, emit
+        self._devices = {
+            driver.name: _Polled(driver, driver.settings.interval or min(plant.step, MINUTE)) for driver in drivers
+        }
+        lines = ([self._devices[driver.name] for driver in line] for line in by_line(drivers))
+        self._workers = [Worker(f"poll {line[0].driver.name}", partial(self._serve, line)) for line in lines]
+        self._stopping = False
+
+    def start(self) -> None:
+        for worker in self._workers:
+            worker.start()
+
+    def stop(self) -> None:
+        self._stopping = True
+        for worker in self._workers:
+            worker.stop(2)
+        for device in self._devices.values():
+            device.driver.close()
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "devices": {
+                name: {
+                    "up": outcome.failure is None,
+                    "error": outcome.failure,
+                    "sensor_errors": outcome.sample.errors,
+                    "dropped": device.driver.dropped,
+                }
+                for name, device in self._devices.items()
+                if (outcome := device.outcome)
+            }
+        }
+
+    def _serve(self, line: list[_Polled]) -> float:
+        # Those that answer go first. A silent one is tried when there is time to wait for it, and now and then anyway.
+        for device in sorted(line, key=lambda each: (each.down, each.tried if each.down else 0)):
+            tick = self._now() // device.interval * device.interval
+            if tick == device.tick or self._stopping:
+                continue
+            device.tick = tick
+            spare = min((other.tick + other.interval - self._now() for other in line if not other.down), default=None)
+            rested = time.monotonic() - device.tried > _RETRY_ANYWAY_S + 5 * device.took_ms / 1000
+            if not device.down or spare is None or spare > device.took_ms or rested:
+                self._poll(device, tick)
+        return min(max(min(each.tick + each.interval for each in line) - self._now(), 0) / 1000, 1)
+
+    def _poll(self, device: _Polled, tick: int) -> None:
+        began, began_ms = time.monotonic(), self._now()
+        outcome, name = poll(device.driver), device.driver.name
+        device.tried, device.took_ms = began, (time.monotonic() - began) * 1000
+        if outcome.failure and not device.down:
+            log.warning("devices.%s is down: %s", name, outcome.failure)
+        elif device.down and not outcome.failure:
+            log.info("devices.%s is back.", name)
+        device.outcome = outcome
+        jump = self._now() - began_ms - device.took_ms  # the clock may have been set while the device answered
+        if outcome.sample.values and not self._stopping:
+            self._emit(tick + (round(jump) if abs(jump) > 1000 else 0), outcome.sample.values)

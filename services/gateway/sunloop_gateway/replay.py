@@ -1,0 +1,87 @@
+"""Sends logged readings through the spool and the broker, as history that pages nobody."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sunloop import messages
+from sunloop.bus import Broker, Bus
+from sunloop.errors import InputError
+from sunloop.plant import Plant
+from sunloop.table import Table
+from sunloop.times import iso, now_ms
+from sunloop_gateway.clock import Clock, Machine
+from sunloop_gateway.spool import Entry, Spool
+from sunloop_gateway.uplink import BATCH_ROWS, BATCHES_IN_FLIGHT, Uplink
+
+log = logging.getLogger(__name__)
+
+_AHEAD_ROWS = 2 * BATCH_ROWS * BATCHES_IN_FLIGHT
+_COMPLAIN_AFTER_S = 15
+
+
+def entries(readings: Table) -> Iterator[Entry]:
+    names = list(readings.columns)
+    for stamp, row in zip(readings.times.tolist(), readings.matrix().T.tolist(), strict=True):
+        values = dict(zip(names, row, strict=True))
+        if not math.isfinite(sum(row)):
+            values = {name: value for name, value in values.items() if math.isfinite(value)}
+        if values:
+            yield Entry(stamp, messages.encode(values))
+
+
+def refuse_future(plant: Plant, readings: Table) -> None:
+    if len(readings) and readings.last > now_ms() + messages.MAX_FUTURE_MS:
+        raise InputError(
+            f"The log reaches {iso(readings.last, plant.zone)}, which is in the future, and cannot be stored. "
+            "Check [logfile] timezone and date_order."
+        )
+
+
+def replay(
+    plant: Plant,
+    readings: Table,
+    broker: Broker,
+    spool: Spool,
+    stop: threading.Event,
+    speed: float | None = None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> bool:
+    """Returns True once every reading is confirmed stored, and False if stopped before."""
+    refuse_future(plant, readings)
+    bus = Bus(broker)
+    uplink = Uplink(plant.id, spool, bus, Clock(Machine(synchronised=lambda: True)), replay=True)
+    bus.start()
+    uplink.start()
+    began = moved = time.monotonic()
+    position = confirmed = 0
+    try:
+        while position < len(readings) or uplink.waiting:
+            end = min(position + BATCH_ROWS, len(readings))
+            if speed:
+                due = readings.first + (time.monotonic() - began) * 1000 * speed
+                end = min(end, int(np.searchsorted(readings.times, due, "right")))
+            if end > position and uplink.waiting < _AHEAD_ROWS:
+                uplink.more_to_come = end < len(readings)
+                uplink.submit_history(entries(readings.rows(slice(position, end))))
+                position = end
+            else:
+                stop.wait(0.02)
+            if stop.is_set():
+                return False
+            if uplink.confirmed > confirmed or not uplink.waiting:
+                confirmed, moved = uplink.confirmed, time.monotonic()
+            elif time.monotonic() - moved > _COMPLAIN_AFTER_S:
+                log.warning(
+                    "No receipts are coming. Is `sunloop analytics` running for %s, with its store up?", plant.id
+                )
+                moved = math.inf
+            progress(max(position - uplink.waiting, 0) / max(len(readings), 1))
+        return True
+    finally:
+        bus.stop()
+        uplink.stop()

@@ -1,0 +1,77 @@
+"""The gateway as a whole: a source of readings, the spool, the uplink and the status topic."""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from sunloop import messages
+from sunloop.bus import Broker, Bus
+from sunloop.plant import Plant
+from sunloop.process import Worker
+from sunloop.times import iso
+from sunloop_gateway.clock import Clock, Machine
+from sunloop_gateway.poller import Emit
+from sunloop_gateway.spool import Spool
+from sunloop_gateway.uplink import Uplink
+
+_STATUS_EVERY_S = 10
+
+
+class Source(Protocol):
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+    def status(self) -> dict[str, Any]: ...
+
+
+class Gateway:
+    def __init__(
+        self,
+        plant: Plant,
+        broker: Broker,
+        spool: Spool,
+        source: Callable[[Callable[[], int], Emit], Source],
+        *,
+        simulated: bool = False,
+        machine: Machine | None = None,
+    ) -> None:
+        self._topic, self._simulated = messages.topic(plant.id, "status/gateway"), simulated
+        self._clock = Clock(machine or Machine(), spool.newest_time)
+        self._bus = Bus(broker, f"sunloop-gateway-{plant.id}-{secrets.token_hex(4)}")
+        self._bus.set_will(self._topic, messages.encode({"online": False}))
+        self.uplink = Uplink(plant.id, spool, self._bus, self._clock, simulated=simulated)
+        self._source = source(self._clock.now, self.uplink.submit)
+        self._reporter = Worker("status", self._report)
+        self._reported: tuple[float, object] = (0.0, None)
+        self._bus.on_connect(self._report_soon)
+
+    def start(self) -> None:
+        self._bus.start()
+        self._bus.wait_connected(1)  # so that the first reading usually leaves as a live one
+        self.uplink.start()
+        self._source.start()
+        self._reporter.start()
+
+    def stop(self) -> None:
+        self._source.stop()
+        self._reporter.stop()
+        self._bus.publish(self._topic, messages.encode(self._status() | {"online": False}), retain=True, wait_s=1)
+        self._bus.stop()
+        self.uplink.stop()
+
+    def _status(self) -> dict[str, Any]:
+        own = {"online": True, "time": iso(self._clock.now()), "simulated": self._simulated}
+        return own | self.uplink.status() | self._source.status()
+
+    def _report_soon(self) -> None:
+        self._reported = (0.0, None)
+        self._reporter.wake()
+
+    def _report(self) -> float:
+        status = self._status()
+        news = ({name: device["up"] for name, device in status.get("devices", {}).items()}, status["spool_problem"])
+        when, told = self._reported
+        due = news != told or time.monotonic() - when > _STATUS_EVERY_S
+        if due and self._bus.publish(self._topic, messages.encode(status), retain=True):
+            self._reported = (time.monotonic(), news)
+        return 1

@@ -1,0 +1,162 @@
+"""The loops on the simulated tank. Each moves heat for a few seconds, and keeps what its meter would see."""
+
+import math
+
+import numpy as np
+
+from sunloop.physics import fluids
+from sunloop.plant import Collector, Loop
+from sunloop_gateway.simulator.tank import LAYERS, LayeredTank
+
+#: The convector's true h in W/m²K, by its first two modes: still air, fan, mist, both.
+TRUE_H = {(0, 0): 9.0, (1, 0): 28.0, (0, 1): 15.0, (1, 1): 42.0}
+FULL_FLOW_L_MIN_M2 = 0.458
+UPPER_LAYER = 7
+_COIL_EFFECTIVENESS = 0.8
+_STANDING_PIPE_S = 1800
+_DUMP_ABOVE_C = 54  # loads run unasked above this, as a teaching rig must never be left to boil
+
+
+class Circuit:
+    """A loop's state: flow in l/min at the meter, and the temperatures on both sides."""
+
+    def __init__(self, loop: Loop, start_c: float) -> None:
+        self.loop = loop
+        self.hot = self.cold = start_c
+        self.flow = self.mass_flow = self.pump = self.heat_j = 0.0
+        self.modes: tuple[int, ...] = (0, 0)
+        self.surface = start_c
+        fluid, grid = fluids.properties(loop.fluid), np.arange(-600, 3000) / 10
+        self._density, self._heat_capacity = fluid.density(grid).tolist(), fluid.heat_capacity(grid).tolist()
+
+    def capacity_rate(self, flow: float, hot_c: float, cold_c: float) -> float:
+        """ṁ·cp, in W/K."""
+        self.mass_flow = flow / 60_000 * self._density[_index(hot_c if self.loop.meter_at == "hot" else cold_c)]
+        return float(self.mass_flow * self._heat_capacity[_index((hot_c + cold_c) / 2)])
+
+    def carry(self, flow: float, hot_c: float, cold_c: float, seconds: float) -> float:
+        """Runs, and returns the heat in J, exactly as a perfect meter would count it."""
+        self.flow, self.hot, self.cold = flow, hot_c, cold_c
+        heat = self.capacity_rate(flow, hot_c, cold_c) * (hot_c - cold_c) * seconds
+        self.heat_j += heat
+        return heat
+
+    def rest(self, room_c: float, seconds: float) -> None:
+        self.flow = self.mass_flow = 0.0
+        self.hot += (room_c - self.hot) * seconds / _STANDING_PIPE_S
+        self.cold += (room_c - self.cold) * seconds / _STANDING_PIPE_S
+        self.surface = self.hot
+
+
+def _index(temperature_c: float) -> int:
+    return min(max(round(temperature_c * 10) + 600, 0), 3599)
+
+
+class SolarCircuit(Circuit):
+    """The one-node collector of ISO 9806, two pipes, and a coil at the bottom of the tank."""
+
+    def __init__(self, loop: Loop, collector: Collector, start_c: float, air_c: float) -> None:
+        super().__init__(loop, start_c)
+        self._collector = collector
+        self.area = collector.area or 1.0
+        self.mean = self.sensor = air_c
+        self._warming_k_s = 0.0
+
+    def advance(
+        self, tank: LayeredTank, flow: float, absorbed_w_m2: float, air: float, room: float, seconds: float
+    ) -> None:
+        """A negative flow runs backwards, leaving the tank by the hot pipe."""
+        collector, above_air = self._collector, self.mean + self._warming_k_s * seconds / 2 - air  # at mid-step
+        net_w = self.area * (absorbed_w_m2 - (collector.a1 or 0) * above_air - collector.a2 * above_air**2)
+        removed_w = half_rise = 0.0
+        if flow:
+            rate = abs(self.capacity_rate(flow, self.hot, self.cold))
+            kept = math.exp(-(self.loop.pipe_ua or 0) / 2 / rate)
+            tank_above_air, bypass = tank.layers[0] - air, (1 - _COIL_EFFECTIVENESS) * kept**2
+            inlet = (2 * bypass * above_air + _COIL_EFFECTIVENESS * kept * tank_above_air) / (1 + bypass)
+            outlet = 2 * above_air - inlet
+            arriving, leaving = air + outlet * kept, air + inlet / kept
+            sides = (arriving, leaving) if flow > 0 else (leaving, arriving)
+            tank.heat(0, self.carry(flow, *sides, seconds))
+            removed_w = rate * (outlet - inlet)
+            half_rise = min(max(net_w, 0), max(removed_w, 0)) / rate / 2
+        else:
+            self.rest(room, seconds)
+        # No collector is so light that it would swing from one step to the next.
+        capacity = max(self.area * collector.a5, (4 * rate if flow else 0) * seconds, 100 * self.area * seconds)
+        self._warming_k_s = (net_w - removed_w) / capacity
+        self.mean += self._warming_k_s * seconds
+        # The collector's own sensor sits by the outlet: above the mean while the sun warms the passing fluid.
+        self.sensor += (self.mean + half_rise - self.sensor) * min(seconds / 20, 1)
+
+
+class Radiator(Circuit):
+    """A convector that a class runs through its modes on afternoons when the tank is warm."""
+
+    on = False
+
+    def advance(self, tank: LayeredTank, hour: float, room: float, seconds: float) -> None:
+        assert self.loop.convector is not None
+        top = tank.layers[-1]
+        in_class = 14 <= hour < 17 and top > room + (5 if self.on else 8)
+        too_hot = top > _DUMP_ABOVE_C - (4 if self.on else 0)
+        self.on = in_class or too_hot
+        if not self.on:
+            self.pump, self.modes = 0, (0, 0)
+            return self.rest(room, seconds)
+        turn = int(hour * 4 / 3) % 4
+        if top > _DUMP_ABOVE_C + (-1 if self.modes == (1, 1) else 1) or not in_class:
+            turn = 3
+        count = len(self.loop.convector.modes)
+        self.pump, self.modes = 100, (turn % 2 if count else 0, turn // 2 if count > 1 else 0)
+        flow, conductance = 0.75 * self.loop.convector.area, TRUE_H[self.modes] * self.loop.convector.area
+        flow = min(flow, tank.layer_j_k / 4182)
+        rate = self.capacity_rate(flow, top, self.cold)
+        cold = room + (top - room) * math.exp(-conductance / rate)
+        heat = self.carry(flow, top, cold, seconds)
+        self.surface = room + heat / seconds / conductance
+        return tank.draw(heat / (top - cold), cold)
+
+
+class Tap(Circuit):
+    """Hot water for a household, replaced from the mains."""
+
+    _DRAWS = ((7.0, 7.15), (12.5, 12.6), (19.0, 19.2))
+    _MAINS_C = 12.0
+
+    def advance(self, tank: LayeredTank, hour: float, room: float, seconds: float) -> None:
+        top = tank.layers[-1]
+        dumping = tank.at(0.3) > _DUMP_ABOVE_C + (0 if self.flow else 3)
+        if top < self._MAINS_C + 5 or not (dumping or any(start <= hour < end for start, end in self._DRAWS)):
+            self.pump = 0
+            return self.rest(room, seconds)
+        self.pump = 100
+        heat = self.carry(tank.layer_j_k / 4182 / 10, top, self._MAINS_C, seconds)
+        return tank.draw(heat / (top - self._MAINS_C), self._MAINS_C)
+
+
+class Heating(Circuit):
+    """Space heating for an hour each evening, with a drop of 10 K."""
+
+    def advance(self, tank: LayeredTank, hour: float, room: float, seconds: float) -> None:
+        top = tank.layers[-1]
+        self.pump = 100 if 17 <= hour < 18 and top > (33 if self.flow else 38) else 0
+        if not self.pump:
+            return self.rest(room, seconds)
+        return tank.draw(self.carry(tank.layer_j_k / 4182 / 15, top, top - 10, seconds) / 10, top - 10)
+
+
+class Backup(Circuit):
+    """An auxiliary loop that keeps the top of the tank warm."""
+
+    def advance(self, tank: LayeredTank, hour: float, room: float, seconds: float) -> None:
+        self.pump = 100 if backup_wanted(tank, hour, bool(self.flow)) else 0
+        if not self.pump:
+            return self.rest(room, seconds)
+        back = tank.layers[UPPER_LAYER] + 2
+        return tank.heat(UPPER_LAYER, self.carry(tank.layer_j_k / 4182 / 12, back + 10, back, seconds))
+
+
+def backup_wanted(tank: LayeredTank, hour: float, is_on: bool) -> bool:
+    """A timer keeps the nights idle, so that a cool-down can be measured."""
+    return (6 <= hour < 7 or 16 <= hour < 19) and tank.layers[LAYERS - 2] < (48 if is_on else 43)

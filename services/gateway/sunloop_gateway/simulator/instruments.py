@@ -1,0 +1,101 @@
+"""Turns the rig's true state into readings: with noise and resolution, and in each sensor's own unit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sunloop.plant import Plant, Sensor, units
+from sunloop.table import Floats, Table
+from sunloop_gateway.simulator.faults import Fault
+
+_NOISE_K, _RESOLUTION_K = 0.03, 0.01
+_NOISE_SHARE = 0.005
+_UNWIRED = {units.TEMPERATURE: "room", units.IRRADIANCE: "irradiance", units.SPEED: "wind"}
+_UNWIRED |= dict.fromkeys((units.ENERGY, units.POWER), "solar_w")
+_CONSTANT = {units.PRESSURE: 1.8, units.PERCENT: 50.0, units.NUMBER: 0.2}
+
+
+def _wiring(plant: Plant) -> dict[str, str]:
+    """The true quantity behind each sensor that the plant file gives a role."""
+    site, collector = plant.site, plant.collector
+    wires: list[tuple[object, str]] = [(site.room, "room"), (site.air, "air"), (site.wind, "wind")]
+    wires += [(getattr(site, key), key) for key in ("global_horizontal", "diffuse_horizontal")]
+    wires += [(getattr(collector, key), key) for key in ("irradiance", "beam", "shaded")]
+    wires += [
+        (plant.tank.heater, "heater_w"),
+        (plant.electricity.pumps, "pumps_w"),
+        (collector.temperature, "collector"),
+    ]
+    wires += [(name, f"tank.{name}") for name in plant.tank.sensors]
+    for name, loop in plant.loops.items():
+        by_mass = loop.flow and plant.sensors[loop.flow].kind is units.MASS_FLOW
+        fields = [
+            (loop.hot, "hot"),
+            (loop.cold, "cold"),
+            (loop.pump, "pump"),
+            (loop.flow, "mass_flow" if by_mass else "flow"),
+        ]
+        if loop.convector:
+            fields += [
+                (loop.convector.surface, "surface"),
+                *zip(loop.convector.modes, ("mode_0", "mode_1"), strict=False),
+            ]
+        wires += [(sensor, f"loops.{name}.{field}") for sensor, field in fields]
+    return {sensor: quantity for sensor, quantity in reversed(wires) if isinstance(sensor, str)}
+
+
+class Instruments:
+    def __init__(self, plant: Plant, random: np.random.Generator, faults: Sequence[Fault]) -> None:
+        self._plant, self._random, self._faults = plant, random, faults
+        self._wiring = _wiring(plant)
+        self._totals = dict.fromkeys(plant.sensors, 0.0)
+        self._stuck_at: dict[str, float] = {}
+
+    def read(self, truth: Table, seconds: float) -> Table:
+        if not len(truth):
+            return Table()
+        columns = {name: self._reading(name, sensor, truth, seconds) for name, sensor in self._plant.sensors.items()}
+        for fault in self._faults:
+            kind, _, name = fault.name.partition(":")
+            during = (truth.times >= fault.start) & (truth.times < fault.end)
+            loop = self._plant.solar_loop[1] if self._plant.solar_loop else None
+            if kind == "swapped" and loop and loop.hot and loop.cold:
+                hot, cold = columns[loop.hot], columns[loop.cold]
+                hot[during], cold[during] = cold[during], hot[during]
+            elif kind == "dead":
+                columns[name][during] = np.nan
+            elif kind == "stuck" and during.any():
+                columns[name][during] = self._stuck_at.setdefault(name, columns[name][during][0])
+        return Table(truth.times, columns)
+
+    def _reading(self, name: str, sensor: Sensor, truth: Table, seconds: float) -> Floats:
+        kind, unit = sensor.kind, sensor.measure
+        quantity = self._wiring.get(name) or _UNWIRED.get(kind)
+        true = truth[quantity] if quantity else np.full(len(truth), _CONSTANT.get(kind, 0.0))
+        if sensor.counter:
+            return self._count(
+                name, sensor, np.abs(true) * seconds / 60 if kind is units.VOLUME else true * seconds / 3.6e6
+            )
+        if kind is units.TEMPERATURE:
+            true = np.round((true + self._random.normal(0, _NOISE_K, len(true))) / _RESOLUTION_K) * _RESOLUTION_K
+            if unit.platinum_ohms:
+                return np.round(unit.platinum_ohms * (1 + 3.9083e-3 * true - 5.775e-7 * true**2), 4)
+        elif kind in (units.STATE, units.NUMBER) and quantity:
+            true = (true > 0).astype(np.float64)
+        elif kind is units.PERCENT and quantity and not quantity.endswith("pump"):
+            true = true * 100
+        elif kind not in (units.PERCENT, units.NUMBER):
+            true = np.round(true * self._random.normal(1, _NOISE_SHARE, len(true)), 4)
+        return np.round((true - unit.shift) / unit.factor, 10)
+
+    def _count(self, name: str, sensor: Sensor, amounts: Floats) -> Floats:
+        """A total in whole pulses: `scale` is one pulse if it is set, else a litre or a watt-hour."""
+        totals = self._totals[name] + np.cumsum(np.maximum(amounts, 0)) / sensor.measure.factor
+        self._totals[name] = float(totals[-1])
+        pulse = (
+            abs(sensor.scale)
+            if sensor.scale != 1
+            else (1 if sensor.kind is units.VOLUME else 1e-3) / sensor.measure.factor
+        )
+        counted: Floats = np.round(np.floor(totals / pulse) * pulse, 9)
+        return counted % sensor.modulus if sensor.modulus else counted

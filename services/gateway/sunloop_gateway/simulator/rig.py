@@ -1,0 +1,75 @@
+"""The simulated rig: tank, loops and controller, moved on together."""
+
+from sunloop.plant import Collector, Controller, Loop, Plant
+from sunloop_gateway.simulator import circuits
+from sunloop_gateway.simulator.controller import SolarController
+from sunloop_gateway.simulator.tank import LayeredTank
+
+_TYPICAL = {"area": 4.0, "eta0": 0.78, "a1": 3.8, "a5": 6000.0}
+_START_C = 32.0
+_PUMP_W = 45.0
+
+
+def true_collector(plant: Plant) -> Collector:
+    """The plant file's collector, with typical values where it gives none."""
+    collector = plant.collector
+    return collector.model_copy(update={key: getattr(collector, key) or value for key, value in _TYPICAL.items()})
+
+
+class Rig:
+    def __init__(self, plant: Plant, air_c: float) -> None:
+        self.collector = true_collector(plant)
+        solar_name, solar_loop = plant.solar_loop or ("", Loop(role="solar"))
+        self.solar = circuits.SolarCircuit(solar_loop, self.collector, _START_C, air_c)
+        volume = plant.tank.volume or 60 * self.solar.area
+        self.ua_w_k = volume**0.5 / 6 if plant.tank.ua is None else plant.tank.ua
+        self.tank = LayeredTank(volume, self.ua_w_k, _START_C)
+        self.controller = SolarController(plant.controller or Controller())
+        self.loops: dict[str, circuits.Circuit] = {solar_name: self.solar} if solar_name else {}
+        self._others: list[circuits.Radiator | circuits.Tap | circuits.Heating | circuits.Backup] = []
+        for name, loop in plant.loops.items():
+            if name != solar_name:
+                self._others.append(self._circuit(loop))
+                self.loops[name] = self._others[-1]
+        # A field with no load of its own feeds a network, which takes whatever comes.
+        self._feeds_network = not any(loop.role == "load" for loop in plant.loops.values()) and not plant.tank.sensors
+        self._has_heater = plant.tank.heater is not None
+        self._full_heater_w = 6 * volume
+        heights = plant.tank.sensors.values()
+        self.height_m = plant.tank.height or (min(heights) + max(heights) if heights else 0) or 1.0
+        self._control_at = min(heights, default=0) / self.height_m
+        self.heater_w = self.pumps_w = 0.0
+
+    def advance(
+        self, hour: float, effective_w_m2: float, air: float, room: float, seconds: float, faults: set[str]
+    ) -> None:
+        tank, solar = self.tank, self.solar
+        speed = self.controller.speed(solar.sensor, tank.at(self._control_at), seconds, "runaway" in faults)
+        solar.pump = 0 if "pump_off" in faults else round(speed)
+        full_flow = circuits.FULL_FLOW_L_MIN_M2 * solar.area
+        flow = 0 if "no_flow" in faults else full_flow * solar.pump / 100
+        if "reverse" in faults and not solar.pump and solar.mean < tank.layers[0] - 1 and effective_w_m2 == 0:
+            flow = -0.15 * full_flow
+        absorbed = (self.collector.eta0 or 0) * effective_w_m2 * (0.5 if "dirty" in faults else 1)
+        solar.advance(tank, flow, absorbed, air, room, seconds)
+        for circuit in self._others:
+            if "runaway" in faults:
+                circuit.pump = 0
+                circuit.rest(room, seconds)
+            else:
+                circuit.advance(tank, hour, room, seconds)
+        heating = self._has_heater and circuits.backup_wanted(tank, hour, bool(self.heater_w))
+        self.heater_w = self._full_heater_w * heating
+        tank.heat(circuits.UPPER_LAYER, self.heater_w * seconds)
+        self.pumps_w = _PUMP_W * (solar.pump + sum(circuit.pump for circuit in self._others)) / 100
+        tank.settle(room, seconds)
+        if self._feeds_network:
+            tank.layers = [45.0] * len(tank.layers)
+
+    def _circuit(self, loop: Loop) -> circuits.Radiator | circuits.Tap | circuits.Heating | circuits.Backup:
+        if loop.role != "load":
+            return circuits.Backup(loop, _START_C)
+        if loop.convector:
+            return circuits.Radiator(loop, _START_C)
+        has_tap = any(isinstance(circuit, circuits.Tap) for circuit in self._others)
+        return circuits.Heating(loop, _START_C) if has_tap else circuits.Tap(loop, _START_C)

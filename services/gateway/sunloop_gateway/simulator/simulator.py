@@ -1,0 +1,128 @@
+"""Runs the rig through the weather, and reads it with imperfect sensors."""
+
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sunloop.physics.arrays import JOULES_PER_KWH
+from sunloop.plant import Plant
+from sunloop.process import Worker
+from sunloop.table import Floats, Ints, Table
+from sunloop.times import DAY, HOUR, SECOND, to_datetime
+from sunloop_gateway.simulator.faults import Fault
+from sunloop_gateway.simulator.instruments import Instruments
+from sunloop_gateway.simulator.rig import Rig, true_collector
+from sunloop_gateway.simulator.weather import Weather, weather
+
+LIVE_INTERVAL_MS = 5 * SECOND
+_LONGEST_SUBSTEP_MS = 15 * SECOND
+_CIRCUIT_FIELDS = ("hot", "cold", "flow", "mass_flow", "pump", "surface", "mode_0", "mode_1")
+
+
+class Simulator:
+    """`cloud` fixes the cover, from 0 to 1. `rig` holds the true state, and `truth` that of the last span."""
+
+    def __init__(
+        self, plant: Plant, start: int, seed: int = 0, faults: Sequence[Fault] = (), cloud: float | None = None
+    ) -> None:
+        for fault in faults:
+            fault.check(plant)
+        self.plant, self.faults, self._cloud = plant, faults, cloud
+        self._seed = zlib.crc32(f"{plant.id} {seed}".encode())
+        self.time = start // plant.step * plant.step
+        self.rig = Rig(plant, float(self._weather(np.array([self.time])).air[0]))
+        self._instruments = Instruments(plant, np.random.default_rng([self._seed, self.time]), faults)
+        self.truth = Table()
+
+    @property
+    def lost_kwh(self) -> float:
+        """What the tank has truly lost to the room."""
+        return self.rig.tank.lost_j / JOULES_PER_KWH
+
+    def run(self, end: int, interval: int | None = None) -> Table:
+        """Readings from where it stands until `end`. Each is the mean of the `interval` (default, the step) it opens."""
+        interval = interval or self.plant.step
+        substeps = -(-interval // _LONGEST_SUBSTEP_MS)
+        truths = []
+        while self.time < end:
+            times = np.arange(self.time, min(end, self.time + DAY), interval, dtype=np.int64)
+            fine = (times[:, None] + np.arange(substeps) * interval // substeps).ravel()
+            state = self._advance(fine, interval / substeps / SECOND)
+            truths.append(Table(times, {key: each.reshape(-1, substeps).mean(axis=1) for key, each in state.items()}))
+            self.time = int(times[-1]) + interval
+        self.truth = Table.merge(truths)
+        return self._instruments.read(self.truth, interval / SECOND)
+
+    def _weather(self, times: Ints) -> Weather:
+        return weather(self.plant.site, true_collector(self.plant), times, self._seed, self._cloud)
+
+    def _advance(self, times: Ints, seconds: float) -> dict[str, Floats]:
+        rig, outside = self.rig, self._weather(times + round(seconds * SECOND / 2))
+        air = outside.air.copy()
+        for fault in self.faults:
+            if fault.name == "frost":
+                air[(times >= fault.start) & (times < fault.end)] = -30
+        offset = to_datetime(int(times[0]), self.plant.zone).utcoffset()
+        hours = (times / HOUR + (offset.total_seconds() / 3600 if offset else 0)) % 24
+        heights = [height / rig.height_m for height in self.plant.tank.sensors.values()]
+        rows = []
+        inputs = (each.tolist() for each in (times, hours, outside.effective, air, outside.room))
+        for time, hour, effective, air_c, room_c in zip(*inputs, strict=True):
+            faults = {fault.name for fault in self.faults if fault.start <= time < fault.end}
+            solar_before = rig.solar.heat_j
+            rig.advance(hour, effective, air_c, room_c, seconds, faults)
+            row = [rig.solar.sensor, (rig.solar.heat_j - solar_before) / seconds, rig.heater_w, rig.pumps_w]
+            row += map(rig.tank.at, heights)
+            for each in rig.loops.values():
+                row += (each.hot, each.cold, each.flow, each.mass_flow, each.pump, each.surface, *each.modes)
+            rows.append(row)
+        names = ["collector", "solar_w", "heater_w", "pumps_w", *(f"tank.{name}" for name in self.plant.tank.sensors)]
+        names += [f"loops.{name}.{field}" for name in rig.loops for field in _CIRCUIT_FIELDS]
+        return dict(zip(names, np.array(rows, np.float64).T, strict=True)) | {
+            "air": air,
+            "room": outside.room,
+            "wind": outside.wind,
+            "cloud": outside.cloud,
+            "shaded": outside.shaded,
+            "irradiance": outside.plane.total,
+            "beam": outside.plane.beam,
+            "global_horizontal": outside.ground.total,
+            "diffuse_horizontal": outside.ground.diffuse,
+        }
+
+
+class SimulatedSource:
+    """Feeds a gateway from a simulator: at `speed` times real time until it has caught up, and live from then on."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        now: Callable[[], int],
+        emit: Callable[[int, Mapping[str, float]], None],
+        speed: float = 1,
+    ) -> None:
+        self._simulator, self._now, self._emit, self._speed = simulator, now, emit, speed
+        self._began = (now(), simulator.time)
+        self._worker = Worker("simulator", self._work)
+
+    def start(self) -> None:
+        self._worker.start()
+
+    def stop(self) -> None:
+        self._worker.stop()
+
+    def status(self) -> dict[str, Any]:
+        return {}
+
+    def _work(self) -> float:
+        simulator, step, now = self._simulator, self._simulator.plant.step, self._now()
+        due = now if self._speed == 1 else min(now, round(self._began[1] + (now - self._began[0]) * self._speed))
+        if now - simulator.time > 2 * step:
+            readings = simulator.run(min(due + 1, now - step, simulator.time + 100 * step))
+        else:
+            readings = simulator.run(now + 1, min(step, LIVE_INTERVAL_MS))
+        for time, row in zip(readings.times.tolist(), readings.matrix().T.tolist(), strict=True):
+            self._emit(time, {name: value for name, value in zip(readings.columns, row, strict=True) if value == value})
+        return min(max(simulator.time - due, 0) / SECOND / self._speed, 1)

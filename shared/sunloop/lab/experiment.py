@@ -1,0 +1,167 @@
+"""What an experiment is given, and what it is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from sunloop.errors import InputError
+from sunloop.lab.findings import Findings, plain
+from sunloop.plant import Plant
+from sunloop.plant.explain import explain
+from sunloop.plant.fields import Section, is_duration
+from sunloop.series import catalogue
+from sunloop.series.needs import Lacks
+from sunloop.store import Store, queries
+from sunloop.store.sources import is_simulated
+from sunloop.table import Floats, Ints, Table
+from sunloop.times import DAY, HOUR, format_duration, iso
+
+MAX_STEPS = 600_000
+
+
+class LackingError(InputError):
+    """The data cannot support an answer. The message says what is lacking."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A plant's results over a span, step by step. An experiment that can plan may get none."""
+
+    plant: Plant
+    results: Table = field(default_factory=Table)
+    start: int = 0
+    end: int = 0
+    source: str = "no measurements"
+    notes: str = ""
+    simulated: bool = False
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.results[name]
+
+    @property
+    def times(self) -> Ints:
+        return self.results.times
+
+    @property
+    def step_hours(self) -> float:
+        return self.plant.step / HOUR
+
+    @property
+    def coverage(self) -> float:
+        return min(len(self.results) * self.plant.step / max(self.end - self.start, 1), 1)
+
+    def sensor(self, source: str | float | None) -> Floats:
+        """What a plant-file key refers to: a sensor, a constant, or nothing."""
+        return np.full(len(self.results), source) if isinstance(source, float) else self[f"sensors.{source}"]
+
+    def solar(self, field_name: str) -> Floats:
+        return self[f"loops.{self.plant.solar_loop[0] if self.plant.solar_loop else ''}.{field_name}"]
+
+
+class NoOptions(Section):
+    pass
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    question: str
+    method: tuple[str, ...]
+    uses: tuple[str, ...]  # patterns of series names
+    analyse: Callable[[Study, Any], Findings]
+    needs: Callable[[Plant], Lacks]
+    options: type[Section] = NoOptions
+    plans: bool = False  # has something to say without measurements
+    takes_weather: bool = False
+
+    def columns(self, plant: Plant) -> list[str]:
+        return [name for name in catalogue(plant) if any(fnmatch(name, pattern) for pattern in self.uses)]
+
+    def lacks(self, plant: Plant) -> str:
+        return ", ".join(dict.fromkeys(self.needs(plant)))
+
+    def check_plant(self, plant: Plant) -> None:
+        if lacking := self.lacks(plant):
+            raise LackingError(f'"{self.title}" cannot be done on {plant.id}: its plant file needs {lacking}.')
+
+    def described_options(self) -> list[dict[str, Any]]:
+        """Each option with its default as it would be typed."""
+
+        def typed(default: Any, duration: bool) -> Any:
+            if isinstance(default, tuple):
+                return ",".join(map(str, default))
+            return format_duration(default) if duration else default
+
+        return [
+            {"name": name, "help": each.description, "default": typed(each.default, is_duration(each))}
+            for name, each in self.options.model_fields.items()
+        ]
+
+    def settle(self, given: Mapping[str, object]) -> Section:
+        """The options, checked, with their defaults."""
+        try:
+            return self.options.model_validate({key.replace("-", "_"): value for key, value in given.items()})
+        except ValidationError as error:
+            raise InputError("\n".join(f"The option {each}" for each in explain(error, self.options))) from None
+
+    def load(self, store: Store, plant: Plant, start: int, end: int, source: str, notes: str = "") -> Study:
+        low, high = queries.stored_span(store, plant, start, end)
+        check_size(plant, low, high)
+        results = Table.merge(queries.result_pieces(store, plant, self.columns(plant), low, high))
+        return Study(plant, results, start, end, source, notes, is_simulated(store, plant.id))
+
+    def run(self, study: Study, given: Mapping[str, object]) -> "Outcome":
+        options = self.settle(given)
+        self.check_plant(study.plant)
+        if not len(study.results) and not self.plans:
+            span = (
+                f" from {iso(study.start, study.plant.zone)} to {iso(study.end, study.plant.zone)}" if study.end else ""
+            )
+            raise LackingError(f"{study.plant.id} has no data{span}. Choose another run or span, or give log files.")
+        with np.errstate(all="ignore"):
+            return Outcome(self, study, options, self.analyse(study, options))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    experiment: Experiment
+    study: Study
+    options: Section
+    findings: Findings
+
+    @property
+    def results(self) -> dict[str, Any]:
+        results: dict[str, Any] = plain(self.findings.results)
+        return results
+
+    def save(self, path: str | Path) -> None:
+        """Writes the report: .html or .xlsx."""
+        from sunloop.lab.report import write_report
+
+        write_report(self, Path(path))
+
+    def as_json(self) -> dict[str, Any]:
+        study, zone = self.study, self.study.plant.zone
+        measured = len(study.results) > 0
+        return {
+            "results": self.results,
+            "figures": [{"label": each.label, "text": each.text, "note": each.note} for each in self.findings.figures],
+            "warnings": self.findings.warnings,
+            "assumptions": self.findings.assumptions,
+            "plant": study.plant.id,
+            "from": iso(study.start, zone) if measured else None,
+            "to": iso(study.end, zone) if measured else None,
+            "coverage": study.coverage if measured else None,
+            "simulated": study.simulated,
+        }
+
+
+def check_size(plant: Plant, start: int, end: int) -> None:
+    if end - start > MAX_STEPS * plant.step:
+        days = MAX_STEPS * plant.step // DAY
+        raise InputError(f"An experiment takes at most {days} days of {plant.id}'s data. Give a shorter span.")

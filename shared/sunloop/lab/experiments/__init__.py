@@ -1,0 +1,37 @@
+"""The table of experiments. The command, the route and the page follow from it."""
+
+from sunloop.errors import InputError, suggest
+from sunloop.lab.experiment import Experiment
+from sunloop.lab.experiments import (
+    balance,
+    collector,
+    convection,
+    cooldown,
+    discharge,
+    heater,
+    loss_coefficient,
+    power_check,
+    sky,
+    tank,
+    tracking,
+)
+
+EXPERIMENTS = {
+    "balance": balance.EXPERIMENT,
+    "collector": collector.EXPERIMENT,
+    "power-check": power_check.EXPERIMENT,
+    "cooldown": cooldown.EXPERIMENT,
+    "convection": convection.EXPERIMENT,
+    "tank": tank.EXPERIMENT,
+    "discharge": discharge.EXPERIMENT,
+    "heater": heater.EXPERIMENT,
+    "sky": sky.EXPERIMENT,
+    "tracking": tracking.EXPERIMENT,
+    "loss-coefficient": loss_coefficient.EXPERIMENT,
+}
+
+
+def find_experiment(name: str) -> Experiment:
+    if name not in EXPERIMENTS:
+        raise InputError(f'There is no experiment "{name[:60]}". {suggest(name, EXPERIMENTS)}')
+    return EXPERIMENTS[name]

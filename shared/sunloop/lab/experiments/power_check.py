@@ -1,0 +1,128 @@
+"""The power check of ISO 24194."""
+
+import numpy as np
+from pydantic import Field
+
+from sunloop.lab.blocks import Blocks
+from sunloop.lab.experiment import Experiment, LackingError, Study
+from sunloop.lab.findings import Findings
+from sunloop.lab.plots import Plot, clock
+from sunloop.lab.statistics import mean_with_margin
+from sunloop.physics import collector as physics
+from sunloop.plant.fields import Section
+from sunloop.series import needs
+from sunloop.times import HOUR
+
+_BEAM_SHARE = 0.85
+_ENOUGH_HOURS = 20
+
+
+class Options(Section):
+    formula: int = Field(1, ge=1, le=2, description="1 uses global irradiance; 2 uses beam and diffuse")
+    safety_factor: float = Field(0.9, gt=0, le=1, description="Allows for pipe loss and for uncertainty")
+
+
+def analyse(study: Study, options: Options) -> Findings:
+    plant, collector, found, hours = study.plant, study.plant.collector, Findings(), Blocks(study, HOUR)
+    if options.formula == 2 and not (collector.beam or (plant.site.diffuse_horizontal and not collector.irradiance)):
+        raise LackingError("Formula 2 needs a measured beam: collector.beam in the plant file. Use formula 1.")
+    irradiance, incidence, air = (
+        study["collector.irradiance_w_m2"],
+        study["sky.incidence_deg"],
+        study.sensor(plant.site.air),
+    )
+    beam = _BEAM_SHARE * irradiance if options.formula == 1 else study["sky.beam_w_m2"]
+    fluid = study.solar("cold_c") if collector.basis == "inlet" else (study.solar("hot_c") + study.solar("cold_c")) / 2
+    warming = np.where(
+        np.isnan(rate := hours.rate(fluid)),
+        hours.mean(np.gradient(fluid) / (plant.step / 1000)) if len(fluid) > 1 else rate,
+        rate,
+    )
+    effective = hours.mean(physics.effective_irradiance(collector, incidence, beam, irradiance - beam))
+    estimated = physics.useful_heat(collector, effective, hours.mean(fluid - air), warming)
+    measured = hours.mean(study.solar("energy_kwh")) * 1000 / study.step_hours / (collector.area or np.nan)
+    light, least = (irradiance, 800) if options.formula == 1 else (beam, 600)
+    conditions = {
+        "with 90 % of the data": np.isfinite(estimated + measured),
+        f"with {'global' if options.formula == 1 else 'beam'} irradiance of {least} W/m² or more": hours.mean(light)
+        >= least,
+        "without shade": hours.share(study["sky.shaded"] > 0) == 0,
+        "with air at 5 °C or more": hours.mean(air) >= 5,
+        "with wind up to 10 m/s": ~(hours.mean(study.sensor(plant.site.wind)) > 10),
+        "with incidence up to 80°": hours.share(incidence > 80) == 0,
+        "with the pump running": hours.share(study.solar("running") == 0) <= 0.1,
+        "with the fluid changing by at most 5 K/h": np.abs(warming) * 3600 <= 5,
+    }
+    valid, funnel = np.ones(len(hours.starts), bool), []
+    for words, holds in conditions.items():
+        funnel.append((words, int((valid := valid & holds).sum())))
+        if not valid.any():
+            raise LackingError(
+                f"No hour in this span qualifies: none is left {words}. Choose a longer or sunnier span."
+            )
+    measured, estimated = measured[valid], estimated[valid]
+    ratio, margin = float(measured.sum() / estimated.sum()), mean_with_margin(measured / estimated)[1]
+    with_safety = ratio / options.safety_factor
+    found.figure("ratio", "Measured over estimated", ratio, "", margin, f"formula {options.formula}, no safety factor")
+    found.figure(
+        "ratio_with_safety",
+        "With the safety factor",
+        with_safety,
+        "",
+        margin / options.safety_factor,
+        f"{'passes' if with_safety >= 1 else 'fails'}, with a factor of {options.safety_factor:g}",
+    )
+    found.figure("intervals", "Valid hours", int(valid.sum()))
+    found.figure("measured_w_m2", "Mean measured power", float(measured.mean()), "W/m²")
+    found.figure("estimated_w_m2", "Mean estimated power", float(estimated.mean()), "W/m²")
+    found.results |= {"formula": options.formula, "passed": with_safety >= 1}
+    if valid.sum() < _ENOUGH_HOURS:
+        found.warnings.append(f"ISO 24194 asks for {_ENOUGH_HOURS} valid hours, and this span has {valid.sum()}.")
+    ends, starts = np.array([estimated.min() * 0.95, estimated.max() * 1.05]), clock(hours.starts[valid], plant.zone)
+    plot = Plot("Measured against estimated power", "Estimated (W/m²)", "Measured (W/m²)").points(
+        "Valid hours", estimated, measured
+    )
+    plot.line("Datasheet", ends, ends).line("With the safety factor", ends, ends * options.safety_factor)
+    found.plots += [
+        plot,
+        Plot("The ratio, hour by hour", "Local time", "Measured/estimated").points("", starts, measured / estimated),
+    ]
+    found.table("selection", "How the hours were chosen", {"condition": "Hours", "left": "Left"}, funnel)
+    headers = {
+        "start": "From",
+        "measured_w_m2": "Measured (W/m²)",
+        "estimated_w_m2": "Estimated (W/m²)",
+        "ratio": "Ratio",
+    }
+    found.table(
+        "hours", "Valid hours", headers, list(zip(starts, measured, estimated, measured / estimated, strict=True))
+    )
+    found.assumptions.append("± is a 95 % interval from the scatter between hours; the sensors' errors add to it.")
+    if plant.site.wind is None:
+        found.assumptions.append("The rig has no wind sensor, so the wind is taken to be under 10 m/s.")
+    return found
+
+
+EXPERIMENT = Experiment(
+    title="Power check, ISO 24194",
+    question="Does the collector field give the power that its datasheet promises?",
+    method=(
+        "For each clock hour of strong, steady, unshaded sun, the measured power is set against the estimate "
+        "η0·(Kb·G_beam + kd·G_diffuse) − a1·ΔT − a2·ΔT² − a5·dT/dt.",
+        "Formula 1 needs 800 W/m² in the plane and takes 85 % of it as beam. Formula 2 needs 600 W/m² of measured "
+        "beam. The field passes if it reaches the estimate times the safety factor.",
+    ),
+    uses=(
+        "sensors.*",
+        "collector.irradiance*",
+        "sky.shaded",
+        "sky.incidence_deg",
+        "sky.beam*",
+        "loops.*_c",
+        "loops.*.running",
+        "loops.*.energy_kwh",
+    ),
+    analyse=analyse,
+    needs=lambda plant: needs.expected_power(plant) + needs.solar_heat(plant),
+    options=Options,
+)

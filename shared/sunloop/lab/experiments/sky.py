@@ -1,0 +1,135 @@
+"""Cloud, beam and diffuse light, and shade."""
+
+import numpy as np
+
+from sunloop.lab.blocks import Blocks, average, total
+from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
+from sunloop.lab.findings import Findings
+from sunloop.lab.plots import Plot, clock
+from sunloop.lab.statistics import mean_with_margin
+from sunloop.physics import sky as physics
+from sunloop.series import needs
+from sunloop.times import HOUR, MINUTE
+
+_CLASS_BOUNDS = (physics.CLEAR_BELOW, physics.OVERCAST_ABOVE)
+_CLASSES = {"clear": "Clear", "broken": "Partly cloudy", "overcast": "Overcast"}
+
+
+def analyse(study: Study, _: NoOptions) -> Findings:
+    plant, found = study.plant, Findings()
+    cloudiness, beam, diffuse = study["sky.cloudiness"], study["sky.beam_w_m2"], study["sky.diffuse_w_m2"]
+    judged = cloudiness[np.isfinite(cloudiness)]
+    if len(judged) * plant.step < 5 * MINUTE:
+        raise LackingError("The sun was not on the collector for five minutes of this span. Choose one in daylight.")
+    found.figure(
+        "cloudiness",
+        "Mean cloudiness",
+        float(judged.mean()),
+        "%",
+        note=f"over {len(judged) * study.step_hours:.1f} h of sun on the collector",
+    )
+    for place, (key, label) in enumerate(_CLASSES.items()):
+        found.figure(
+            f"{key}_hours", label, float((np.digitize(judged, _CLASS_BOUNDS) == place).sum() * study.step_hours), "h"
+        )
+    for key, label, values in (
+        ("beam", "Beam", beam),
+        ("diffuse", "Diffuse", diffuse),
+        ("clear_sky", "A clear sky would give", study["sky.clear_w_m2"]),
+    ):
+        found.figure(f"{key}_kwh_m2", label, total(values) * study.step_hours / 1000, "kWh/m²")
+    _shade(study, found)
+
+    blocks = Blocks(study, max((study.results.last - study.results.first) // 1500 // MINUTE, 1) * MINUTE)
+    times = clock(blocks.starts, plant.zone)
+    light = Plot("Irradiance in the collector's plane", "Local time", "W/m²")
+    for label, name in (
+        ("Measured", "collector.irradiance_w_m2"),
+        ("Inferred", "sky.inferred_w_m2"),
+        ("Clear sky", "sky.clear_w_m2"),
+    ):
+        light.line(label, times, blocks.mean(study[name], 0))
+    split = (
+        Plot("Beam and diffuse", "Local time", "W/m²")
+        .line("Beam", times, blocks.mean(beam, 0))
+        .line("Diffuse", times, blocks.mean(diffuse, 0))
+    )
+    found.plots += [
+        light,
+        Plot("Cloudiness", "Local time", "0 is clear, 1 is dark").line("", times, blocks.mean(cloudiness, 0)),
+        split,
+    ]
+    _inferred_against_measured(study, found)
+    if (known := np.isfinite(beam[study["sky.altitude_deg"] > 0]).mean()) < 0.9:
+        found.warnings.append(
+            f"The light is known for {known:.0%} of the daytime steps, so beam and diffuse are too small."
+        )
+    found.assumptions.append(f"The clear sky is Ineichen's, for a Linke turbidity of {plant.site.linke_turbidity:g}.")
+    if needs.irradiance(plant):
+        found.assumptions.append(
+            "The rig has no pyranometer. A collector that runs under its datasheet makes the sky look cloudier."
+        )
+    return found
+
+
+def _shade(study: Study, found: Findings) -> None:
+    plant = study.plant
+    if "sky.shaded" not in study.results.columns:
+        return
+    shaded = (study["sky.shaded"] > 0) & (study["sky.incidence_deg"] < 90)
+    open_sky = physics.View(
+        plant.site, plant.collector.model_copy(update={"horizon": None}), study.times[shaded] + plant.step // 2
+    )
+    found.figure(
+        "shade_hours", "Lost to shade", float(shaded.sum() * study.step_hours), "h", note="with the sun in front"
+    )
+    found.figure(
+        "shade_kwh_m2",
+        "Beam in those hours",
+        float(open_sky.clear(0).beam.sum()) * study.step_hours / 1000,
+        "kWh/m²",
+        note="had the sky been clear",
+    )
+
+
+def _inferred_against_measured(study: Study, found: Findings) -> None:
+    hours = Blocks(study, HOUR)
+    inferred, measured, clear = (
+        hours.mean(study[n], 0.75) for n in ("sky.inferred_w_m2", "collector.irradiance_w_m2", "sky.clear_w_m2")
+    )
+    fair = (
+        hours.always((study.solar("running") == 1) & ~(study["sky.shaded"] > 0))
+        & np.isfinite(inferred + measured)
+        & (clear > 0)
+    )
+    if not fair.any():
+        return
+    inferred, measured, clear = inferred[fair], measured[fair], clear[fair]
+    classes = [np.digitize(physics.cloudiness(each, clear), _CLASS_BOUNDS) for each in (inferred, measured)]
+    found.figure(
+        "inferred_mae_w_m2",
+        "Inferred against measured",
+        average(np.abs(inferred - measured)),
+        "W/m²",
+        note=f"mean absolute error, {fair.sum()} h",
+    )
+    bias, margin = mean_with_margin(inferred - measured)
+    found.figure("inferred_bias_w_m2", "Its mean error", bias, "W/m²", margin, "95 % interval")
+    found.figure("class_agreement", "Same class of sky", float((classes[0] == classes[1]).mean()), "%")
+    ends = [0, float(measured.max())]
+    plot = Plot("The collector as a pyranometer: unshaded hours with the pump on", "Measured (W/m²)", "Inferred (W/m²)")
+    found.plots.append(plot.points("Hours", measured, inferred).line("Equal", ends, ends))
+
+
+EXPERIMENT = Experiment(
+    title="The sky",
+    question="How cloudy was it, how much of the light was direct, and how much did shade take?",
+    method=(
+        "Cloudiness is 1 − G/G_clear: clear under 0.2, overcast over 0.6. It is not judged at night, at grazing "
+        "incidence or in shade. Where beam is not measured, the light is split by Erbs's correlation.",
+        "The collector also serves as a pyranometer: G = (q + a1·ΔT + a2·ΔT² + a5·dT/dt)/(η0·K), over ten minutes.",
+    ),
+    uses=("sky.*", "collector.irradiance_w_m2", "loops.*.running"),
+    analyse=analyse,
+    needs=needs.any_light,
+)

@@ -1,0 +1,145 @@
+"""The tank against the fully mixed model, and its layers."""
+
+import numpy as np
+
+from sunloop.lab.blocks import average, stretches
+from sunloop.lab.draws import find_draws
+from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
+from sunloop.lab.findings import Findings
+from sunloop.lab.plots import MOST_POINTS, Plot, clock
+from sunloop.physics import tank as physics
+from sunloop.physics.arrays import JOULES_PER_KWH
+from sunloop.series import needs
+from sunloop.table import Floats, blank
+from sunloop.times import HOUR, MINUTE
+
+
+def mixed_model(study: Study) -> Floats:
+    """It starts from the measured mean, and again after each gap."""
+    plant, model = study.plant, blank(len(study.times))
+    mass, mean, room = physics.thermal_mass(plant.tank.volume or 0), study["tank.mean_c"], study.sensor(plant.site.room)
+    net_j = (
+        np.nan_to_num(study["balance.in_kwh"], nan=np.nan if "balance.in_kwh" in study.results.columns else 0)
+        - study["balance.out_kwh"]
+    ) * JOULES_PER_KWH
+    for stretch in stretches(study, np.isfinite(net_j + room + mean)):
+        temperatures = [float(mean[stretch.start])]
+        for heat, ambient in zip(net_j[stretch][:-1].tolist(), room[stretch][:-1].tolist(), strict=True):
+            temperatures.append(
+                physics.mixed_step(temperatures[-1], heat, plant.tank.ua or 0, ambient, plant.step / 1000, mass)
+            )
+        model[stretch] = temperatures
+    return model
+
+
+def analyse(study: Study, _: NoOptions) -> Findings:
+    plant, tank, found = study.plant, study.plant.tank, Findings()
+    mean, model, mix = study["tank.mean_c"], mixed_model(study), study["tank.mix_number"]
+    known = np.flatnonzero(np.isfinite(model))
+    if len(known) < max(10 * MINUTE // plant.step, 2):
+        raise LackingError("The model needs ten minutes in which the tank, the room and every loop were measured.")
+    layers = np.array([study.sensor(name) for name in tank.bottom_up])
+    heights = np.array(sorted(tank.sensors.values()))
+    bounds, mass = physics.slice_bounds(heights, tank.height), physics.thermal_mass(tank.volume or 0)
+    exergy = physics.stored_exergy(layers, bounds, study.sensor(plant.site.room), mass) / JOULES_PER_KWH
+    last, tolerance = known[-1], max(plant.sensors[name].tolerance for name in tank.sensors)
+    found.figure("measured_end_c", "Measured mean at the end", mean[last], "°C", tolerance)
+    found.figure("model_end_c", "Mixed model at the end", model[last], "°C")
+    found.figure("rmse_k", "Model against measurement", float(np.sqrt(average((model - mean) ** 2))), "K", note="RMSE")
+    found.figure("mix_number", "Mean MIX number", average(mix), note="0 is layered, 1 is mixed")
+    found.figure("stratification_k", "Mean top minus bottom", average(study["tank.stratification_k"]), "K")
+    found.figure(
+        "stored_kwh",
+        "Stored heat at the end",
+        study["tank.stored_kwh"][last],
+        "kWh",
+        tolerance * mass / JOULES_PER_KWH,
+        "above 20 °C",
+    )
+    found.figure("exergy_kwh", "Stored exergy at the end", exergy[last], "kWh", note="against the room")
+
+    shown = slice(None, None, -(-len(mean) // MOST_POINTS))
+    times = clock(study.times[shown], plant.zone)
+    found.plots.append(
+        Plot("Mean temperature", "Local time", "°C")
+        .line("Measured", times, mean[shown])
+        .line("Fully mixed model", times, model[shown])
+    )
+    draws, rows = find_draws(study), []
+    profiles = Plot("Profiles before and after the largest draws", "Temperature (°C)", "Height (m)")
+    largest = sorted(draws, key=lambda draw: -draw.energy_kwh)[:3]
+    for draw in draws:
+        before, after = max(draw.steps.start - 1, 0), min(draw.steps.stop + 5 * MINUTE // plant.step, len(mean) - 1)
+        rows.append(
+            (
+                draw.start,
+                draw.loop,
+                draw.energy_kwh,
+                mean[before],
+                mean[after],
+                mix[before],
+                mix[after],
+                exergy[before] - exergy[after],
+            )
+        )
+        found.results.setdefault("profiles", []).append(
+            {"start": draw.start, "heights_m": heights, "before_c": layers[:, before], "after_c": layers[:, after]}
+        )
+        if draw in largest and len(heights) > 1:
+            profiles.line(f"Before {draw.start}", layers[:, before], heights, largest.index(draw))
+            profiles.line("After", layers[:, after], heights, largest.index(draw), second=True)
+    found.plots += [profiles, Plot("MIX number", "Local time", "0 is layered, 1 is mixed").line("", times, mix[shown])]
+    found.plots.append(Plot("Stored exergy", "Local time", "kWh").line("", times, exergy[shown]))
+    headers = {
+        "start": "From",
+        "loop": "Load",
+        "energy_kwh": "Heat (kWh)",
+        "before_c": "Mean before (°C)",
+        "after_c": "Mean after (°C)",
+    }
+    found.table(
+        "draws",
+        "Draws",
+        headers | {"mix_before": "MIX before", "mix_after": "MIX after", "exergy_kwh": "Exergy spent (kWh)"},
+        rows,
+    )
+    hourly = known[(study.times[known] - study.times[known[0]]) % HOUR == 0]
+    columns = (clock(study.times[hourly], plant.zone), model[hourly], mean[hourly], mix[hourly], exergy[hourly])
+    headers = {
+        "time": "Time",
+        "model_c": "Model (°C)",
+        "measured_c": "Measured (°C)",
+        "mix_number": "MIX",
+        "exergy_kwh": "Exergy (kWh)",
+    }
+    found.table("hours", "Hour by hour", headers, list(zip(*columns, strict=True)))
+    if len(heights) < 2:
+        found.warnings.append("The tank has one sensor, so there are no profiles and no MIX number.")
+    found.assumptions.append(
+        f"The tank holds {tank.volume:g} l of water and loses {tank.ua:g} W/K. ± is the sensors' tolerance."
+    )
+    return found
+
+
+EXPERIMENT = Experiment(
+    title="The tank and its layers",
+    question="Does a fully mixed tank describe the real one, and what does a draw do to its layers?",
+    method=(
+        "The model takes the measured heat in and out, step by step: T⁺ = T + (Q_in − Q_load − UA·(T − room)·Δt)/(m·cp). "
+        "The measured mean weights each sensor by its slice of the height.",
+        "The MIX number sets the tank's moment of energy between that of a perfectly layered tank (0) and a fully "
+        "mixed one (1) with the same energy. Exergy is Σ m·cp·(T − T₀ − T₀·ln(T/T₀)), with the room as T₀.",
+    ),
+    uses=(
+        "sensors.*",
+        "counted.*",
+        "tank.*",
+        "balance.in_kwh",
+        "balance.out_kwh",
+        "loops.*.running",
+        "loops.*.energy_kwh",
+        "loops.*.flow_l_min",
+    ),
+    analyse=analyse,
+    needs=lambda plant: needs.balance(plant) + needs.keys(plant, "tank.ua", "site.room"),
+)

@@ -1,0 +1,99 @@
+"""An outcome as a self-contained HTML report or an Excel workbook."""
+
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from sunloop import export
+from sunloop.lab.experiment import Outcome
+from sunloop.series import catalogue
+from sunloop.text import number
+from sunloop.times import to_datetime
+
+FORMATS = ("html", "xlsx")
+_ROWS_IN_HTML = 40
+_DATA_CELLS = 2_000_000
+
+
+def plotly_script() -> Path:
+    """The script that plotly's wheel ships, found without the cost of importing plotly."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def write_report(outcome: Outcome, path: Path) -> None:
+    kind = export.format_of(path, FORMATS)
+    with export.replacing(path) as draft:
+        if kind == "html":
+            draft.write_text(html(outcome), encoding="utf-8")
+        else:
+            _write_workbook(outcome, draft)
+
+
+def html(outcome: Outcome) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["number"] = number
+    plots = [plot for plot in outcome.findings.plots if plot.traces]
+    return environment.from_string(files("sunloop.lab").joinpath("report.html").read_text("utf-8")).render(
+        experiment=outcome.experiment,
+        study=outcome.study,
+        findings=outcome.findings,
+        facts=_facts(outcome),
+        coverage=_coverage(outcome),
+        plots=plots,
+        plots_json=orjson.dumps(plots).decode().replace("<", "\\u003c"),
+        plotly=plotly_script().read_text("utf-8").replace("</script", "<\\/script"),
+        most_rows=_ROWS_IN_HTML,
+    )
+
+
+def _facts(outcome: Outcome) -> dict[str, str]:
+    study, plant = outcome.study, outcome.study.plant
+    facts = {"Rig": plant.name, "Data": study.source + (" (simulated)" if study.simulated else "")}
+    if len(study.results):
+        start, end = (f"{to_datetime(time, plant.zone):%d %b %Y %H:%M}" for time in (study.start, study.end))
+        facts["Span"] = f"{start} to {end}, {plant.site.timezone} time"
+        facts["Coverage"] = f"{study.coverage:.1%} of the span, in {len(study.results):,} steps"
+    if study.notes:
+        facts["Notes"] = study.notes
+    return facts
+
+
+def _coverage(outcome: Outcome) -> dict[str, float]:
+    """The sensors that are missing from some of the steps that have data."""
+    study = outcome.study
+    shares = {
+        study.plant.label(name): float((study.sensor(name) == study.sensor(name)).mean())
+        for name in study.plant.sensors
+        if f"sensors.{name}" in study.results.columns and len(study.results)
+    }
+    return {label: share for label, share in shares.items() if share < 0.995}
+
+
+def _write_workbook(outcome: Outcome, path: Path) -> None:
+    findings, study = outcome.findings, outcome.study
+    about: list[tuple[str, Any]] = [("Experiment", outcome.experiment.title), *_facts(outcome).items()]
+    about += [("Warning", text) for text in findings.warnings] + [
+        ("Method", text) for text in outcome.experiment.method
+    ]
+    about += [("Assumption", text) for text in findings.assumptions]
+    known = catalogue(study.plant)
+    series = [known[name] for name in study.results.columns if name in known]
+    fits = len(study.results) * len(series) <= _DATA_CELLS
+    if not fits:
+        about.append(("Data", "There are too many steps for this workbook. Export them as CSV."))
+    with export.open_workbook(path) as workbook:
+        figures = [(f.label, f.value, f.margin, "1" if f.unit == "%" else f.unit, f.note) for f in findings.figures]
+        export.add_sheet(workbook, "Results", ["figure", "value", "margin", "unit", "note"], figures)
+        for sheet in findings.sheets:
+            export.add_sheet(workbook, sheet.title[:31], sheet.headers, sheet.rows)
+        export.add_sheet(workbook, "About", ["", ""], about)
+        if series and fits:
+            rows = export.data_frame(study.plant, series, study.results).iter_rows()
+            export.add_sheet(workbook, "Data", ["time", *(f"{each.name} [{each.unit}]" for each in series)], rows)

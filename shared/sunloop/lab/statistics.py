@@ -1,0 +1,47 @@
+"""Least squares and means, with 95 % margins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunloop.table import Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    values: Floats
+    errors: Floats  # standard errors
+    freedom: int
+
+    @property
+    def margins(self) -> Floats:
+        return self.errors * student(self.freedom)
+
+
+def student(freedom: float) -> float:
+    """How many standard errors make a 95 % margin."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975)) if freedom >= 1 else np.nan
+
+
+def least_squares(columns: Floats, target: Floats, lags: int | None = None) -> Fit:
+    """`columns` has one column for each parameter. With `lags`, the errors are Newey and West's: they allow for
+    scatter that varies, and for residuals that resemble their neighbours, as those of a day's weather do."""
+    solver = np.linalg.pinv(columns)
+    values = solver @ target
+    residuals, freedom = target - columns @ values, len(target) - columns.shape[1]
+    if lags is None:
+        return Fit(values, np.sqrt((solver**2).sum(axis=1) * (residuals @ residuals) / freedom), freedom)
+    leverage = (columns * solver.T).sum(axis=1)
+    pulls = solver * (residuals / np.maximum(1 - leverage, 0.05))
+    variance = (pulls**2).sum(axis=1)
+    for lag in range(1, lags + 1):
+        variance += 2 * (1 - lag / (lags + 1)) * (pulls[:, lag:] * pulls[:, :-lag]).sum(axis=1)
+    return Fit(values, np.sqrt(variance), freedom)
+
+
+def mean_with_margin(values: Floats) -> tuple[float, float]:
+    if len(values) < 2:
+        return float(values[0]), np.nan
+    return float(values.mean()), float(student(len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values)))

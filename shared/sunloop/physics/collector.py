@@ -1,0 +1,84 @@
+"""A flat-plate collector, after ISO 9806. Powers are per m² of the area that the datasheet refers to."""
+
+import numpy as np
+
+from sunloop.physics.arrays import KELVIN, Values
+from sunloop.plant import Collector
+from sunloop.table import Floats
+
+EFFICIENCY_ABOVE_W_M2 = 50.0
+_STEFAN_BOLTZMANN = 5.670374e-8
+
+
+def beam_modifier(collector: Collector, incidence_deg: Floats) -> Floats:
+    """K_b, from the datasheet's table or 1 − b0·(1/cos θ − 1); 1 with neither. Never negative; 0 from 90° on."""
+    if collector.iam:
+        angles, values = zip(*collector.iam, strict=True)
+        if angles[0] > 0:
+            angles, values = (0, *angles), (1, *values)
+        if angles[-1] < 90:
+            angles, values = (*angles, 90), (*values, 0)
+        modifier = np.interp(incidence_deg, angles, values)
+    else:
+        cosine = np.maximum(np.cos(np.radians(incidence_deg)), 1e-9)
+        modifier = np.maximum(1 - (collector.b0 or 0) * (1 / cosine - 1), 0)
+    return np.where(incidence_deg >= 90, 0.0, modifier)
+
+
+def effective_irradiance(
+    collector: Collector, incidence_deg: Floats, beam_w_m2: Values, diffuse_w_m2: Values
+) -> Floats:
+    """K_b·G_beam + kd·G_diffuse. Times η0, this is what the plate absorbs."""
+    return beam_modifier(collector, incidence_deg) * beam_w_m2 + collector.kd * diffuse_w_m2
+
+
+def thermal_loss(collector: Collector, above_air_k: Floats) -> Floats:
+    """a1·ΔT + a2·ΔT²."""
+    return (collector.a1 or 0) * above_air_k + collector.a2 * above_air_k**2
+
+
+def useful_heat(collector: Collector, effective_w_m2: Values, above_air_k: Floats, warming_k_s: Values = 0) -> Floats:
+    """q = η0·G_effective − a1·ΔT − a2·ΔT² − a5·dT/dt."""
+    stored = collector.a5 * warming_k_s if collector.a5 else 0
+    return (collector.eta0 or 0) * effective_w_m2 - thermal_loss(collector, above_air_k) - stored
+
+
+def inferred_irradiance(
+    collector: Collector, heat_w_m2: Floats, above_air_k: Floats, warming_k_s: Values, modifier: Values
+) -> Floats:
+    """G = (q + a1·ΔT + a2·ΔT² + a5·dT/dt)/(η0·K): the collector as a pyranometer. Never negative."""
+    absorbed = heat_w_m2 - useful_heat(collector, 0, above_air_k, warming_k_s)
+    return np.maximum(absorbed / ((collector.eta0 or np.nan) * modifier), 0)
+
+
+def wind_coefficient(wind_m_s: Values) -> Values:
+    """McAdams's h_w = 5.7 + 3.8·v, in W/m²K."""
+    return 5.7 + 3.8 * wind_m_s
+
+
+def top_loss(
+    plate_c: Values,
+    air_c: Values,
+    wind_w_m2k: Values,
+    tilt_deg: float,
+    covers: int,
+    plate_emittance: float,
+    glass_emittance: float,
+) -> Floats:
+    """Klein's U_top, in W/m²K, for a plate warmer than the air. Tilts above 70° count as 70°."""
+    plate, air = np.asarray(plate_c, np.float64) + KELVIN, air_c + KELVIN
+    f = (1 + 0.089 * wind_w_m2k - 0.1166 * wind_w_m2k * plate_emittance) * (1 + 0.07866 * covers)
+    c = 520 * (1 - 0.000051 * min(tilt_deg, 70) ** 2)
+    e = 0.43 * (1 - 100 / plate)
+    convection = 1 / (covers / (c / plate * ((plate - air) / (covers + f)) ** e) + 1 / wind_w_m2k)
+    resistance = (
+        1 / (plate_emittance + 0.00591 * covers * wind_w_m2k)
+        + (2 * covers + f - 1 + 0.133 * plate_emittance) / glass_emittance
+        - covers
+    )
+    return convection + _STEFAN_BOLTZMANN * (plate + air) * (plate**2 + air**2) / resistance
+
+
+def loss_from_rating(fr_tau_alpha: float, fr_ul: float, transmittance: float, absorptance: float) -> float:
+    """U_L = FR·UL/FR, with FR = FR·τα/(τ·α)."""
+    return fr_ul * transmittance * absorptance / fr_tau_alpha

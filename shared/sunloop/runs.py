@@ -1,0 +1,74 @@
+"""Runs: the spans that students and instructors mark as an experiment."""
+
+import secrets
+from dataclasses import asdict, dataclass, replace
+from datetime import tzinfo
+from typing import Any
+
+from sunloop.errors import InputError, suggest
+from sunloop.plant import Plant
+from sunloop.store import Store
+from sunloop.times import LATEST_MS, iso, now_ms
+
+MAX_NAME, MAX_NOTES = 120, 4000
+
+
+class UnknownRunError(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    name: str
+    notes: str
+    start: int
+    end: int | None
+
+    def __post_init__(self) -> None:
+        if not self.name.strip() or len(self.name) > MAX_NAME:
+            raise InputError(f"A run's name needs 1 to {MAX_NAME} characters.")
+        if len(self.notes) > MAX_NOTES:
+            raise InputError(f"A run's notes hold at most {MAX_NOTES} characters. Shorten them.")
+        if any("\ud800" <= character <= "\udfff" for character in self.name + self.notes):
+            raise InputError("A run's name or notes hold a broken character. Type them again.")
+        if self.end is not None and self.end <= self.start:
+            raise InputError("A run must end after it starts. Correct its start or end.")
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.start, self.end or max(now_ms(), self.start + 1)
+
+    def public(self, zone: tzinfo) -> dict[str, Any]:
+        return asdict(self) | {"start": iso(self.start, zone), "end": self.end and iso(self.end, zone)}
+
+
+def list_runs(store: Store, plant: Plant) -> list[Run]:
+    return [Run(**document) for document in store.documents(plant.id, "runs", 0, LATEST_MS)]
+
+
+def find_run(store: Store, plant: Plant, id_or_name: str) -> Run:
+    """The run with that id, or the latest of that name."""
+    runs = list_runs(store, plant)[::-1]
+    matches = [run for run in runs if run.id == id_or_name] or [run for run in runs if run.name == id_or_name]
+    if not matches:
+        cure = suggest(id_or_name, (run.name for run in runs))
+        raise UnknownRunError(f'{plant.id} has no run "{id_or_name[:MAX_NAME]}". {cure}')
+    return matches[0]
+
+
+def start_run(
+    store: Store, plant: Plant, name: str, notes: str = "", start: int | None = None, end: int | None = None
+) -> Run:
+    run = Run(secrets.token_hex(4), name.strip(), notes, start or now_ms(), end)
+    store.prepare()
+    store.put(plant.id, "runs", asdict(run))
+    return run
+
+
+def stop_run(store: Store, plant: Plant, id_or_name: str, end: int | None = None, notes: str | None = None) -> Run:
+    """Ends a run now or at `end`. A run that has ended keeps its end unless a new one is given."""
+    run = find_run(store, plant, id_or_name)
+    run = replace(run, end=end or run.span[1], notes=run.notes if notes is None else notes)
+    store.put(plant.id, "runs", asdict(run))
+    return run

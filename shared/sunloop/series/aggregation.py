@@ -1,0 +1,113 @@
+"""Aggregates results as the catalogue says, through partial sums that can be stored and combined."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunloop.physics.arrays import ratio
+from sunloop.plant import Plant
+from sunloop.series.catalogue import Series
+from sunloop.table import Floats, Ints, Table
+from sunloop.times import MINUTE
+
+SUM, COUNT, LAST = ":sum", ":count", ":last"
+
+
+def rollup_ms(plant: Plant) -> int:
+    """Stored partial sums span a quarter of an hour, which fits the local days of every time zone."""
+    return math.lcm(plant.step, 15 * MINUTE)
+
+
+def inputs(series: Iterable[Series]) -> list[str]:
+    """The result columns needed to aggregate these series."""
+    return list(dict.fromkeys(name for each in series for name in (each.name, *each.of)))
+
+
+def partial_names(series: Iterable[Series]) -> list[str]:
+    names = []
+    for each in series:
+        names += [each.name + COUNT, *(name + SUM for name in each.of)]
+        if not each.of:
+            names.append(each.name + (LAST if each.aggregate == "last" else SUM))
+    return list(dict.fromkeys(names))
+
+
+def partials(results: Table, series: Sequence[Series], bounds: Ints) -> Table:
+    """Sums, counts and last values of results, for each bucket that has any."""
+    columns = {}
+    for key in partial_names(series):
+        name, _, part = key.rpartition(":")
+        columns[key] = results[name] * 0 + 1 if part == "count" else results[name]
+    return combine(Table(results.times, columns), bounds)
+
+
+def combine(parts: Table, bounds: Ints) -> Table:
+    """Partial sums gathered into wider buckets, each at its bucket's start."""
+    parts = parts.between(int(bounds[0]), int(bounds[-1]))
+    if not len(parts):
+        return parts
+    bucket = np.searchsorted(bounds, parts.times, "right") - 1
+    starts = np.flatnonzero(np.diff(bucket, prepend=-1))
+    values = parts.matrix()
+    known = ~np.isnan(values)
+    filled = np.logical_or.reduceat(known, starts, axis=1)
+    combined = np.add.reduceat(np.where(known, values, 0), starts, axis=1)
+    for row, name in enumerate(parts.columns):
+        if name.endswith(LAST):
+            combined[row] = values[row][np.maximum.reduceat(np.where(known[row], np.arange(len(parts)), 0), starts)]
+    return Table(bounds[bucket[starts]], dict(zip(parts.columns, np.where(filled, combined, np.nan), strict=True)))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A value for every bucket, and the share of the bucket's steps that it rests on."""
+
+    values: Table
+    coverage: Table
+
+
+class Aggregator:
+    """Takes results or stored partial sums in order of time, piece by piece, and gives a Summary."""
+
+    def __init__(self, plant: Plant, series: Sequence[Series], bounds: Ints) -> None:
+        self._plant, self._series, self._bounds = plant, series, bounds
+        self._sums = {name: np.full(len(bounds) - 1, np.nan) for name in partial_names(series)}
+
+    def add_results(self, results: Table) -> None:
+        self.add_partials(partials(results, self._series, self._bounds))
+
+    def add_partials(self, parts: Table) -> None:
+        parts = combine(parts, self._bounds)
+        place = np.searchsorted(self._bounds, parts.times)
+        for name, sums in self._sums.items():
+            old, new = sums[place], parts[name]
+            sums[place] = np.where(np.isnan(new), old, new if name.endswith(LAST) else np.nan_to_num(old) + new)
+
+    def summary(self) -> Summary:
+        steps = np.diff(-(-self._bounds // self._plant.step))
+        counts = {each.name: np.nan_to_num(self._sums[each.name + COUNT]) for each in self._series}
+        return Summary(
+            Table(self._bounds[:-1], {each.name: self._value(each) for each in self._series}),
+            Table(
+                self._bounds[:-1], {name: np.minimum(count / np.maximum(steps, 1), 1) for name, count in counts.items()}
+            ),
+        )
+
+    def overall(self) -> Summary:
+        """All buckets as one."""
+        whole = Aggregator(self._plant, self._series, self._bounds[[0, -1]])
+        whole.add_partials(Table(self._bounds[:-1], self._sums))
+        return whole.summary()
+
+    def _value(self, series: Series) -> Floats:
+        count = self._sums[series.name + COUNT]
+        if series.aggregate == "ratio":
+            part, whole = (self._sums[name + SUM] for name in series.of)
+            share = np.where(count > 0, ratio(part, whole), np.nan)
+            return np.clip(share, 0, 1) if series.name.endswith("_fraction") else share
+        if series.aggregate == "last":
+            return self._sums[series.name + LAST]
+        total = self._sums[series.name + SUM]
+        return total if series.aggregate == "sum" else total / count

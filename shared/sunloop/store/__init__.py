@@ -1,0 +1,19 @@
+"""Where readings, results and documents are kept: InfluxDB or SQLite, chosen by a URL."""
+
+from sunloop.errors import InputError
+from sunloop.store.interface import DocumentRejectedError, Rejected, Store, StoreError
+
+__all__ = ["DocumentRejectedError", "Rejected", "Store", "StoreError", "open_store"]
+
+
+def open_store(url: str) -> Store:
+    """The store at `sqlite:///path` or `http[s]://user:password@host:port/database`. It connects on first use."""
+    if url.startswith("sqlite:"):
+        from sunloop.store.sqlite import SqliteStore
+
+        return SqliteStore(url)
+    if url.startswith(("http://", "https://")):
+        from sunloop.store.influx import InfluxStore
+
+        return InfluxStore(url)
+    raise InputError("--store (SUNLOOP_STORE) must be sqlite:///path or http[s]://user:password@host:port/database.")

@@ -1,0 +1,144 @@
+"""The store in InfluxDB, laid out so that Grafana and plain InfluxQL can read it."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+
+from sunloop.store import lines
+from sunloop.store.influx_http import InfluxHttp, NoDatabaseError
+from sunloop.store.interface import Collection, Document, DocumentRejectedError, Kind, Rejected, Store, StoreError
+from sunloop.table import Floats, Table
+from sunloop.times import LATEST_MS, now_ms
+
+VERSION = 1
+
+
+class InfluxStore(Store):
+    def __init__(self, url: str) -> None:
+        self._http = InfluxHttp(url)
+        self.address = self._http.address
+
+    def prepare(self) -> None:
+        try:
+            version = self._version()
+        except NoDatabaseError as absent:
+            try:
+                self._http.query(f'CREATE DATABASE "{self._http.database}"')
+            except StoreError:
+                raise absent from None
+            version = None
+        if version is None:
+            self._http.write(lines.point("schema", {}, {"version": VERSION}, now_ms()))
+
+    def check(self) -> None:
+        self._version()
+
+    def write(self, plant: str, tables: Mapping[Kind, Table]) -> list[Rejected]:
+        return self._http.write(b"".join(lines.encode(plant, kind, table) for kind, table in tables.items()))
+
+    def read(self, plant: str, kind: Kind, start: int, end: int, names: Sequence[str] | None = None) -> Table:
+        where = f"WHERE {_span(start, end)}"
+        if names is None:
+            statements = [f'SELECT *::field FROM {_measurements(kind)} {where} GROUP BY "loop"']
+        else:
+            fields = defaultdict(list)
+            for name in names:
+                place, field = lines.locate(kind, name)
+                fields[place].append(f'"{field}"::float')
+            statements = [
+                f"""SELECT {", ".join(wanted)} FROM "{measurement}" {where} AND "loop" = '{loop}' GROUP BY "loop\""""
+                if loop
+                else f'SELECT {", ".join(wanted)} FROM "{measurement}" {where}'
+                for (measurement, loop), wanted in fields.items()
+            ]
+        found = self._http.query(";".join(statements), {"plant": plant}) if statements and start < end else []
+        table = _side_by_side([_as_table(kind, series) for series in found]).without_empty_rows()
+        return table if names is None else table.select(names)
+
+    def delete(self, plant: str, kind: Kind, start: int, end: int) -> None:
+        self._http.query(f"DELETE FROM {_measurements(kind)} WHERE {_span(start, end)}", {"plant": plant})
+
+    def first_time(self, plant: str, after: int = 0) -> int | None:
+        return self._reading_time(plant, after, "ASC")
+
+    def last_time(self, plant: str) -> int | None:
+        return self._reading_time(plant, 0, "DESC")
+
+    def put(self, plant: str, collection: Collection, document: Document) -> None:
+        # Beside the document stand the plain fields that Grafana's tables and annotations read.
+        fields: dict[str, str | float] = {key: value for key, value in document.items() if isinstance(value, str)}
+        del fields["id"]
+        fields |= {
+            "document": orjson.dumps(document).decode(),
+            "start_ms": document["start"],
+            "end_ms": LATEST_MS if document["end"] is None else document["end"],
+            "active": float(document["end"] is None),
+        }
+        time = document.get("created") or document["start"]
+        if refused := self._http.write(lines.point(collection, {"plant": plant, "id": document["id"]}, fields, time)):
+            raise DocumentRejectedError(f"{self.address} will not keep this in {collection}: {refused[0].reason}")
+
+    def documents(self, plant: str, collection: Collection, start: int, end: int) -> list[Document]:
+        found = self._http.query(
+            f'SELECT "document" FROM "{collection}" WHERE "plant" = $plant AND "start_ms" < $end AND "end_ms" >= $start',
+            {"plant": plant, "start": start, "end": end},
+        )
+        documents = [orjson.loads(row[1]) for series in found for row in series["values"]]
+        return sorted(documents, key=lambda document: (document["start"], document["id"]))
+
+    def write_health(self, service: str, time: int, figures: Mapping[str, Mapping[str, float]]) -> None:
+        points = (lines.point("health", {"plant": p, "service": service}, f, time) for p, f in figures.items() if f)
+        self._http.write(b"".join(points))
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _version(self) -> int | None:
+        found = self._http.query('SELECT max("version") FROM "schema"')
+        version = int(found[0]["values"][0][1]) if found else None
+        if version and version > VERSION:
+            raise StoreError(
+                f"{self.address} has schema {version}, newer than this sunloop's {VERSION}. Upgrade sunloop."
+            )
+        return version
+
+    def _reading_time(self, plant: str, after: int, order: str) -> int | None:
+        query = f'SELECT *::field FROM "readings" WHERE {_span(after, LATEST_MS)} ORDER BY time {order} LIMIT 1'
+        found = self._http.query(query, {"plant": plant})
+        return int(found[0]["values"][0][0]) if found else None
+
+
+def _span(start: int, end: int) -> str:
+    return f'"plant" = $plant AND time >= {int(start)}ms AND time < {int(end)}ms'
+
+
+def _measurements(kind: Kind) -> str:
+    return ", ".join(f'"{name}"' for name in (lines.RESULT_MEASUREMENTS if kind == "results" else (kind,)))
+
+
+def _as_table(kind: Kind, series: dict[str, Any]) -> Table:
+    place = (series["name"], series.get("tags", {}).get("loop", ""))
+    values = _numbers(series["values"]).T.copy()
+    columns = zip(series["columns"][1:], values[1:], strict=True)
+    return Table(
+        values[0].astype(np.int64),
+        {lines.column_name(kind, place, field): column for field, column in columns if not np.isnan(column).all()},
+    )
+
+
+def _numbers(rows: list[list[Any]]) -> Floats:
+    try:
+        return np.array(rows, np.float64)
+    except ValueError:  # somebody else wrote text into one of our measurements
+        return np.array([[None if isinstance(cell, str) else cell for cell in row] for row in rows], np.float64)
+
+
+def _side_by_side(tables: list[Table]) -> Table:
+    if not tables:
+        return Table()
+    if all(np.array_equal(table.times, tables[0].times) for table in tables):
+        return Table(tables[0].times, {name: column for table in tables for name, column in table.columns.items()})
+    return Table.merge(tables)

@@ -1,0 +1,16 @@
+"""Values as people read them."""
+
+import math
+from typing import Any
+
+
+def number(value: Any) -> str:
+    """A cell for people: about three digits, and a dash for missing."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    places = 0 if abs(value) < 1e-5 else min(max(2 - math.floor(math.log10(abs(value))), 0), 4)
+    return f"{value + 0.0 if round(value, places) else 0:,.{places}f}"
