@@ -21,7 +21,7 @@ for command in (together.demo, together.up, plant.init, plant.check, plant.probe
 app.command("import")(data.import_logs)
 app.command("export")(data.export_results)
 app.command(context_settings={"ignore_unknown_options": True})(lab.lab)
-for service in (data.recompute, services.gateway, services.analytics, services.api, upkeep.spool):
+for service in (data.recompute, services.gateway, services.analytics, services.api, upkeep.status, upkeep.spool):
     app.command()(service)
 app.add_typer(lab.runs, name="run")
 app.add_typer(upkeep.alerts, name="alerts")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sunloop.errors import InputError
 from sunloop.plant import Plant
 from sunloop.store import StoreError, open_store
-from sunloop.store.sources import is_simulated, mark_source
+from sunloop.store.sources import is_simulated
 from sunloop.times import DAY, local_midnight, now_ms
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.importing import Importer
@@ -32,11 +32,10 @@ def catch_up(plant: Plant, store_url: str) -> Simulator:
     now = now_ms()
     with open_store(store_url) as store:
         importer = Importer(Engine(plant), store)
-        mark_source(store, plant.id, True)
         newest = store.last_time(plant.id) or 0
         start = local_midnight(now, plant.zone, -HISTORY_DAYS)
         if newest > start:  # the rig begins where it began before, so that it arrives in the state it was left in
             start = max(store.first_time(plant.id) or start, local_midnight(now - 2 * HISTORY_DAYS * DAY, plant.zone))
         simulator = Simulator(plant, start)
-        importer.add(simulator.run(now - plant.step).between(newest + 1, now))
+        importer.add(simulator.run(now - plant.step).between(newest + 1, now), simulated=True)
     return simulator

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sunloop.errors import InputError, SunloopError
-from sunloop_cli.options import DEFAULT_DATA, Data, PlantFile
+from sunloop_cli.options import DEFAULT_DATA, Data, Mqtt, PlantFile, PlantFiles
 
 alerts = typer.Typer(help="Try the notifications.", no_args_is_help=True)
 grafana = typer.Typer(help="Load the dashboards into an existing Grafana.", no_args_is_help=True)
@@ -49,9 +49,8 @@ def push(
     """Load the dashboards into the folder "sunloop"."""
     import os
 
-    from sunloop_grafana.push import push_dashboards
-
     from sunloop_cli import inputs, terminal
+    from sunloop_grafana.push import push_dashboards
 
     for title in push_dashboards(
         url, os.environ.get("SUNLOOP_GRAFANA_TOKEN"), inputs.bundled("grafana/dashboards"), datasource
@@ -89,3 +88,21 @@ def spool(
         count = opened.retime(lambda entry: entry.time + offset if entry.boot == oldest else None)
         terminal.say(f"Released the first {count:,} of these. The gateway will send them.")
     opened.close()
+
+
+def status(
+    plant_files: PlantFiles,
+    service: Annotated[str | None, typer.Option(metavar="NAME", help="Only gateway, or only analytics.")] = None,
+    mqtt: Mqtt = None,
+) -> None:
+    """Show what the services report. Exits 1 unless all are online."""
+    from sunloop_cli import inputs, terminal
+    from sunloop_cli.status import describe, reports
+
+    if service not in (None, "gateway", "analytics"):
+        raise InputError(f'--service "{service}" is unknown. Choose from: gateway, analytics.')
+    plants = [plant.id for plant in inputs.plants_from(plant_files)]
+    found = reports(inputs.broker_from(mqtt), plants, [service] if service else ["gateway", "analytics"])
+    terminal.print_table("Services", ("", "", ""), [(*who, describe(report)) for who, report in found.items()])
+    if not all(report.get("online") for report in found.values()):
+        raise typer.Exit(1)

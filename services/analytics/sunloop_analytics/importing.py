@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from sunloop.alerts import Episode
 from sunloop.store import Rejected, Store
+from sunloop.store.sources import mark_source
 from sunloop.table import Table
 from sunloop_analytics.alerts.history import History
 from sunloop_analytics.engine import Engine
@@ -18,10 +19,11 @@ class Importer:
         self.alerts: dict[str, Episode] = {}
         self._recorder = Recorder(engine, store, self.rejected.append)
         self._history = History(engine.plant, store)
-        self._progress = progress
+        self._plant, self._store, self._progress = engine.plant, store, progress
         store.prepare()
 
-    def add(self, readings: Table) -> None:
+    def add(self, readings: Table, simulated: bool = False) -> None:
+        mark_source(self._store, self._plant, simulated)
         self._recorder.record(readings, lambda piece: self._review(piece, readings.first, readings.last))
 
     def recompute(self, start: int, end: int) -> int:

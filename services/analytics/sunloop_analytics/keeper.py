@@ -141,7 +141,7 @@ class Keeper:
         if late:
             self._summary_due = time.monotonic() + (_BACKLOG_OVER_AFTER_S if late[-1][0].more else _SUMMARY_AFTER_S)
         if (simulated := waiting[-1][0].simulated) != self._marked_simulated:
-            mark_source(self._store, self._plant.id, simulated)
+            mark_source(self._store, self._plant, simulated)
             self._marked_simulated = simulated
 
     def _park(self, waiting: list[tuple[Readings, int]]) -> None:

@@ -75,7 +75,8 @@ _PLANT = {
     "balance.solar_fraction": ("f = solar heat / heat in", "{balance.solar_kwh} kWh / {balance.in_kwh} kWh"),
     "sky.incidence_deg": (
         "θ = arccos(sin α · cos β + cos α · sin β · cos(A − γ))",
-        "arccos(sin {sky.altitude_deg}° · cos {tilt}° + cos {sky.altitude_deg}° · sin {tilt}° · cos({sky.azimuth_deg}° − {facing}°))",
+        "arccos(sin {sky.altitude_deg}° · cos {tilt}° + cos {sky.altitude_deg}° · sin {tilt}° · "
+        "cos({sky.azimuth_deg}° − {facing}°))",
     ),
     "sky.inferred_w_m2": (
         "G = (q + a1 · ΔT + a2 · ΔT² + a5 · dT/dt) / (η0 · K), on means of ten minutes",

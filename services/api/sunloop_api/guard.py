@@ -9,7 +9,7 @@ from sunloop_api.context import Json, matches
 
 MAX_BODY_BYTES, MAX_UPLOAD_BYTES = 64_000, 50_000_000
 _OPEN_PATHS = ("/healthz", "/readyz")
-_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; object-src 'none'; base-uri 'none'"
+_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; base-uri 'none'"
 
 
 class Guard:

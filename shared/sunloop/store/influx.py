@@ -83,7 +83,8 @@ class InfluxStore(Store):
 
     def documents(self, plant: str, collection: Collection, start: int, end: int) -> list[Document]:
         found = self._http.query(
-            f'SELECT "document" FROM "{collection}" WHERE "plant" = $plant AND "start_ms" < $end AND "end_ms" >= $start',
+            f'SELECT "document" FROM "{collection}" WHERE "plant" = $plant AND "start_ms" < $end AND "end_ms" >= '
+            "$start",
             {"plant": plant, "start": start, "end": end},
         )
         documents = [orjson.loads(row[1]) for series in found for row in series["values"]]

@@ -125,7 +125,7 @@ class SqliteStore(Store):
 
 
 def _resolve(path: str) -> Path:
-    """Three slashes start a relative path and four a full one, but sqlite:///var/x is a full one where it can only be."""
+    """Three slashes start a relative path and four a full one. But sqlite:///var/x is full, unless ./var exists."""
     first = Path(path).parts[0]
     meant_in_full = len(Path(path).parts) > 1 and not Path(first).exists() and Path("/", first).is_dir()
     return Path("/", path) if meant_in_full else Path(path).expanduser()
@@ -137,7 +137,8 @@ def _write(db: sqlite3.Connection, plant: str, kind: Kind, table: Table) -> None
     (layout,) = db.execute("SELECT id FROM layouts WHERE names = ?", (names,)).fetchone()
     data, width = table.matrix().T.astype(_FLOAT).tobytes(), len(table.columns) * _FLOAT.itemsize
     db.executemany(
-        f"INSERT INTO {kind} VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET layout = excluded.layout, data = excluded.data",
+        f"INSERT INTO {kind} VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET layout = excluded.layout, data = "
+        "excluded.data",
         ((plant, time, layout, data[n * width : (n + 1) * width]) for n, time in enumerate(table.times.tolist())),
     )
 

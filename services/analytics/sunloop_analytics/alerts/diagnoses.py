@@ -107,8 +107,8 @@ def sensors_swapped(plant: Plant, results: Table) -> Iterator[Signal]:
 
         def describe(at: int, name: str = name, hot: Floats = hot, cold: Floats = cold) -> str:
             return (
-                f"The {name} loop runs with its hot side at {hot[at]:.1f} °C, below its cold side at {cold[at]:.1f} °C. "
-                "Check whether hot and cold are swapped, in the wiring or in the plant file."
+                f"The {name} loop runs with its hot side at {hot[at]:.1f} °C, below its cold side at {cold[at]:.1f} "
+                "°C. Check whether hot and cold are swapped, in the wiring or in the plant file."
             )
 
         raised, clear = hot - cold < -rule.limit, hot - cold > rule.hysteresis - rule.limit
@@ -146,8 +146,8 @@ def sensor_dead(plant: Plant, results: Table) -> Iterator[Signal]:
 
         def describe(_: int, name: str = name) -> str:
             return (
-                f"{plant.label(name)} has given no valid reading for {format_duration(hold or plant.step)}, while other "
-                "sensors do. Check its wiring; `sunloop probe` tells what its device sees."
+                f"{plant.label(name)} has given no valid reading for {format_duration(hold or plant.step)}, while "
+                "other sensors do. Check its wiring; `sunloop probe` tells what its device sees."
             )
 
         yield Signal(results.times, missing, ~missing, describe, name)
@@ -161,8 +161,9 @@ def sensor_stuck(plant: Plant, results: Table) -> Iterator[Signal]:
 
         def describe(at: int, name: str = name, related: str = related, values: Floats = values) -> str:
             return (
-                f"{plant.label(name)} has read exactly {values[at]:.2f} °C for {format_duration(rule.hold or plant.step)}, "
-                f"while {plant.label(related)} moved over {rule.limit:g} K. Check the sensor and its input."
+                f"{plant.label(name)} has read exactly {values[at]:.2f} °C for "
+                f"{format_duration(rule.hold or plant.step)}, while {plant.label(related)} moved over {rule.limit:g} "
+                "K. Check the sensor and its input."
             )
 
         if loop:  # standing fluid ties no two sensors together

@@ -103,8 +103,8 @@ def frost_risk(plant: Plant, readings: Table) -> Iterator[Signal]:
 
     def describe(at: int) -> str:
         return (
-            f"The {'collector' if plant.collector.temperature else 'air'} is at {temperature[at]:.1f} °C, and the solar "
-            f"fluid freezes at {freezing:.0f} °C. Check the glycol's strength, or run or drain the loop."
+            f"The {'collector' if plant.collector.temperature else 'air'} is at {temperature[at]:.1f} °C, and the "
+            f"solar fluid freezes at {freezing:.0f} °C. Check the glycol's strength, or run or drain the loop."
         )
 
     margin = temperature - freezing

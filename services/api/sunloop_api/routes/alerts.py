@@ -40,7 +40,7 @@ def alerts(
 
 @router.post("/plants/{plant_id}/alerts/silence", dependencies=[Depends(require_token)])
 def silence(context: Shared, plant: ThePlant, order: Silence) -> Json:
-    """Holds back notices of one `rule`, or "all", for a `duration` such as "2h". "0s" ends a silence. Needs the token."""
+    """Holds back notices of one `rule`, or "all", for a `duration` such as "2h"; "0s" ends that. Needs the token."""
     if order.rule not in (*RULES, "all"):
         raise InputError(f'There is no rule "{order.rule[:60]}". {suggest(order.rule, (*RULES, "all"))}')
     if (duration := parse_duration(order.duration)) > LONGEST_SILENCE_MS:

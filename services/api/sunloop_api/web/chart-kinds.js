@@ -45,7 +45,7 @@ function sunsEnergy(rig, { data }) {
     .map(([name, label]) => [label, (data.totals[name] * data.coverage[name] * hours) / 1000]).reverse();
   if (!parts.length) return "There is no data in this span.";
   const trace = { type: "bar", orientation: "h", y: parts.map(([label]) => `${label} `), x: parts.map(([, kwh]) => kwh), text: parts.map(([, kwh]) => quantity(kwh, "kWh")), cliponaxis: false };
-  return { traces: [trace], x: { title: rig.has(LOSSES[0]) ? "kWh" : "kWh (optical loss needs a pyranometer)" } };
+  return { traces: [trace], x: { title: "kWh" }, note: !rig.has(LOSSES[0]) && "The optical loss needs a pyranometer." };
 }
 
 function tankProfile(rig, { data }) {
@@ -90,20 +90,31 @@ function convection(rig, { data }) {
   return { traces: [{ type: "bar", x: bars.map(([label]) => label), y, text: y.map((value) => value.toFixed(1)) }], y: { title: "W/m²K, radiation included" } };
 }
 
+/** The sky seen from above: the rim is the horizon, and the middle is overhead. */
 function sunPath(rig, { sun }) {
-  // South of the equator the sun passes through north, so the axis is centred there.
-  const middle = rig.plant.site.latitude < 0 ? 0 : 180;
-  const across = (azimuth) => ((azimuth - middle + 540) % 360) - 180;
-  const path = (name, points, line) => ({
-    name, line, x: points.map((point) => across(point.azimuth_deg)), text: points.map((point) => point.time.slice(11, 16)),
-    y: points.map((point, n) => (n && Math.abs(across(point.azimuth_deg) - across(points[n - 1].azimuth_deg)) > 180 ? null : point.altitude_deg)),
+  const path = (name, points, more) => ({
+    type: "scatterpolar", name, theta: points.map((point) => point.azimuth_deg), r: points.map((point) => point.altitude_deg),
+    text: points.map((point) => point.time?.slice(11, 16) ?? ""), hovertemplate: "%{text} altitude %{r:.0f}°, azimuth %{theta:.0f}", ...more,
   });
-  const traces = [path(sun.time.slice(0, 10), sun.path, { width: 2.5 }), path("21 June", sun.solstices.june), path("21 December", sun.solstices.december)];
-  const skyline = [-360, 0, 360].flatMap((turn) => (rig.plant.collector.horizon ?? []).map(([azimuth, altitude]) => [azimuth + turn - middle, altitude]));
-  if (skyline.length) traces.push({ name: "Horizon", x: skyline.map(([x]) => x), y: skyline.map(([, y]) => y), fill: "tozeroy", line: { dash: "solid", width: 1 } });
-  if (sun.altitude_deg > 0) traces.push({ name: "Sun", mode: "markers", x: [across(sun.azimuth_deg)], y: [sun.altitude_deg], marker: { size: 16, color: "#f5a524" } });
-  const ticktext = middle ? ["N", "E", "S", "W", "N"] : ["S", "W", "N", "E", "S"];
-  return { traces, x: { range: [-180, 180], tickvals: [-180, -90, 0, 90, 180], ticktext }, y: { title: "Altitude (°)", range: [0, 94] } };
+  const traces = [path(sun.time.slice(0, 10), sun.path, { line: { width: 3 } }), path("21 June", sun.solstices.june), path("21 December", sun.solstices.december)];
+  const { horizon } = rig.plant.collector;
+  if (horizon) {
+    const turns = [-360, 0, 360].flatMap((turn) => horizon.map(([azimuth, altitude]) => [azimuth + turn, altitude]));
+    const skyline = Array.from({ length: 361 }, (_, azimuth) => {
+      const next = turns.findIndex(([each]) => each > azimuth);
+      const [[a0, h0], [a1, h1]] = next < 0 ? [[0, horizon[0][1]], [1, horizon[0][1]]] : [turns[next - 1], turns[next]];
+      return { azimuth_deg: azimuth, altitude_deg: h0 + ((h1 - h0) * (azimuth - a0)) / (a1 - a0) };
+    });
+    const rim = skyline.map((point) => ({ ...point, altitude_deg: 0 })).reverse();
+    traces.push(path("Skyline", [...skyline, ...rim], { fill: "toself", line: { dash: "solid", width: 1 }, hoverinfo: "skip" }));
+  }
+  if (sun.altitude_deg > 0) traces.push(path("Sun", [sun], { mode: "markers", marker: { size: 16, color: "#f5a524" } }));
+  const grid = { gridcolor: "#8885", linecolor: "#8888" };
+  const polar = {
+    bgcolor: "rgba(0,0,0,0)", radialaxis: { range: [90, 0], tickvals: [30, 60], ticksuffix: "°", showline: false, angle: 90, tickangle: 90, ...grid },
+    angularaxis: { direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: ["N", "E", "S", "W"], ...grid },
+  };
+  return { traces, polar, dragmode: false, margin: { l: 24, r: 24, t: 24, b: 24 }, legend: { x: 1.05, y: 0.5, yanchor: "middle" } };
 }
 
 const KINDS = [

@@ -36,7 +36,7 @@ export function charts(rig, life) {
     for (const panel of fetched ? panels : []) {
       const figure = panel.kind.draw(rig, fetched);
       panel.holder.hidden = typeof figure === "string";
-      put(panel.excuse, panel.holder.hidden && figure);
+      put(panel.excuse, panel.holder.hidden ? figure : figure.note);
       if (panel.holder.hidden || life.signal.aborted) continue;
       await plot(panel.holder, figure);
       if (panel.kind.zooms && !panel.listening) {

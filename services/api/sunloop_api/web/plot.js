@@ -6,6 +6,10 @@ const COLOURS = {
 };
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash"];
 const PATTERNS = ["", "/", ".", "x", "\\"];
+const DATE_TICKS = { tickangle: 0, nticks: 6, tickformatstops: [
+  { dtickrange: [null, 59e3], value: "%H:%M:%S" }, { dtickrange: [59e3, 86e6], value: "%H:%M\n%e %b" },
+  { dtickrange: [86e6, "M1"], value: "%e %b" }, { dtickrange: ["M1", null], value: "%b\n%Y" },
+] };
 let loading;
 
 function loadPlotly() {
@@ -26,16 +30,16 @@ export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&l
 function styled(trace, place, colours) {
   const color = colours[place % colours.length];
   const base = { ...trace, name: plain(trace.name ?? "") };
-  if (trace.type === "bar") return { ...base, marker: { color, pattern: { shape: PATTERNS[place % 5], fillmode: "overlay" } } };
+  if (trace.type === "bar") return { ...base, insidetextfont: { color: colours === COLOURS.dark ? "#10151b" : "#fff" }, marker: { color, pattern: { shape: PATTERNS[place % 5], fillmode: "overlay" } } };
   return { mode: "lines", ...base, line: { color, width: 1.8, dash: DASHES[place % 5], ...trace.line }, marker: { color, size: 6, ...trace.marker } };
 }
 
-export async function plot(holder, { traces, x = {}, y = {}, y2, ...rest }) {
+export async function plot(holder, { traces, x = {}, y = {}, y2, note, ...rest }) {
   await loadPlotly();
   const dark = document.documentElement.dataset.theme === "dark";
   const style = getComputedStyle(holder);
   const gridcolor = dark ? "#2a3541" : "#eceae5";
-  const axis = ({ title, ...more }) => ({ title: { text: title, standoff: 6 }, automargin: true, gridcolor, zerolinecolor: gridcolor, hoverformat: more.type === "date" ? "%e %b %H:%M" : ".4~r", ...more });
+  const axis = ({ title, ...more }) => ({ title: { text: title, standoff: 6 }, automargin: true, gridcolor, zerolinecolor: gridcolor, hoverformat: more.type === "date" ? "%e %b %H:%M" : ".4~r", ...(more.type === "date" && DATE_TICKS), ...more });
   const touch = matchMedia("(pointer: coarse)").matches; // there a drag must scroll the page
   await Plotly.react(holder, traces.map((trace, place) => styled(trace, place, COLOURS[dark ? "dark" : "light"])), {
     xaxis: axis(x), yaxis: axis({ fixedrange: x.type === "date", ...y }),

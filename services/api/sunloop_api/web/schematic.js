@@ -98,7 +98,7 @@ class Drawing {
     const loop = this.rig.plant.loops[name];
     const [low, at] = [top + 46, (field) => `loops.${name}.${field}`];
     const [out, back] = [(y) => `M${TANK.right} ${y}H376`, (y) => `M376 ${y}H${TANK.right}`];
-    const symbol = loop.convector ? "M385 -14v28M394 -14v28M403 -14v28"
+    const symbol = loop.convector || /heating/.test(name) ? "M385 -14v28M394 -14v28M403 -14v28"
       : loop.role === "load" ? "M394 -12c10 13 8 22 0 22s-10 -9 0 -22" : "M398 -13l-11 15h8l-4 12l11 -16h-8z";
     const modes = () => (loop.convector?.modes ?? []).filter((mode) => this.rig.value(`sensors.${mode}`) > 0).join(" + ");
     return this.loop(name, loop.role === "load" ? out(top) : back(top), loop.role === "load" ? back(low) : out(low),

@@ -70,7 +70,8 @@ class Mbus(Driver[MbusSettings, MbusChannel]):
 
     def problems(self) -> list[str]:
         return [
-            f"sensors.{name}.unit is {self.sensors[name].unit}, but {channel.field} is a {unit.kind.name}. Use {unit.name}."
+            f"sensors.{name}.unit is {self.sensors[name].unit}, but {channel.field} is a {unit.kind.name}. Use "
+            f"{unit.name}."
             for name, channel in self.channels.items()
             if (unit := units.UNITS.get(mbus_records.FIELDS[channel.field]))
             and self.sensors[name].kind not in (unit.kind, units.NUMBER)

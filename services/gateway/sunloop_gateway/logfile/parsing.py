@@ -66,7 +66,8 @@ class ParsedLog:
             found = names.matches(column_of(self._plant, name), self.layout.headers)
             if len(found) > 1:
                 raise InputError(
-                    f'{self.name}: columns {found[0] + 1} and {found[1] + 1} are both "{column_of(self._plant, name)}". '
+                    f"{self.name}: columns {found[0] + 1} and {found[1] + 1} are both "
+                    f'"{column_of(self._plant, name)}". '
                     f"Rename one, or set sensors.{name}.column to the full header."
                 )
             if found:

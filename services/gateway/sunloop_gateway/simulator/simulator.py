@@ -42,7 +42,7 @@ class Simulator:
         return self.rig.tank.lost_j / JOULES_PER_KWH
 
     def run(self, end: int, interval: int | None = None) -> Table:
-        """Readings from where it stands until `end`. Each is the mean of the `interval` (default, the step) it opens."""
+        """Readings up to `end`. Each is the mean of the `interval` (default, the step) it opens."""
         interval = interval or self.plant.step
         substeps = -(-interval // _LONGEST_SUBSTEP_MS)
         truths = []

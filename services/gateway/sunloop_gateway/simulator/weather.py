@@ -38,7 +38,7 @@ def weather(site: Site, collector: Collector, times: Ints, seed: int, cloud: flo
     plane = sky.Light(clear.beam * (1 - cover), clear.diffuse * (1 - cover) + in_plane)
 
     latitude = site.latitude
-    season = -np.cos(2 * np.pi * (times / DAY - 20) / 365.2425) * latitude / 5
+    season = -np.cos(2 * np.pi * (times / DAY - 20) / 365.2425) * latitude * abs(latitude) / 250
     solar_hour = (times / HOUR + site.longitude / 15) % 24
     daily = 4 * np.cos(2 * np.pi * (solar_hour - 15) / 24)
     air = (

@@ -69,7 +69,7 @@ class Spool:
 
     def unverified_boots(self, this_boot: str) -> dict[str, tuple[int, int, int]]:
         """For each boot with entries set aside, oldest first: their first and last stamp, and their number."""
-        groups = "SELECT min(id), max(id), count(*) FROM readings WHERE boot IS NOT NULL AND boot != ? GROUP BY boot ORDER BY 1"
+        groups = "SELECT min(id), max(id), count(*) FROM readings WHERE boot != ? GROUP BY boot ORDER BY 1"
         boots = {}
         for first, last, count in self._rows(groups, this_boot):
             if ends := self._entries("SELECT id, record FROM readings WHERE id IN (?, ?) ORDER BY id", first, last):
@@ -156,7 +156,8 @@ class Spool:
 
     def _bytes(self) -> int:
         return self._number(
-            "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+            "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, "
+            "pragma_page_size"
         )
 
     def _number(self, query: str, *arguments: object) -> int:

@@ -65,7 +65,8 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     if (known := np.isfinite(study["balance.in_kwh"]).mean() * study.coverage) < 0.95:
         found.warnings.append(f"The heat in is known for only {known:.0%} of the span, so the totals are too small.")
     found.assumptions += [
-        "± is the root sum of squares of the sensors' tolerances: 0.3 K and 2 % of flow, unless the plant file says otherwise.",
+        "± is the root sum of squares of the sensors' tolerances: 0.3 K and 2 % of flow, unless the plant file says "
+        "otherwise.",
         "The tank's sensors represent their slices of its height. With few sensors, short spans are uncertain.",
     ]
     return found
@@ -116,7 +117,8 @@ EXPERIMENT = Experiment(
     question="How much heat came in, went out, was stored and was lost?",
     method=(
         "Each loop carries V̇·ρ·cp·(hot − cold), with the density at the meter and the heat capacity at the mean "
-        "temperature. Heat in is that of the solar and auxiliary loops and of the tank's heater; heat out is the loads'.",
+        "temperature. Heat in is that of the solar and auxiliary loops and of the tank's heater; heat out is the "
+        "loads'.",
         "The loss is what remains: in − out − change in store. Beside it stand the losses that the datasheets predict "
         "for the collector, the pipes and the tank.",
     ),

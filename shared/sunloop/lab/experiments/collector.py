@@ -116,7 +116,8 @@ def analyse(study: Study, options: Options) -> Findings:
     columns = (clock(seen.starts, plant.zone), seen.irradiance, above_air, seen.heat, efficiency, jumpy)
     found.table("data", "Points", headers, list(zip(*columns, strict=True)))
     found.assumptions += [
-        "± is a 95 % interval from the scatter. An error of the pyranometer or the flow meter adds to it, in proportion.",
+        "± is a 95 % interval from the scatter. An error of the pyranometer or the flow meter adds to it, in "
+        "proportion.",
         "The incidence modifiers are those of the plant file. Pipe loss is added back where pipe_ua is given.",
     ]
     return found
@@ -125,13 +126,13 @@ def analyse(study: Study, options: Options) -> Findings:
 def _check_support(count: int, above_air: Floats, options: Options) -> None:
     if count < _LEAST_POINTS:
         raise LackingError(
-            f"A fit needs {_LEAST_POINTS} periods of {format_duration(options.average)} with the pump running in unshaded "
-            f"sun of {_LEAST_W_M2} W/m² or more, and this span has {count}. Choose a longer or sunnier one."
+            f"A fit needs {_LEAST_POINTS} periods of {format_duration(options.average)} with the pump running in "
+            f"unshaded sun of {_LEAST_W_M2} W/m² or more, and this span has {count}. Choose a longer or sunnier one."
         )
     if np.ptp(above_air) < _LEAST_RANGE_K:
         raise LackingError(
-            f"The temperature range is too narrow: the fluid was {above_air.min():.0f} to {above_air.max():.0f} K above "
-            f"the air, and the losses need a range of {_LEAST_RANGE_K} K. Include a cold start and a hot tank."
+            f"The temperature range is too narrow: the fluid was {above_air.min():.0f} to {above_air.max():.0f} K "
+            f"above the air, and the losses need a range of {_LEAST_RANGE_K} K. Include a cold start and a hot tank."
         )
 
 

@@ -76,7 +76,8 @@ def analyse(study: Study, options: Options) -> Findings:
         found.warnings.append("No load ran in this span, so there is only the plan.")
     found.assumptions += [
         "The first load without a convector is planned as hot water, and the others as heating.",
-        "The plan takes water at 998 kg/m³ and 4182 J/kgK, at a steady flow and difference. ± is from the sensors' tolerances.",
+        "The plan takes water at 998 kg/m³ and 4182 J/kgK, at a steady flow and difference. ± is from the sensors' "
+        "tolerances.",
     ]
     return found
 

@@ -96,8 +96,10 @@ def analyse(study: Study, options: Options) -> Findings:
             list(zip(hours, set_points, supply, powers, power_in, tank_after, tank_seen, strict=True)),
         )
     found.assumptions += [
-        f"A clear day with {_NOON_W_M2} W/m² at noon, all of it direct; the plate is {_PLATE_ABOVE_TANK_K} K above a fully mixed tank.",
-        f"The tank starts at {options.tank:g} °C in a room at {options.room:g} °C, with a flow of {options.flow:g} l/min.",
+        f"A clear day with {_NOON_W_M2} W/m² at noon, all of it direct; the plate is {_PLATE_ABOVE_TANK_K} K above a "
+        "fully mixed tank.",
+        f"The tank starts at {options.tank:g} °C in a room at {options.room:g} °C, with a flow of {options.flow:g} "
+        "l/min.",
         "Set the heater by hand, or by its own controller: sunloop never writes to a rig.",
     ]
     return found
@@ -130,7 +132,8 @@ def _measured(study: Study, options: Options, found: Findings) -> tuple[Floats, 
     found.assumptions.append(f"The measurements are those from {clock(np.array([begin]), plant.zone)[0]} on.")
     if abs((first := average(hours[0]["tank.mean_c"][:1])) - options.tank) > 3:
         found.warnings.append(
-            f"The plan starts at {options.tank:g} °C, but the tank was at {first:.1f} °C. Set the option tank to compare like with like."
+            f"The plan starts at {options.tank:g} °C, but the tank was at {first:.1f} °C. Set the option tank to "
+            "compare like with like."
         )
     return supply, power, tank
 

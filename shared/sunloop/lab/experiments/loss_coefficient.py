@@ -91,8 +91,9 @@ def analyse(study: Study, options: Options) -> Findings:
     headers = {"plate_c": "Plate (°C)"} | {f"wind_{speed}_m_s": f"{speed} m/s" for speed in winds}
     found.table("table", "U_L by plate and wind", headers, list(zip(plates, *curves, strict=True)))
     found.assumptions += [
-        f"{built.covers} cover(s) of emittance {built.glass_emittance:g} over a plate of {built.plate_emittance:g}, tilted {collector.tilt:g}°; "
-        f"{built.insulation_thickness * 1000:g} mm of insulation at {built.insulation_conductivity:g} W/mK.",
+        f"{built.covers} cover(s) of emittance {built.glass_emittance:g} over a plate of {built.plate_emittance:g}, "
+        f"tilted {collector.tilt:g}°; {built.insulation_thickness * 1000:g} mm of insulation at "
+        f"{built.insulation_conductivity:g} W/mK.",
         "The sky is at the air's temperature, and the edges lose nothing. ± is the usual accuracy of the correlation.",
     ]
     return found

@@ -125,8 +125,8 @@ EXPERIMENT = Experiment(
     title="The tank and its layers",
     question="Does a fully mixed tank describe the real one, and what does a draw do to its layers?",
     method=(
-        "The model takes the measured heat in and out, step by step: T⁺ = T + (Q_in − Q_load − UA·(T − room)·Δt)/(m·cp). "
-        "The measured mean weights each sensor by its slice of the height.",
+        "The model takes the measured heat in and out, step by step: T⁺ = T + (Q_in − Q_load − UA·(T − "
+        "room)·Δt)/(m·cp). The measured mean weights each sensor by its slice of the height.",
         "The MIX number sets the tank's moment of energy between that of a perfectly layered tank (0) and a fully "
         "mixed one (1) with the same energy. Exergy is Σ m·cp·(T − T₀ − T₀·ln(T/T₀)), with the room as T₀.",
     ),

@@ -175,11 +175,14 @@ def analyse(study: Study, options: Options) -> Findings:
     _plots(found, days, hours)
     _best_tilt(found, weather, mounts["fixed"], len(days["label"]))
     found.assumptions += [
-        f"The fixed collector is tilted {plant.collector.tilt:g}° and faces {plant.collector.azimuth:g}°. Both have a flow of 0.02 kg/s per m², above 50 W/m².",
-        f"They preheat {options.tank_mass:g} kg of water through an exchanger (FR′/FR = 0.97); {options.daily_draw:g} l a day are drawn evenly from 06:00 to 22:00."
+        f"The fixed collector is tilted {plant.collector.tilt:g}° and faces {plant.collector.azimuth:g}°. Both have a "
+        "flow of 0.02 kg/s per m², above 50 W/m².",
+        f"They preheat {options.tank_mass:g} kg of water through an exchanger (FR′/FR = 0.97); {options.daily_draw:g} "
+        "l a day are drawn evenly from 06:00 to 22:00."
         if options.household
         else f"The inlet is at {options.inlet:g} °C throughout.",
-        "These are modelled, not measured: the isotropic sky tends to understate a tracker's gain, and its motors' energy is not counted.",
+        "These are modelled, not measured: the isotropic sky tends to understate a tracker's gain, and its motors' "
+        "energy is not counted.",
     ]
     return found
 
@@ -270,9 +273,10 @@ EXPERIMENT = Experiment(
     question="How much more would a collector gain by following the sun?",
     method=(
         "Horizontal light is transposed by Liu and Jordan: beam·cos θ/sin α + diffuse·(1 + cos β)/2 + "
-        "global·albedo·(1 − cos β)/2, without the beam under 5° of altitude. The tracker keeps β = 90° − α and faces the sun.",
-        "The datasheet's curve gives the heat. Exergy efficiency is heat·(1 − T_air·ln(T_out/T_in)/(T_out − T_in)) over "
-        "the sunlight's ψ·G.",
+        "global·albedo·(1 − cos β)/2, without the beam under 5° of altitude. The tracker keeps β = 90° − α and faces "
+        "the sun.",
+        "The datasheet's curve gives the heat. Exergy efficiency is heat·(1 − T_air·ln(T_out/T_in)/(T_out − T_in)) "
+        "over the sunlight's ψ·G.",
     ),
     uses=("sensors.*",),
     analyse=analyse,

@@ -1,0 +1,61 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --constraint constraints.txt
+COMPOSE ?= docker compose
+ARCHIVE := $(COMPOSE) exec -T influxdb sh /opt/sunloop/archive.sh
+
+.PHONY: demo test setup lint bench dashboards constraints up down backup restore
+
+demo: .venv/installed
+	exec $(BIN)/sunloop demo $(ARGS)
+
+test: setup
+	sh tests/support/install-servers.sh
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+setup: .venv/installed-dev
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sunloop needs Python 3.11 or newer. Set PYTHON.")'
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable '.[dev]'
+	touch $@
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup
+	sh tests/support/install-servers.sh
+	$(BIN)/python -m bench $(ARGS)
+
+dashboards: setup
+	$(BIN)/python -m sunloop_grafana grafana
+
+constraints:
+	$(BIN)/pip list --format freeze --exclude sunloop --exclude pip --exclude setuptools > constraints.txt
+
+up:
+	$(PYTHON) deploy/prepare.py
+	$(COMPOSE) up --detach --build
+	$(COMPOSE) restart gateway analytics api
+
+down:
+	$(COMPOSE) down
+
+backup:
+	mkdir -p backups
+	umask 077 && $(ARCHIVE) backup > backups/unfinished
+	mv backups/unfinished backups/sunloop-$$(date +%Y%m%d-%H%M%S).tar
+
+restore:
+	@test -f "$(FILE)" || { echo "Name the archive: make restore FILE=backups/sunloop-DATE.tar"; exit 2; }
+	$(MAKE) backup
+	$(COMPOSE) stop analytics api
+	$(ARCHIVE) restore < "$(FILE)"; status=$$?; $(COMPOSE) start analytics api; exit $$status

@@ -1,0 +1,77 @@
+"""InfluxQL for a series of the catalogue, aggregated as the catalogue says."""
+
+from dataclasses import dataclass
+
+from sunloop.series import SERIES
+
+ONE_PLANT = '"plant" =~ /^$plant$/'
+DATASOURCE_UID = "sunloop"
+UNITS = {
+    "°C": "celsius",
+    "K": "kelvin",
+    "W": "watt",
+    "kWh": "kwatth",
+    "W/m²": "Wm2",
+    "l/min": "flowlpm",
+    "1": "percentunit",
+    "°": "degree",
+}
+
+
+@dataclass(frozen=True)
+class Query:
+    text: str
+    alias: str = ""
+
+
+def unit_of(name: str) -> str:
+    unit = SERIES[name].unit
+    return "none" if name == "tank.mix_number" else UNITS.get(unit, f"suffix: {unit}")
+
+
+def _place(name: str) -> tuple[str, str]:
+    return name.partition(".")[0], name.rpartition(".")[2]
+
+
+def _aggregated(name: str) -> str:
+    series = SERIES[name]
+    if series.aggregate != "ratio":
+        return f'{series.aggregate}("{_place(name)[1]}")'
+    part, whole = (f'sum("{_place(each)[1]}")' for each in series.of)
+    # InfluxQL makes x/0 a zero. The last term is missing wherever the ratio itself is, which blanks the sum.
+    return f'{part} / {whole} + 0 * mean("{_place(name)[1]}")'
+
+
+def _query(name: str, value: str, groups: list[str], by_plant: bool, tail: str = "") -> Query:
+    measurement, field = _place(name)
+    tags = ["plant"] * by_plant + ["loop"] * (measurement == "loops")
+    groups = [*groups, *(f'"{tag}"' for tag in tags)]
+    grouping = f" GROUP BY {', '.join(groups)}" if groups else ""
+    alias = " ".join([*(f"$tag_{tag}" for tag in tags), *([] if by_plant else [SERIES[name].label])])
+    return Query(
+        f'SELECT {value} AS "{field}" FROM "{measurement}" WHERE {ONE_PLANT} AND $timeFilter{grouping}{tail}', alias
+    )
+
+
+def over_time(name: str, by_plant: bool = False) -> Query:
+    return _query(name, _aggregated(name), ["time($__interval)"], by_plant, " fill(null)")
+
+
+def by_day(name: str, by_plant: bool = False) -> Query:
+    return _query(name, _aggregated(name), ["time(1d)"], by_plant, " fill(null) tz('$tz')")
+
+
+def total(name: str, by_plant: bool = False) -> Query:
+    return _query(name, _aggregated(name), [], by_plant)
+
+
+def latest(name: str, by_plant: bool = False) -> Query:
+    return _query(name, f'last("{_place(name)[1]}")', [], by_plant)
+
+
+def health(service: str, value: str) -> Query:
+    where = f"{ONE_PLANT} AND \"service\" = '{service}' AND $timeFilter"
+    return Query(
+        f'SELECT {value} AS "value" FROM "health" WHERE {where} GROUP BY time($__interval), "plant" fill(null)',
+        "$tag_plant",
+    )
