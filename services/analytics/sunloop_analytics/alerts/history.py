@@ -6,7 +6,7 @@ from dataclasses import replace
 from sunloop.alerts import Episode
 from sunloop.plant import Plant
 from sunloop.store import DocumentRejectedError, Store
-from sunloop.times import HOUR
+from sunloop.times import HOUR, LATEST_MS
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.recorder import Computed
 
@@ -27,8 +27,10 @@ class History:
         end = piece.last + 1
         changes = self._judge.judge(piece.readings.between(0, end), piece.results.between(0, end))
         found = {episode.id: episode for _, episode in changes}
-        # What is still going on ends, as far as history knows, with the readings.
-        found |= {episode.id: replace(episode, end=max(piece.last, episode.start)) for episode in self._judge.active}
+        # What is still going on ends, as far as this piece knows, at the next reading: there a later piece takes over.
+        following = piece.readings.between(end, LATEST_MS)
+        last = following.first if len(following) else piece.last
+        found |= {episode.id: replace(episode, end=max(last, episode.start)) for episode in self._judge.active}
         news = self._keep(list(found.values())) if found else []
         self._until = piece.last
         return news

@@ -1,0 +1,30 @@
+import numpy as np
+from pytest import approx
+
+from sunloop.plant import Controller
+from sunloop.times import HOUR
+from sunloop_gateway.simulator import Simulator
+from sunloop_gateway.simulator.controller import SolarController
+from tests.support.rigs import NOON, assert_same, example, simulated
+
+
+def test_it_is_seeded():
+    first, again, other = (Simulator(example("belfort"), NOON, seed).run(NOON + HOUR) for seed in (1, 1, 2))
+    assert_same(first, again)
+    assert not np.array_equal(first["tc"], other["tc"])
+
+
+def test_energy_is_conserved_and_the_tank_is_layered():
+    simulator, readings, _ = simulated("noumea", "2026-03-01", 7)
+    rig = simulator.rig
+    drawn = rig.loops["hot_water"].heat_j + rig.loops["radiator"].heat_j
+    stored = (np.mean(rig.tank.layers) - 32) * 300 * 0.998 * 4182
+    assert rig.solar.heat_j == approx(drawn + stored + rig.tank.lost_j, rel=1e-6)
+    assert (readings["t_tank_5"] - readings["t_tank_1"]).max() > 10
+    assert np.round(readings["v_tap"] * 10, 6) % 1 == approx(0)
+
+
+def test_the_controller():
+    controller = SolarController(Controller())
+    steps = [(29, 15), (40, 31), (42, 31), (42, 31), (42, 31), (60, 31), (80, 60), (101, 62), (96, 63), (94, 63), (101, 80), (40, 70), (40, 60)]
+    assert [controller.speed(*step, 30) for step in steps] == [0, 0, 100, 100, 50, 100, 0, 100, 100, 0, 0, 100, 0]

@@ -1,0 +1,106 @@
+"""How the store meets InfluxDB's refusals."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import httpx
+import pytest
+
+from sunloop.store import StoreError, open_store
+from sunloop.times import DAY, LATEST_MS, now_ms
+from tests.support.rigs import NOON, table
+from tests.support.servers import InfluxDB
+
+
+def write_lines(influxdb, database, lines):
+    httpx.post(f"http://127.0.0.1:{influxdb.port}/write?db={database}&precision=ms", content=lines).raise_for_status()
+
+
+@pytest.fixture
+def store(influxdb, database):
+    with open_store(influxdb.url(database)) as opened:
+        opened.prepare()
+        yield opened
+
+
+def test_the_prefix_is_the_measurement_and_the_loop_a_tag(store, influxdb, database):
+    store.write("rig", {"results": table(**{"loops.solar.power_w": [1655]})})
+    (found,) = influxdb.query("SELECT power_w FROM loops GROUP BY *", database)
+    assert (found["tags"], found["values"]) == ({"loop": "solar", "plant": "rig"}, [[NOON, 1655]])
+
+
+def test_a_field_of_another_type_costs_only_that_field(store, influxdb, database):
+    write_lines(influxdb, database, f'readings,plant=rig a="text" {NOON - 1}')
+    (rejected,) = store.write("rig", {"readings": table(500, a=1, b=2)})
+    assert "type conflict" in rejected.reason and len(rejected.lines) == 500
+    assert store.read("rig", "readings", 0, LATEST_MS)["b"].tolist() == [2] * 500
+
+
+def test_points_beyond_retention_are_picked_out(store, influxdb, database):
+    influxdb.query(f"CREATE RETENTION POLICY short ON {database} DURATION 2d REPLICATION 1 DEFAULT")
+    rejected = store.write("rig", {"readings": table(start=now_ms() - 30 * DAY, every=10 * DAY, a=[1, 2, 3, 4])})
+    assert sorted(line.split()[1] for each in rejected for line in each.lines) == [b"a=1.0", b"a=2.0", b"a=3.0"]
+    assert store.read("rig", "readings", 0, LATEST_MS)["a"].tolist() == [4]
+
+
+def test_a_newer_schema_is_refused(store, influxdb, database):
+    write_lines(influxdb, database, "schema version=2")
+    with pytest.raises(StoreError, match="schema 2, newer"):
+        store.prepare()
+
+
+def test_logins(tmp_path):
+    with InfluxDB(tmp_path, auth=True) as server:
+        server.query("CREATE USER admin WITH PASSWORD 'a1' WITH ALL PRIVILEGES")
+        setup = "CREATE DATABASE d; CREATE USER w WITH PASSWORD 'p@ss'; GRANT ALL ON d TO w; "
+        server.query(setup + "CREATE USER r WITH PASSWORD 'r1'; GRANT READ ON d TO r", login=("admin", "a1"))
+        open_store(server.url("d", "w:p%40ss")).prepare()  # may not create the database, and need not
+        with pytest.raises(StoreError, match="refused the login") as caught:
+            open_store(server.url("d", "w:hunter2")).prepare()
+        assert "hunter2" not in str(caught.value)
+        with pytest.raises(StoreError, match="Grant it ALL"):
+            open_store(server.url("d", "r:r1")).write("rig", {"readings": table(a=[1])})
+        with pytest.raises(StoreError, match='no database "absent"'):
+            open_store(server.url("absent", "w:p%40ss")).write("rig", {"readings": table(a=[1])})
+    with pytest.raises(StoreError, match="does not answer"):
+        open_store(server.url("d")).check()
+
+
+def written_through(status_for):
+    """Newer servers' answers, which 1.6 does not give. Returns the lines taken, and those set aside."""
+    taken = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            status = status_for(body)
+            taken.extend(body.splitlines() if status == 204 else ())
+            self.send_response(status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            rejected = open_store(f"http://127.0.0.1:{server.server_port}/d").write("rig", {"readings": table(a=range(100))})
+        finally:
+            server.shutdown()
+    return len(taken), [line for each in rejected for line in each.lines]
+
+
+def test_a_body_that_is_too_large_is_halved():
+    assert written_through(lambda body: 413 if len(body) > 100 else 204) == (100, [])
+
+
+@pytest.mark.parametrize("status", [400, 422])
+def test_a_bad_line_is_isolated(status):
+    taken, rejected = written_through(lambda body: status if b"a=37.0" in body else 204)
+    assert taken == 99 and [line.split()[1] for line in rejected] == [b"a=37.0"]
+
+
+@pytest.mark.parametrize("status", [429, 500, 503])
+def test_a_busy_server_rejects_nothing(status):
+    with pytest.raises(StoreError, match=str(status)):
+        written_through(lambda _: status)

@@ -1,0 +1,236 @@
+"""Field devices on a real pty or loopback socket, written from the protocols and not from the drivers."""
+
+import asyncio
+import contextlib
+import os
+import pty
+import select
+import socket
+import struct
+import threading
+import time
+import tty
+
+from tests.support.servers import free_port
+
+
+class Emulator:
+    """Calls `hear` with what comes, and `tick` about every 50 ms. `port` is what a plant file would name."""
+
+    def __init__(self, tcp=False, link=None):
+        self._running, self._connection, self._listener = True, None, None
+        if tcp:
+            self._listener = socket.create_server(("127.0.0.1", 0))
+            self.port = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
+            self._fd = None
+        else:
+            self._fd, self._slave = pty.openpty()
+            tty.setraw(self._slave)
+            os.set_blocking(self._fd, False)
+            self.port = os.ttyname(self._slave)
+            if link:  # a stable name, as under /dev/serial/by-id
+                link.unlink(missing_ok=True)
+                link.symlink_to(self.port)
+                self.port = str(link)
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def connected(self):
+        pass
+
+    def hear(self, data):
+        pass
+
+    def tick(self):
+        pass
+
+    def send(self, data):
+        with contextlib.suppress(OSError, TypeError):
+            os.write(self._fd, data)
+
+    def _run(self):
+        while self._running:
+            ready, _, _ = select.select([each for each in (self._listener, self._fd) if each is not None], [], [], 0.05)
+            if self._listener in ready:
+                self._connection, _ = self._listener.accept()
+                self._fd = self._connection.fileno()
+                self.connected()
+            elif ready:
+                data = b""
+                with contextlib.suppress(OSError):
+                    data = os.read(self._fd, 4096)
+                if data:
+                    self.hear(data)
+                elif self._listener:
+                    self._fd = None
+            self.tick()
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._running = False
+        self._thread.join()
+        for each in filter(None, (self._listener, self._connection)):
+            each.close()
+        if not self._listener:
+            os.close(self._fd)
+            os.close(self._slave)
+
+
+class Talker(Emulator):
+    """Sends the same bytes again and again, unasked."""
+
+    def __init__(self, data, **where):
+        super().__init__(**where)
+        self.data, self.heard = data, b""
+
+    def hear(self, data):
+        self.heard += data
+
+    def tick(self):
+        self.send(self.data)
+
+
+class VbusLanAdapter(Emulator):
+    def __init__(self, data, password="vbus"):
+        super().__init__(tcp=True)
+        self.data, self.password, self.commands = data, password, []
+
+    def connected(self):
+        self.send(b"+HELLO\r\n")
+
+    def hear(self, data):
+        command = data.decode().strip()
+        self.commands.append(command)
+        if command.startswith("PASS") and command != f"PASS {self.password}":
+            self.send(b"-ERROR: Password rejected\r\n")
+        else:  # the bus data comes once, in the same segment as the reply
+            self.send(b"+OK\r\n" + (self.data if command == "DATA" else b""))
+
+
+def vbus_packet(source, payload, destination=0x0010, command=0x0100):
+    def checked(data):
+        return bytes([*data, (0x7F - sum(data)) & 0x7F])
+
+    payload += bytes(-len(payload) % 4)
+    groups = [payload[start : start + 4] for start in range(0, len(payload), 4)]
+    frames = (checked([*(byte & 0x7F for byte in g), sum((byte >> 7) << n for n, byte in enumerate(g))]) for g in groups)
+    return b"\xaa" + checked(struct.pack("<HHBHB", destination, source, 0x10, command, len(groups))) + b"".join(frames)
+
+
+def diemasol(collector, tank, pump, heat_wh):
+    return vbus_packet(0x3113, struct.pack("<hh4xIB3x4x", round(collector * 10), round(tank * 10), heat_wh, pump))
+
+
+def mbus_frame(records, address=1, identity="12345678"):
+    body = bytes([0x08, address, 0x72]) + bytes.fromhex(identity)[::-1] + bytes.fromhex("2d2c 01 04 00 00 0000" + records)
+    return bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])
+
+
+def heat_meter(hot, cold, litres_an_hour, address):
+    records = struct.pack("<BBhBBhBBi", 2, 0x59, round(hot * 100), 2, 0x5D, round(cold * 100), 4, 0x3B, litres_an_hour)
+    return mbus_frame(records.hex(), address)
+
+
+class MbusBus(Emulator):
+    """`meters` maps a primary address to its telegrams. A meter moves on only when the frame-count bit toggles."""
+
+    def __init__(self, meters, echo=False, **where):
+        super().__init__(**where)
+        self.meters, self.echo, self.requests = meters, echo, 0
+        self.position, self._last_bit = dict.fromkeys(meters, 0), dict.fromkeys(meters)
+        self._selected, self._buffer = None, b""
+
+    def hear(self, data):
+        self._buffer += data
+        while len(self._buffer) >= 5:
+            length = 5 if self._buffer[0] == 0x10 else self._buffer[1] + 6
+            if len(self._buffer) < length:
+                return
+            frame, self._buffer = self._buffer[:length], self._buffer[length:]
+            if self.echo:
+                self.send(frame)
+            if sum(frame[1 if length == 5 else 4 : -2]) % 256 == frame[-2]:
+                self._answer(frame)
+
+    def _answer(self, frame):
+        if frame[0] == 0x68:
+            self._selected = next((a for a, telegrams in self.meters.items() if telegrams[0][7:11] == frame[7:11]), None)
+            return self._reset(self._selected)
+        control, address = frame[1], self._selected if frame[2] == 0xFD else frame[2]
+        if control == 0x40:
+            self._selected = None if frame[2] == 0xFD else self._selected
+            return self._reset(address)
+        if address in self.meters:
+            self.requests += 1
+            if self._last_bit.get(address) not in (None, control & 0x20):
+                self.position[address] = (self.position[address] + 1) % len(self.meters[address])
+            self._last_bit[address] = control & 0x20
+            self.send(self.meters[address][self.position[address]])
+        return None
+
+    def _reset(self, address):
+        if address in self.meters:
+            self.position[address], self._last_bit[address] = 0, None
+            self.send(b"\xe5")
+
+
+def _with_crc(data):
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return data + struct.pack("<H", crc)
+
+
+class RtuBus(Emulator):
+    """`units` maps an address to {function code: {register: value}}. It can need a pause, or answer late once."""
+
+    def __init__(self, units, needs_gap=0.0, **where):
+        super().__init__(**where)
+        self.units, self.needs_gap, self.late_by, self.requests = units, needs_gap, 0.0, []
+        self._answered = 0.0
+
+    def hear(self, data):
+        for request in (data[start : start + 8] for start in range(0, len(data) - 7, 8)):
+            unit, function, start, count = struct.unpack(">BBHH", request[:6])
+            if unit in self.units and request == _with_crc(request[:6]) and time.monotonic() - self._answered >= self.needs_gap:
+                self.requests.append((unit, function, start, count))
+                self._answer(unit, function, [self.units[unit].get(function, {}).get(start + n) for n in range(count)])
+
+    def _answer(self, unit, function, values):
+        if None in values:
+            reply = bytes([unit, function | 0x80, 2])
+        else:
+            bits = sum(bit << n for n, bit in enumerate(values)) if function < 3 else 0
+            body = bits.to_bytes(-(-len(values) // 8), "little") if function < 3 else struct.pack(f">{len(values)}H", *values)
+            reply = bytes([unit, function, len(body)]) + body
+        delay, self.late_by = self.late_by, 0.0
+        time.sleep(delay)
+        self._answered = time.monotonic()
+        self.send(_with_crc(reply))
+
+
+@contextlib.contextmanager
+def modbus_tcp_server(registers, unit=7):
+    """pymodbus's own server, with registers from address 0."""
+    from pymodbus.server import ModbusTcpServer
+    from pymodbus.simulator import DataType, SimData, SimDevice
+
+    port, loop = free_port(), asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+
+    async def start():
+        device = SimDevice(id=unit, simdata=[SimData(0, values=registers, datatype=DataType.REGISTERS)])
+        server = ModbusTcpServer(device, address=("127.0.0.1", port))
+        await server.serve_forever(background=True)
+        return server
+
+    server = asyncio.run_coroutine_threadsafe(start(), loop).result(10)
+    try:
+        yield f"tcp://127.0.0.1:{port}"
+    finally:
+        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(10)
+        loop.call_soon_threadsafe(loop.stop)
