@@ -2,7 +2,9 @@
 
 import logging
 import threading
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -29,6 +31,16 @@ class OnceLog:
         if message not in self._seen and len(self._seen) < self._most:
             self._seen.add(message)
             self._logger.warning("%s", message)
+
+    @contextmanager
+    def surviving(self, what: str, *passed_on: type[Exception]) -> Iterator[None]:
+        """Keeps a fault of ours in one part from stopping the others."""
+        try:
+            yield
+        except passed_on:
+            raise
+        except Exception:
+            self.warning(f"{what} failed, and the rest goes on.\n{traceback.format_exc()}")
 
 
 class Worker:

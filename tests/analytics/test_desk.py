@@ -24,7 +24,10 @@ def told():
 @pytest.fixture
 def open_desk(tmp_path, told):
     return lambda: Desk(
-        small_plant(), Journal(tmp_path / "j"), lambda _, notice: told.append(notice.title.split(",")[0]), lambda _: None
+        small_plant(),
+        Journal(tmp_path / "j"),
+        lambda _, notice: told.append(notice.title.split(",")[0]),
+        lambda _: None,
     )
 
 

@@ -27,7 +27,9 @@ def test_a_steady_hour():
 
 def test_power_is_signed_and_mass_flow_needs_no_density():
     plant = small_plant(LOOP.replace("l/min", "kg/s"))
-    assert results_of(plant, table(hot=[47], cold=55, flow=0.05))["loops.solar.power_w"] == approx(-0.05 * 4181 * 8, rel=0.001)
+    assert results_of(plant, table(hot=[47], cold=55, flow=0.05))["loops.solar.power_w"] == approx(
+        -0.05 * 4181 * 8, rel=0.001
+    )
 
 
 def test_a_step_is_the_mean_of_its_valid_readings_else_a_recent_one():
@@ -82,7 +84,9 @@ def test_the_balance_by_hand():
 
 def test_efficiency_losses_and_exergy_by_hand():
     collector = '[collector]\narea = 4\ntracking = "two_axis"\neta0 = 0.8\na1 = 4\na2 = 0.01\nirradiance = "g"'
-    body = LOOP.replace("[collector]", collector).replace('"water"', "{ density = 1000, heat_capacity = 4000 }\npipe_ua = 2")
+    body = LOOP.replace("[collector]", collector).replace(
+        '"water"', "{ density = 1000, heat_capacity = 4000 }\npipe_ua = 2"
+    )
     plant = small_plant(body + 'g = { unit = "W/m2" }', site="air = 15")
     results = results_of(plant, table(hot=60, cold=40, flow=1.5, g=[1000, 40]))
     expected = {"efficiency": 0.5, "exergy_efficiency": 0.5 * 0.1080 / 0.936, "optical_loss_w": 800}

@@ -84,7 +84,9 @@ def test_each_fault_raises_its_own_alert(plant, fault, rules):
     assert all("Check" in each.message or "check" in each.message for each in found)
 
 
-@pytest.mark.parametrize(("plant", "start"), [("belfort", "2026-06-10"), ("noumea", "2026-12-01"), ("borlange", "2026-03-15")])
+@pytest.mark.parametrize(
+    ("plant", "start"), [("belfort", "2026-06-10"), ("noumea", "2026-12-01"), ("borlange", "2026-03-15")]
+)
 def test_thirty_healthy_days_raise_nothing(plant, start):
     simulator = Simulator(example(plant), parse_time(start))
     assert alerts_of(example(plant), simulator.run(simulator.time + 30 * DAY)) == []
@@ -107,7 +109,10 @@ WALK = st.lists(st.sampled_from([90, 97, 104, 125, np.nan]), min_size=2, max_siz
 
 @given(WALK, st.integers(1, 6))
 def test_episodes_do_not_depend_on_how_readings_are_cut(temperatures, size):
-    plant, readings = small_plant(COLLECTOR + '[alerts]\ncollector_overheat = { hold = "1min" }'), table(tc=temperatures)
+    plant, readings = (
+        small_plant(COLLECTOR + '[alerts]\ncollector_overheat = { hold = "1min" }'),
+        table(tc=temperatures),
+    )
     whole = {episode.id: episode for _, episode in Judge(plant).judge_readings(readings)}
     judge, ends = Judge(plant), range(size, len(readings) + size, size)
     assert {e.id: e for end in ends for _, e in judge.judge_readings(readings.rows(slice(end)))} == whole

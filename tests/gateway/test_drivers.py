@@ -31,7 +31,10 @@ from tests.support.servers import wait_for
 
 def rig(driver, port, device="", **sensors):
     """One device, `d`. A sensor is its keys, with degC unless they name a unit."""
-    lines = [f'{name} = {{ device = "d", {keys}{"" if "unit" in keys else ", unit = %r" % "degC"} }}' for name, keys in sensors.items()]
+    lines = [
+        f'{name} = {{ device = "d", {keys}{"" if "unit" in keys else ", unit = %r" % "degC"} }}'
+        for name, keys in sensors.items()
+    ]
     where = f'port = "{port}"' if port else ""
     return small_plant(f'[devices.d]\ndriver = "{driver}"\n{where}\n{device}\n[sensors]\n' + "\n".join(lines))
 
@@ -93,7 +96,10 @@ def test_one_refused_register_does_not_blank_its_block():
 @pytest.mark.parametrize(("gap", "second"), [("0s", None), ("600ms", 2)])
 def test_a_device_that_needs_a_gap(gap, second):
     with RtuBus({1: {3: {0: 1, 9: 2}}}, needs_gap=0.5) as bus:
-        assert probe(rig("modbus", bus.port, f'gap = "{gap}"', a=register(0), b=register(9))).values == {"a": 1, "b": second}
+        assert probe(rig("modbus", bus.port, f'gap = "{gap}"', a=register(0), b=register(9))).values == {
+            "a": 1,
+            "b": second,
+        }
 
 
 def test_a_late_reply_is_not_taken_for_the_next():
@@ -110,7 +116,8 @@ def test_a_silent_unit_costs_nobody_else_and_recovers_unaided():
         device = f'driver = "modbus"\nport = "{bus.port}"\ninterval = "500ms"\ntimeout = "200ms"'
         plant = small_plant(
             f"[devices.dead]\n{device}\naddress = 2\n[devices.alive]\n{device}\naddress = 1\n[sensors]\n"
-            f'a = {{ unit = "degC", device = "alive", {register(0)} }}\nb = {{ unit = "degC", device = "dead", {register(0)} }}'
+            f'a = {{ unit = "degC", device = "alive", {register(0)} }}\nb = {{ unit = "degC", device = "dead", '
+            f"{register(0)} }}"
         )
         readings = []
         poller = Poller(plant, build_drivers(plant), now_ms, lambda *reading: readings.append(reading))
@@ -145,7 +152,13 @@ def test_an_adapter_may_be_absent_and_unplugged(tmp_path, driver, keys, emulator
 
 # M-Bus
 
-METER_UNITS = {"energy": "kWh", "power": "W", "volume_flow": "m3/h", "flow_temperature": "degC", "return_temperature": "degC"}
+METER_UNITS = {
+    "energy": "kWh",
+    "power": "W",
+    "volume_flow": "m3/h",
+    "flow_temperature": "degC",
+    "return_temperature": "degC",
+}
 
 
 def test_real_heat_meters():
@@ -163,7 +176,10 @@ def test_real_heat_meters():
         ("0C2B871100F0 0A6215F0", {"power": -1187, "temperature_difference": -1.5}),
         ("0A5ADDDD 025E2C01", {"flow_temperature": None, "return_temperature": 30}),
         ("325A2C01", {"flow_temperature": None}),  # an error state
-        ("425A0100 82105A0200 82405A0300 125A0400 025A0500", {"flow_temperature": 0.5}),  # stored, tariff, subunit, maximum
+        (
+            "425A0100 82105A0200 82405A0300 125A0400 025A0500",
+            {"flow_temperature": 0.5},
+        ),  # stored, tariff, subunit, maximum
         ("04863C09000000 04863B07000000 02DA500100", {"energy": 7}),  # negative contributions, and a duration
         ("04FB0005000000", {"energy": 500}),
         ("025A2C01 0D", {"flow_temperature": 30}),  # cut short
@@ -192,7 +208,9 @@ def test_meters_share_a_port_by_primary_and_secondary_address(where):
 def test_a_multi_telegram_meter_is_reset_and_not_asked_for_ever():
     with MbusBus({1: [mbus_frame("025A2C01 1F"), mbus_frame("025EC800 025A0100 1F")]}) as bus:
         bus.position[1] = 1
-        plant = rig("mbus", bus.port, "address = 1", hot='field = "flow_temperature"', cold='field = "return_temperature"')
+        plant = rig(
+            "mbus", bus.port, "address = 1", hot='field = "flow_temperature"', cold='field = "return_temperature"'
+        )
         assert probe(plant).values == {"hot": 30, "cold": 20}
     assert bus.requests == 10
 
@@ -210,7 +228,9 @@ def test_vbus_vectors():
             for field in each["values"].values():
                 kind, _, number = field["name"].rpartition(" ")
                 name = {"Temperature sensor": f"temperature_{number}", "Pump speed relay": f"pump_{number}"}.get(kind)
-                name = name or {"Heat quantity": "heat", "Collector temperature (TC)": "temperature_1"}.get(field["name"])
+                name = name or {"Heat quantity": "heat", "Collector temperature (TC)": "temperature_1"}.get(
+                    field["name"]
+                )
                 if name:
                     expected[name] = None if abs(field["value"]) in (888.8, 999.9) else field["value"]
             with Talker(bytes.fromhex(vector["wire_hex"])) as line:
@@ -226,13 +246,21 @@ def test_vbus_layouts_agree_with_resols_specification():
     for spec in json.loads(outside_data("vbus/fields.json").read_text("utf-8"))["packets"]:
         payload = bytes((37 * n + 11) % 127 for n in range(108))
         theirs = {
-            (round(sum(payload[part["offset"]] * part["factor"] for part in field["parts"]) / 10 ** field["precision"], 3), field["unit"].strip())
+            (
+                round(
+                    sum(payload[part["offset"]] * part["factor"] for part in field["parts"]) / 10 ** field["precision"],
+                    3,
+                ),
+                field["unit"].strip(),
+            )
             for field in spec["fields"]
             if all(part["offset"] < len(payload) for part in field["parts"])
         }
         ours = vbus_packets.fields(vbus_packets.Packet(int(spec["source"], 16), 0x10, 0x100, payload))
         spelt = {"degC": "°C", "W/m2": "W/m²", "1": "%"}
-        assert ours and {(each.value, spelt.get(each.unit, each.unit)) for each in ours.values()} <= theirs, spec["name"]
+        assert ours and {(each.value, spelt.get(each.unit, each.unit)) for each in ours.values()} <= theirs, spec[
+            "name"
+        ]
 
 
 @pytest.mark.parametrize(("capture", "tank"), [("bs2009_servicecenter.bin", 38.9), ("sll_30s.bin", None)])
@@ -252,7 +280,9 @@ def test_a_frosty_collector_and_an_open_input():
 
 
 def test_an_mx_sends_from_several_addresses():
-    packets = vbus_packet(0x7E21, b"\x01\x00") + vbus_packet(0x7E11, b"\x2c\x01") + vbus_packet(0x7E11, b"\x02\x00", 0x0015)
+    packets = (
+        vbus_packet(0x7E21, b"\x01\x00") + vbus_packet(0x7E11, b"\x2c\x01") + vbus_packet(0x7E11, b"\x02\x00", 0x0015)
+    )
     with Talker(packets + vbus_packet(0x7E31, struct.pack("<i32xi", 5000, 1))) as line:
         found = probe(rig("vbus", line.port, t='field = "temperature_1"', heat='field = "heat", unit = "kWh"'))
     assert found.values == {"t": 30, "heat": 1_000_005}
@@ -260,7 +290,11 @@ def test_an_mx_sends_from_several_addresses():
 
 @pytest.mark.parametrize(
     ("data", "why"),
-    [(b"\xfe\x00\x13", "bytes, but no packets: check the adapter"), (vbus_packet(0x1234, b"1234"), "0x1234"), (b"", "nothing comes")],
+    [
+        (b"\xfe\x00\x13", "bytes, but no packets: check the adapter"),
+        (vbus_packet(0x1234, b"1234"), "0x1234"),
+        (b"", "nothing comes"),
+    ],
     ids=["garbage", "unknown", "silence"],
 )
 def test_vbus_says_why_there_is_nothing(data, why):
@@ -291,7 +325,9 @@ def test_the_vbus_lan_adapter(monkeypatch):
 )
 def test_serial_lines(line, device):
     with Talker(b"\xa5\nbooting\n" + line) as arduino:
-        (driver,) = build_drivers(rig("serial", arduino.port, device, a='unit = "degC"', b='unit = "degC"', c='unit = "ohm_pt1000"'))
+        (driver,) = build_drivers(
+            rig("serial", arduino.port, device, a='unit = "degC"', b='unit = "degC"', c='unit = "ohm_pt1000"')
+        )
         assert poll(driver).sample.values == {"a": 21.5, "c": 1385.055}
         wait_for(lambda: driver.dropped >= 2)
         driver.close()
@@ -319,7 +355,9 @@ def test_ds18b20(tmp_path):
     ids = {name: f"28-00000000000{number}" for number, name in enumerate(("good", "empty", "noisy", "gone"))}
     write(ids["empty"], None)
     write(ids["noisy"], 20000, "NO")
-    (driver,) = build_drivers(rig("onewire", None, f'path = "{tmp_path}"', **{n: f'id = "{i}"' for n, i in ids.items()}))
+    (driver,) = build_drivers(
+        rig("onewire", None, f'path = "{tmp_path}"', **{n: f'id = "{i}"' for n, i in ids.items()})
+    )
     seen = []
     for value in (85000, -1250, 85000, 84900, 85000, 85100):
         write(ids["good"], value, sixth="0c" if value == 85000 else "07")
@@ -330,7 +368,13 @@ def test_ds18b20(tmp_path):
 
 
 def test_other_devices_topics_through_bad_messages_and_a_broker_restart(mosquitto):
-    plant = rig("mqtt", None, 'timeout = "200ms"', a='topic = "esp/t"', b='topic = "tele/SENSOR", path = "DS18B20.Temperatures[1]"')
+    plant = rig(
+        "mqtt",
+        None,
+        'timeout = "200ms"',
+        a='topic = "esp/t"',
+        b='topic = "tele/SENSOR", path = "DS18B20.Temperatures[1]"',
+    )
     (driver,) = build_drivers(plant, Broker.at(mosquitto.url))
     for value in (21.5, 22.5):
         with Client(mosquitto.port) as device:

@@ -35,7 +35,10 @@ def stamped(first, second):
 
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 VARIANTS = {
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp850", "mac_roman")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp850", "mac_roman")
+    },
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -133,7 +136,9 @@ def test_what_cannot_be_read_without_guessing_says_why(read, content, message):
 
 def test_the_plant_file_or_another_log_settles_the_order_of_day_and_month(read):
     unclear = stamped("01/02/2026 14:00", "01/02/2026 14:01")
-    assert iso(read(unclear, body=SENSORS + '[logfile]\ndate_order = "mdy"').readings.first) == "2026-01-02T13:00:00+00:00"
+    assert (
+        iso(read(unclear, body=SENSORS + '[logfile]\ndate_order = "mdy"').readings.first) == "2026-01-02T13:00:00+00:00"
+    )
     assert iso(read(unclear, unclear.replace("01/02", "13/02")).readings.first) == "2026-02-01T13:00:00+00:00"
 
 
@@ -154,7 +159,9 @@ def test_files_may_overlap_and_come_in_any_order(read):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.parametrize("clocks", [["01:00", "02:00", "02:00", "03:00"], ["01:30", "02:00", "02:30", "02:00", "02:30", "03:00"]])
+@pytest.mark.parametrize(
+    "clocks", [["01:00", "02:00", "02:00", "03:00"], ["01:30", "02:00", "02:30", "02:00", "02:30", "03:00"]]
+)
 def test_the_repeated_autumn_hour_is_told_apart_by_the_order_of_rows(read, clocks, order):
     lines = [f"2026-10-25 {clock},{number},0" for number, clock in enumerate(clocks)][::order]
     readings = read("\n".join(["time,t_hot,Éclairement", *lines]), step="1h").readings
@@ -194,7 +201,9 @@ def test_a_draft_reads_its_own_log(tmp_path):
 
 def real(name, zone="+01:00", **columns):
     columns = columns or {f"s{n}": f"Temperatur Sensor {n}" for n in (1, 2, 3, 4)}
-    sensors = "".join(f'{key} = {{ unit = "1", max_age = "1d", column = "{column}" }}\n' for key, column in columns.items())
+    sensors = "".join(
+        f'{key} = {{ unit = "1", max_age = "1d", column = "{column}" }}\n' for key, column in columns.items()
+    )
     plant = small_plant(f'[logfile]\ntimezone = "{zone}"\n[sensors]\n{sensors}')
     return read_logs(plant, [outside_data(f"loggers/{name}")])
 
@@ -212,7 +221,11 @@ def test_real_resol_logs():
     june = real("resol_20170622.csv")
     assert (june.skipped_rows, at(june, "2017-06-22T03:43+01:00")) == (1, [16.2]) and "line 221" in june.notes[0]
     january = real("resol_20180131.csv", heat="Wärme", relay="Drehzahl Relais 2")
-    assert january.skipped_rows == 2 and set(january.readings["heat"]) == {26190451} and set(january.readings["relay"]) == {100}
+    assert (
+        january.skipped_rows == 2
+        and set(january.readings["heat"]) == {26190451}
+        and set(january.readings["relay"]) == {100}
+    )
 
 
 def test_real_logs_of_other_kinds():

@@ -37,7 +37,9 @@ def test_vbus_drops_a_packet_with_any_bit_flipped(source, payload, data):
 @given(st.binary(max_size=80) | st.binary(max_size=200).map(lambda body: mbus_frame(body.hex())))
 def test_mbus(frame):
     with contextlib.suppress(mbus_records.TelegramError):
-        assert all(each.value is None or math.isfinite(each.value) for each in mbus_records.decode(frame).fields.values())
+        assert all(
+            each.value is None or math.isfinite(each.value) for each in mbus_records.decode(frame).fields.values()
+        )
 
 
 @settings(max_examples=300)
@@ -54,7 +56,11 @@ PLANT = small_plant('[sensors]\na = { unit = "degC" }\nb = { unit = "degC" }')
 
 
 @settings(max_examples=400)
-@given(st.integers(0, len(LOG)), st.integers(0, len(LOG)), TEXTY | st.sampled_from([b"PK\x03\x04", b"\xff\xfe", b'"', b"\r"]))
+@given(
+    st.integers(0, len(LOG)),
+    st.integers(0, len(LOG)),
+    TEXTY | st.sampled_from([b"PK\x03\x04", b"\xff\xfe", b'"', b"\r"]),
+)
 def test_logs(tmp_path, at, length, inserted):
     path = tmp_path / "log.csv"
     path.write_bytes(LOG[:at] + inserted + LOG[at + length // 4 :])

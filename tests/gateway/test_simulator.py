@@ -26,5 +26,19 @@ def test_energy_is_conserved_and_the_tank_is_layered():
 
 def test_the_controller():
     controller = SolarController(Controller())
-    steps = [(29, 15), (40, 31), (42, 31), (42, 31), (42, 31), (60, 31), (80, 60), (101, 62), (96, 63), (94, 63), (101, 80), (40, 70), (40, 60)]
+    steps = [
+        (29, 15),
+        (40, 31),
+        (42, 31),
+        (42, 31),
+        (42, 31),
+        (60, 31),
+        (80, 60),
+        (101, 62),
+        (96, 63),
+        (94, 63),
+        (101, 80),
+        (40, 70),
+        (40, 60),
+    ]
     assert [controller.speed(*step, 30) for step in steps] == [0, 0, 100, 100, 50, 100, 0, 100, 100, 0, 0, 100, 0]

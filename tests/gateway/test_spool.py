@@ -11,7 +11,9 @@ from tests.support.rigs import NOON
 
 
 def entries(count, start=0):
-    return [Entry(NOON + n, b'{"tc":%d,"hot":55.25,"cold":47.25,"flow":3.125}' % n) for n in range(start, start + count)]
+    return [
+        Entry(NOON + n, b'{"tc":%d,"hot":55.25,"cold":47.25,"flow":3.125}' % n) for n in range(start, start + count)
+    ]
 
 
 def contents(spool):

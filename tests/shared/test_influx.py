@@ -84,7 +84,9 @@ def written_through(status_for):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
-            rejected = open_store(f"http://127.0.0.1:{server.server_port}/d").write("rig", {"readings": table(a=range(100))})
+            rejected = open_store(f"http://127.0.0.1:{server.server_port}/d").write(
+                "rig", {"readings": table(a=range(100))}
+            )
         finally:
             server.shutdown()
     return len(taken), [line for each in rejected for line in each.lines]

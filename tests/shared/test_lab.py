@@ -10,10 +10,8 @@ from pytest import approx
 from sunloop.errors import InputError
 from sunloop.lab import EXPERIMENTS, LackingError, Study
 from sunloop.lab.experiments.collector import jumps
-from sunloop.times import DAY, HOUR, parse_time
+from sunloop.times import HOUR, parse_time
 from sunloop_cli.studies import study_files
-from sunloop_gateway.simulator import Simulator
-from sunloop_gateway.simulator.circuits import TRUE_H
 from tests.support.paths import EXAMPLES
 from tests.support.recovery import TRUTH, recover_parameters
 from tests.support.rigs import example, results_of, simulated, small_plant, table
@@ -48,7 +46,9 @@ def test_the_graz_power_check(formula, ratio, hours):
 
 def test_a_fit_on_may_predicts_the_graz_summer():
     span = parse_time("2017-05-01"), parse_time("2017-09-01")
-    assert on_files("collector", "graz", graz.DEMO_DATA_PATH_1YEAR, span, fit_until="2017-06-01")["prediction_rmse"] < 0.03
+    assert (
+        on_files("collector", "graz", graz.DEMO_DATA_PATH_1YEAR, span, fit_until="2017-06-01")["prediction_rmse"] < 0.03
+    )
 
 
 def test_the_halmstad_table():
@@ -62,15 +62,21 @@ def test_the_halmstad_table():
 
 
 def test_preheating_a_cold_tank_beats_a_warm_inlet():
-    plain, household = (on_files("tracking", "halmstad", EXAMPLES / "halmstad-2017.csv", household=on) for on in (False, True))
+    plain, household = (
+        on_files("tracking", "halmstad", EXAMPLES / "halmstad-2017.csv", household=on) for on in (False, True)
+    )
     assert plain["fixed_efficiency"] < household["fixed_efficiency"] < 0.74
 
 
 def test_a_weather_year_agrees_with_pvlib_as_tmy3_and_as_epw(tmp_path):
     data, place = pvlib.iotools.read_tmy3(TMY3)
-    sun = pvlib.solarposition.get_solarposition(data.index - np.timedelta64(30, "m"), place["latitude"], place["longitude"])
+    sun = pvlib.solarposition.get_solarposition(
+        data.index - np.timedelta64(30, "m"), place["latitude"], place["longitude"]
+    )
     light = (sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy(), data["dni"], data["ghi"], data["dhi"])
-    yearly = [pvlib.irradiance.get_total_irradiance(tilt, 180, *light, albedo=0.2)["poa_global"].sum() for tilt in range(50)]
+    yearly = [
+        pvlib.irradiance.get_total_irradiance(tilt, 180, *light, albedo=0.2)["poa_global"].sum() for tilt in range(50)
+    ]
     results = on_files("tracking", "halmstad", TMY3)
     assert len(results["days"]) == 365
     assert results["fixed_kwh_m2"] == approx(yearly[40] / 1000, rel=0.01)
@@ -81,7 +87,9 @@ def test_a_weather_year_agrees_with_pvlib_as_tmy3_and_as_epw(tmp_path):
         cells = [date[6:], date[:2], date[3:5], time[:2], 60, "?", air, *[0] * 6, ghi, 0, dhi, *[0] * 19]
         lines.append(",".join(map(str, cells)))
     (tmp_path / "year.epw").write_text("\r\n".join(lines))
-    assert on_files("tracking", "halmstad", tmp_path / "year.epw")["tracked_kwh_m2"] == approx(results["tracked_kwh_m2"], rel=0.001)
+    assert on_files("tracking", "halmstad", tmp_path / "year.epw")["tracked_kwh_m2"] == approx(
+        results["tracked_kwh_m2"], rel=0.001
+    )
 
 
 def test_heater_set_points():
@@ -97,7 +105,9 @@ def test_the_discharge_plan():
 
 
 def test_real_draws_are_found():
-    draws = [each for each in run("discharge", example("noumea"), week()[2]).results["draws"] if each["loop"] == "hot_water"]
+    draws = [
+        each for each in run("discharge", example("noumea"), week()[2]).results["draws"] if each["loop"] == "hot_water"
+    ]
     assert sum(draw["volume_l"] for draw in draws) == approx(week()[1]["v_tap"][-1], rel=0.001)
     assert draws[0]["start"] == "2026-03-01 07:00"
 
@@ -156,7 +166,9 @@ def test_an_experiment_says_what_the_data_lacks(name, hours, lacking):
 
 
 def test_a_narrow_temperature_range_gives_no_fit():
-    readings = table(600, parse_time("2017-06-21T07:00Z"), flow=0.003, t_in=330, t_out=350, t_air=295, g_tilt=900, g_beam=800)
+    readings = table(
+        600, parse_time("2017-06-21T07:00Z"), flow=0.003, t_in=330, t_out=350, t_air=295, g_tilt=900, g_beam=800
+    )
     with pytest.raises(LackingError, match="too narrow"):
         run("collector", example("graz"), results_of(example("graz"), readings))
 

@@ -13,7 +13,9 @@ PLANT = small_plant()
 
 
 def decode(message):
-    return messages.decode_readings(message if isinstance(message, bytes) else json.dumps(message).encode(), PLANT, NOON)
+    return messages.decode_readings(
+        message if isinstance(message, bytes) else json.dumps(message).encode(), PLANT, NOON
+    )
 
 
 @pytest.mark.parametrize("time", ["2026-06-21T12:00:00Z", "2026-06-21T14:00:00", NOON // 1000, NOON, None])
@@ -51,7 +53,9 @@ def test_any_message_yields_only_finite_values_of_known_sensors(message):
         assert all(name in PLANT.sensors and abs(value) < float("inf") for name, value in values.items())
 
 
-@pytest.mark.parametrize("url", ["mqtt://me:se/cret@host", "ftp://me:secret@host", "mqtt://me:secret@host:port", "me:secret"])
+@pytest.mark.parametrize(
+    "url", ["mqtt://me:se/cret@host", "ftp://me:secret@host", "mqtt://me:secret@host:port", "me:secret"]
+)
 def test_a_bad_url_is_refused_without_its_password(url):
     with pytest.raises(InputError) as caught:
         parse_address(url, "--mqtt", {"mqtt": 1883})

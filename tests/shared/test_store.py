@@ -24,7 +24,11 @@ def store(store_url):
 
 
 def test_values_come_back_to_the_last_bit(store):
-    columns = {"loops.a.power_w": [1 / 3, np.nan, 1e-9], "loops.b.power_w": [-0.5, 1e20, 3], "tank.mean_c": [np.nan, 10, 0]}
+    columns = {
+        "loops.a.power_w": [1 / 3, np.nan, 1e-9],
+        "loops.b.power_w": [-0.5, 1e20, 3],
+        "tank.mean_c": [np.nan, 10, 0],
+    }
     store.write("rig", {"results": table(start=NOON + 1, **columns)})
     assert_same(store.read("rig", "results", 0, LATEST_MS), table(start=NOON + 1, **columns))
     assert store.read("rig", "results", NOON + 1, NOON + 1 + MINUTE, ["loops.b.power_w"])["loops.b.power_w"] == [-0.5]

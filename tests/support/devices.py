@@ -115,7 +115,9 @@ def vbus_packet(source, payload, destination=0x0010, command=0x0100):
 
     payload += bytes(-len(payload) % 4)
     groups = [payload[start : start + 4] for start in range(0, len(payload), 4)]
-    frames = (checked([*(byte & 0x7F for byte in g), sum((byte >> 7) << n for n, byte in enumerate(g))]) for g in groups)
+    frames = (
+        checked([*(byte & 0x7F for byte in g), sum((byte >> 7) << n for n, byte in enumerate(g))]) for g in groups
+    )
     return b"\xaa" + checked(struct.pack("<HHBHB", destination, source, 0x10, command, len(groups))) + b"".join(frames)
 
 
@@ -124,7 +126,9 @@ def diemasol(collector, tank, pump, heat_wh):
 
 
 def mbus_frame(records, address=1, identity="12345678"):
-    body = bytes([0x08, address, 0x72]) + bytes.fromhex(identity)[::-1] + bytes.fromhex("2d2c 01 04 00 00 0000" + records)
+    body = (
+        bytes([0x08, address, 0x72]) + bytes.fromhex(identity)[::-1] + bytes.fromhex("2d2c 01 04 00 00 0000" + records)
+    )
     return bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])
 
 
@@ -156,7 +160,9 @@ class MbusBus(Emulator):
 
     def _answer(self, frame):
         if frame[0] == 0x68:
-            self._selected = next((a for a, telegrams in self.meters.items() if telegrams[0][7:11] == frame[7:11]), None)
+            self._selected = next(
+                (a for a, telegrams in self.meters.items() if telegrams[0][7:11] == frame[7:11]), None
+            )
             return self._reset(self._selected)
         control, address = frame[1], self._selected if frame[2] == 0xFD else frame[2]
         if control == 0x40:
@@ -196,7 +202,11 @@ class RtuBus(Emulator):
     def hear(self, data):
         for request in (data[start : start + 8] for start in range(0, len(data) - 7, 8)):
             unit, function, start, count = struct.unpack(">BBHH", request[:6])
-            if unit in self.units and request == _with_crc(request[:6]) and time.monotonic() - self._answered >= self.needs_gap:
+            if (
+                unit in self.units
+                and request == _with_crc(request[:6])
+                and time.monotonic() - self._answered >= self.needs_gap
+            ):
                 self.requests.append((unit, function, start, count))
                 self._answer(unit, function, [self.units[unit].get(function, {}).get(start + n) for n in range(count)])
 
@@ -205,7 +215,11 @@ class RtuBus(Emulator):
             reply = bytes([unit, function | 0x80, 2])
         else:
             bits = sum(bit << n for n, bit in enumerate(values)) if function < 3 else 0
-            body = bits.to_bytes(-(-len(values) // 8), "little") if function < 3 else struct.pack(f">{len(values)}H", *values)
+            body = (
+                bits.to_bytes(-(-len(values) // 8), "little")
+                if function < 3
+                else struct.pack(f">{len(values)}H", *values)
+            )
             reply = bytes([unit, function, len(body)]) + body
         delay, self.late_by = self.late_by, 0.0
         time.sleep(delay)

@@ -29,11 +29,15 @@ class Client:
             client.subscribe([(topic, 1) for topic in topics]) if topics and not self.refusal else ready.set()
 
         self.paho.on_connect, self.paho.on_subscribe = connected, lambda *_: ready.set()
-        self.paho.on_message = lambda _c, _d, message: self.heard.append((message.topic, json.loads(message.payload)))
+        self.paho.on_message = self._hear
         self.paho.reconnect_delay_set(1, 1)
         self.paho.connect("127.0.0.1", port)
         self.paho.loop_start()
         assert ready.wait(30)
+
+    def _hear(self, _client, _data, message):
+        with contextlib.suppress(ValueError):
+            self.heard.append((message.topic, json.loads(message.payload)))
 
     def send(self, topic, message, retain=False):
         payload = message if isinstance(message, bytes | str) else json.dumps(message)

@@ -1,6 +1,8 @@
 """Real Mosquitto and InfluxDB on free loopback ports: from the PATH, else in a container."""
 
+import contextlib
 import getpass
+import itertools
 import os
 import shutil
 import socket
@@ -9,13 +11,20 @@ import time
 import urllib.request
 from pathlib import Path
 
+import httpx
 import pytest
+
+# Below the ports that the system hands to clients, so that a server can be killed and have its port back.
+# Each test process takes its own stretch of them.
+_PORTS = itertools.cycle(range(_first := 10_000 + os.getpid() % 100 * 200, _first + 200))
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    while True:
+        port = next(_PORTS)
+        with contextlib.suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 def wait_for(condition, what="the condition", timeout=60):
@@ -97,6 +106,7 @@ class Server:
 class Mosquitto(Server):
     program, image = "mosquitto", "eclipse-mosquitto:2.0.22"
     config_in_container = "/mosquitto/config/mosquitto.conf"
+    queue = "max_queued_messages 50000\n"  # as in deploy/
 
     @property
     def url(self):
@@ -104,7 +114,7 @@ class Mosquitto(Server):
 
     def config(self, host, _folder):
         user = f"user {getpass.getuser()}\n" if host == "127.0.0.1" else ""
-        return f"listener {self.port} {host}\nallow_anonymous true\nset_tcp_nodelay true\n{user}"
+        return f"listener {self.port} {host}\nallow_anonymous true\nset_tcp_nodelay true\n{user}{self.queue}"
 
     def arguments(self, config):
         return ["-c", str(config)]
@@ -121,6 +131,7 @@ class InfluxDB(Server):
     def __init__(self, folder, auth=False):
         super().__init__(folder)
         self.auth = auth
+        self.backup_address = f"127.0.0.1:{free_port()}"
 
     def url(self, database, login=""):
         return f"http://{login}{'@' if login else ''}127.0.0.1:{self.port}/{database}"
@@ -129,7 +140,7 @@ class InfluxDB(Server):
         return f"""
             reporting-enabled = false
             reporting-disabled = true
-            bind-address = "127.0.0.1:{free_port()}"
+            bind-address = "{self.backup_address}"
             [meta]
             dir = "{folder}/meta"
             [data]
@@ -152,8 +163,6 @@ class InfluxDB(Server):
 
     def query(self, statement, database="", login=None):
         """The series that InfluxQL returns, asked without any of sunloop's code."""
-        import httpx
-
         form = {"q": statement, "db": database, "epoch": "ms"}
         reply = httpx.post(f"http://127.0.0.1:{self.port}/query", data=form, auth=login, timeout=60).json()
         assert "error" not in reply and "error" not in reply["results"][0], reply

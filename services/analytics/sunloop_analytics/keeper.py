@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sunloop.messages import Readings
 from sunloop.process import OnceLog
-from sunloop.store import DocumentRejectedError, Rejected, Store
+from sunloop.store import DocumentRejectedError, Rejected, Store, StoreError
 from sunloop.store.interface import Document
 from sunloop.store.sources import mark_source
 from sunloop.table import Table
@@ -88,11 +88,17 @@ class Keeper:
         parked = self._journal.load(self._plant.id, "parked", 2000) if self._has_parked else {}
         unparked = [(Readings(rows, origin="backlog"), 0) for rows in parked.values()]
         try:
-            self.store_alerts()
-            self._record(unparked + waiting)
-        except Exception:
+            with self._once.surviving(f"Storing the readings of {self._plant.id}", StoreError):
+                self.store_alerts()
+                self._record(unparked + waiting)
+                self._finish(waiting, list(parked))
+                return
+            self._has_parked = False  # they would fail again at once; a restart tries them anew
+        except StoreError:
             self._park(waiting)
             raise
+
+    def _finish(self, waiting: list[tuple[Readings, int]], parked: list[str]) -> None:
         if batches := [message.batch for message, _ in waiting if message.batch]:
             self._confirm(batches)
         if self._has_parked:
@@ -134,7 +140,8 @@ class Keeper:
             if piece.first <= last and first <= piece.last:
                 self._desk.store_changes(self._put_alert)
                 part = Computed(max(piece.first, first), min(piece.last, last), piece.readings, piece.results)
-                self._desk.note_history(self._history.review(part), missed)
+                with self._once.surviving(f"Judging the history of {self._plant.id}", StoreError):
+                    self._desk.note_history(self._history.review(part), missed)
 
         self._recorder.record(Table.from_rows(rows), review)
         self.stored += len(rows)

@@ -55,8 +55,9 @@ class Live:
         values = np.array([row.get(sensor) for _, row in message.rows], np.float64)
         return bool((validation.clean(self._plant.sensors[sensor], values) >= self._next_limit()).any())
 
-    def seed(self, stored: Table) -> None:
+    def seed(self, stored: Table, simulated: bool) -> None:
         """Readings from before a restart, so that trailing means need not start again."""
+        self.simulated |= simulated and self.latest is None
         self._seeds.append(stored)
 
     def hear_gateway(self, status: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from sunloop.bus import Broker, Bus
 from sunloop.plant import Plant
 from sunloop.process import Worker
 from sunloop.store import Store, StoreError
+from sunloop.store.sources import is_simulated
 from sunloop.table import Table
 from sunloop.times import now_ms
 from sunloop_analytics.alerts.notifier import Notifier, Target
@@ -158,7 +159,7 @@ class Analytics:
         while self._to_resume and not self._keeping.stopping:
             station = self._to_resume[-1]
             if len(recent := station.keeper.resume()):
-                station.live.seed(recent)
+                station.live.seed(recent, is_simulated(self._store, station.plant.id))
                 self._arrived(station, False)
             self._to_resume.pop()
 

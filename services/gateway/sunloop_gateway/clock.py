@@ -58,7 +58,7 @@ class Clock:
     def entry(self, stamp: int, values: bytes) -> Entry:
         if self.verified:
             return Entry(stamp, values)
-        return Entry(stamp, values, self.boot, max(self._machine.uptime() - (self.now() - stamp), 0))
+        return Entry(stamp, values, self.boot, self._machine.uptime() - (self.now() - stamp))
 
     def true_time(self, entry: Entry) -> int | None:
         """The time of an entry of this boot. A stamp that was about right stays, as it may be stored already."""

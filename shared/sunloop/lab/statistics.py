@@ -11,11 +11,11 @@ from sunloop.table import Floats
 class Fit:
     values: Floats
     errors: Floats  # standard errors
-    freedom: int
+    freedom: Floats  # degrees of freedom, for each parameter
 
     @property
     def margins(self) -> Floats:
-        return self.errors * student(self.freedom)
+        return self.errors * np.array([student(each) for each in self.freedom])
 
 
 def student(freedom: float) -> float:
@@ -32,13 +32,20 @@ def least_squares(columns: Floats, target: Floats, lags: int | None = None) -> F
     values = solver @ target
     residuals, freedom = target - columns @ values, len(target) - columns.shape[1]
     if lags is None:
-        return Fit(values, np.sqrt((solver**2).sum(axis=1) * (residuals @ residuals) / freedom), freedom)
+        return Fit(
+            values,
+            np.sqrt((solver**2).sum(axis=1) * (residuals @ residuals) / freedom),
+            np.full(len(values), float(freedom)),
+        )
     leverage = (columns * solver.T).sum(axis=1)
     pulls = solver * (residuals / np.maximum(1 - leverage, 0.05))
-    variance = (pulls**2).sum(axis=1)
+    shared = np.zeros(len(values))
     for lag in range(1, lags + 1):
-        variance += 2 * (1 - lag / (lags + 1)) * (pulls[:, lag:] * pulls[:, :-lag]).sum(axis=1)
-    return Fit(values, np.sqrt(variance), freedom)
+        shared += 2 * (1 - lag / (lags + 1)) * (pulls[:, lag:] * pulls[:, :-lag]).sum(axis=1)
+    # A few points, such as those at a cloud's edge, may carry a parameter alone. Then there is little to average.
+    carrying = (solver**2).sum(axis=1) ** 2 / (solver**4).sum(axis=1)
+    errors = np.sqrt((pulls**2).sum(axis=1) + np.maximum(shared, 0))
+    return Fit(values, errors, np.clip(carrying, 2, freedom))
 
 
 def mean_with_margin(values: Floats) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-_RECORD = re.compile(rb"\x1e([0-9a-f]{8}) ((-?\d{1,15}) ([0-9a-z-]{0,40}) (\d{1,15}) (\{[ -~]{0,100000}?\}))\x1f")
+_RECORD = re.compile(rb"\x1e([0-9a-f]{8}) ((-?\d{1,15}) ([0-9a-z-]{0,40}) (-?\d{1,15}) (\{[ -~]{0,100000}?\}))\x1f")
 _SPLIT_ACROSS_PAGES = 3500
 
 

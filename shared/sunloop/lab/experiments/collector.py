@@ -10,6 +10,7 @@ from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.statistics import least_squares
+from sunloop.physics.arrays import ratio
 from sunloop.physics.collector import effective_irradiance
 from sunloop.plant.fields import Duration, Section
 from sunloop.series import needs
@@ -38,7 +39,7 @@ def points(study: Study, length: int, least_w_m2: float = _LEAST_W_M2) -> Points
     """Means over blocks of unshaded sun in which the pump ran throughout, and had for ten minutes."""
     collector, blocks = study.plant.collector, Blocks(study, length)
     usable = settled(study, study.solar("running") == 1, 10 * MINUTE) & ~(study["sky.shaded"] > 0)
-    above_air = study["collector.fluid_c"] - study.sensor(study.plant.site.air)
+    above_air = study["collector.fluid_c"] + _lost_in_pipes(study) - study.sensor(study.plant.site.air)
     effective = effective_irradiance(
         collector, study["sky.incidence_deg"], study["sky.beam_w_m2"], study["sky.diffuse_w_m2"]
     )
@@ -50,6 +51,13 @@ def points(study: Study, length: int, least_w_m2: float = _LEAST_W_M2) -> Points
     heat, irradiance = blocks.mean(power) / (collector.area or np.nan), blocks.mean(study["collector.irradiance_w_m2"])
     good = blocks.always(usable) & (irradiance >= least_w_m2) & np.isfinite(terms.sum(axis=1) + heat)
     return Points(blocks.starts[good], terms[good], heat[good], irradiance[good])
+
+
+def _lost_in_pipes(study: Study) -> Floats:
+    """The hot pipe cools more than the cold one, so the collector's mean is UA·rise/(4·ṁ·cp) above the meter's."""
+    plant, rise = study.plant, study.solar("hot_c") - study.solar("cold_c")
+    pipe_ua = plant.solar_loop[1].pipe_ua if plant.solar_loop and plant.collector.basis == "mean" else None
+    return np.nan_to_num(ratio((pipe_ua or 0) * rise**2 / 4, study.solar("power_w"), 10))
 
 
 def jumps(efficiency: Floats) -> Bools:
@@ -170,6 +178,8 @@ EXPERIMENT = Experiment(
         "sky.beam*",
         "sky.diffuse*",
         "loops.*.running",
+        "loops.*_c",
+        "loops.*.power_w",
         "loops.*.energy_kwh",
     ),
     analyse=analyse,

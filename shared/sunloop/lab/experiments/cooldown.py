@@ -39,7 +39,7 @@ def analyse(study: Study, options: Options) -> Findings:
     each, errors = np.array([fit.values[1] for fit in fits]), np.array([max(fit.errors[1], 1e-9) for fit in fits])
     weights = errors**-2 / (errors**-2).sum()
     ua = float(weights @ each)
-    within = student(sum(fit.freedom for fit in fits)) * (errors**-2).sum() ** -0.5
+    within = student(sum(fit.freedom[1] for fit in fits)) * (errors**-2).sum() ** -0.5
     between = student(len(fits) - 1) * np.sqrt(weights @ (each - ua) ** 2 / max(len(fits) - 1, 1))
     # Periods that disagree by more than their own scatter show an error that no single one reveals.
     disagree = len(fits) > 1 and ((each - ua) ** 2 / errors**2).sum() > len(fits) - 1 + 2 * np.sqrt(2 * (len(fits) - 1))

@@ -1,0 +1,31 @@
+"""`python -m bench [NAME...]` runs the named benchmarks, or all, and prints a table."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from bench import accuracy, backlog, charts, faults, files, footprint, live
+
+BENCHMARKS = {
+    "files": files.measure,
+    "backlog": backlog.measure,
+    "plants": live.many_plants,
+    "viewers": live.many_viewers,
+    "alert": live.alert_delay,
+    "charts": charts.measure,
+    "gateway": footprint.gateway,
+    "start": footprint.start,
+    "faults": faults.measure,
+    "accuracy": accuracy.measure,
+}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+print("| work | sunloop | reference | target |\n|---|---|---|---|")
+for name in sys.argv[1:] or BENCHMARKS:
+    with tempfile.TemporaryDirectory(prefix="sunloop-bench-") as folder:
+        for row in BENCHMARKS[name](Path(folder)):
+            print(f"| {' | '.join(row)} |", flush=True)

@@ -1,0 +1,138 @@
+"""Live traffic: many plants, many viewers, and the way from a reading to a webhook."""
+
+import asyncio
+import json
+import re
+import time
+
+import numpy as np
+import psutil
+
+from bench.tools import servers
+from sunloop.times import iso, now_ms
+from tests.support.paths import EXAMPLES
+from tests.support.peers import Client, Webhook
+from tests.support.rigs import STEADY, example, plant_file
+from tests.support.servers import wait_for
+from tests.support.stack import online
+
+PLANTS, SECONDS, VIEWERS = 200, 180, 500
+
+
+def many_plants(folder):
+    (folder / "plants").mkdir()
+    text = (EXAMPLES / "belfort.toml").read_text("utf-8")
+    for number in range(PLANTS):
+        own = text.replace('"belfort"', f'"p{number}"').replace("47.643217", str(40 + number / 20))
+        (folder / "plants" / f"p{number}.toml").write_text(own, "utf-8")
+    random, base = (
+        np.random.default_rng(0),
+        dict.fromkeys(example("belfort").sensors, 1.0) | {"tc": 60, "t1": 55, "t2": 45, "t3": 40, "t4": 30},
+    )
+
+    def reading(batch):
+        values = {name: round(value + random.normal(0, 0.05), 2) for name, value in base.items()}
+        return json.dumps({"time": iso(now_ms()), "values": values | {"controller_heat": 5}, "batch": batch})
+
+    with servers(folder) as (broker, _, stack), Client(broker.port, "sunloop/v1/+/status/analytics") as client:
+        bare = _bare_paho(broker, reading("x"))
+        analytics = psutil.Process(stack.run("analytics", folder / "plants").process.pid)
+        online(client, f"p{PLANTS - 1}", store_up=True)
+        sent, waits = {}, []
+        with Client(broker.port, "sunloop/v1/+/receipts") as receipts:
+            receipts.paho.on_message = lambda _c, _d, message: waits.extend(
+                (sent[batch], time.monotonic() - sent[batch]) for batch in json.loads(message.payload)["batches"]
+            )
+            began = time.monotonic()
+            for number in range(PLANTS * SECONDS):
+                time.sleep(max(began + number / PLANTS - time.monotonic(), 0))
+                if number == PLANTS * 20:
+                    analytics.cpu_percent()
+                sent[str(number)] = time.monotonic()
+                client.paho.publish(f"sunloop/v1/p{number % PLANTS}/readings", reading(str(number)), qos=1)
+            share = analytics.cpu_percent() / 100
+            wait_for(lambda: len(waits) >= len(sent), "every receipt")
+    thirds = [np.median([wait for at, wait in waits if (at - began) // (SECONDS / 3) == third]) for third in range(3)]
+    yield (
+        f"{PLANTS} plants at 1 Hz, one reading a message, for {SECONDS} s",
+        f"{share:.2f} of a core; stored after {', '.join(f'{each:.1f}' for each in thirds)} s (median of each minute)",
+        f"bare paho through Mosquitto: {bare:,.0f} messages/s",
+        "under half a core, no growing lag",
+    )
+
+
+def _bare_paho(broker, payload, count=20_000):
+    with Client(broker.port, "bare") as client:
+        began = time.perf_counter()
+        for _ in range(count):
+            client.paho.publish("bare", payload, qos=1)
+        wait_for(lambda: len(client.heard) == count)
+        return count / (time.perf_counter() - began)
+
+
+def many_viewers(folder):
+    with servers(folder) as (broker, _, stack), Client(broker.port, "sunloop/v1/+/status/analytics") as client:
+        stack.run("analytics", EXAMPLES / "belfort.toml")
+        stack.api(EXAMPLES / "belfort.toml")
+        online(client, "belfort", store_up=True)
+        delays = np.array(asyncio.run(_watch(stack.port, client, readings=30)))
+    assert len(delays) == VIEWERS * 30
+    yield (
+        f"reading published to event, {VIEWERS} viewers",
+        f"p95 {np.percentile(delays, 95):.0f} ms, median {np.median(delays):.0f} ms",
+        "",
+        "p95 under 250 ms",
+    )
+
+
+async def _watch(port, client, readings):
+    delays, published = [], {}
+
+    async def viewer():
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(b"GET /api/v1/plants/belfort/stream HTTP/1.1\r\nHost: bench\r\n\r\n")
+        while line := await reader.readline():
+            if match := re.search(rb'"reading_time":"([^"]+)"', line):
+                delays.append((time.perf_counter() - published[match[1].decode()]) * 1000)
+
+    viewers = [asyncio.create_task(viewer()) for _ in range(VIEWERS)]
+    await asyncio.sleep(5)
+    for _ in range(readings):
+        stamp = iso(now_ms(), example("belfort").zone)
+        published[stamp] = time.perf_counter()
+        client.paho.publish(
+            "sunloop/v1/belfort/readings",
+            json.dumps({"time": stamp, "values": dict.fromkeys(example("belfort").sensors, 20)}),
+            qos=1,
+        )
+        await asyncio.sleep(1)
+    for each in viewers:
+        each.cancel()
+    return delays
+
+
+def alert_delay(folder):
+    with (
+        Webhook() as hook,
+        servers(folder, SUNLOOP_NOTIFY=hook.url) as (broker, influxdb, stack),
+        Client(broker.port, "sunloop/#") as client,
+    ):
+        stack.run("analytics", plant_file(folder))
+        online(client, store_up=True)
+        for state in ("up", "down"):
+            delays = []
+            for temperature in [130, 60] * 10:
+                count, began = len(hook.times), time.perf_counter()
+                client.paho.publish(
+                    "sunloop/v1/rig/readings", json.dumps({"values": STEADY | {"tc": temperature}}), qos=1
+                )
+                wait_for(lambda count=count: len(hook.times) > count, "the notice")
+                delays += [(hook.times[count] - began) * 1000] * (temperature > 100)
+                time.sleep(0.3)
+            yield (
+                f"overheating reading to webhook, InfluxDB {state}",
+                f"median {np.median(delays):.0f} ms, worst of ten {max(delays):.0f} ms",
+                "",
+                "under 1 s",
+            )
+            influxdb.kill()

@@ -1,0 +1,173 @@
+"""The live page and the reports, in real Chromium."""
+
+import csv
+
+import fastexcel
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from sunloop.lab import EXPERIMENTS, Study
+from sunloop.times import DAY, now_ms, parse_time
+from sunloop_analytics.engine import Engine
+from sunloop_analytics.importing import Importer
+from sunloop_gateway.simulator import Simulator
+from tests.support.browser import chromium, watched_page
+from tests.support.paths import EXAMPLES
+from tests.support.peers import Client
+from tests.support.rigs import LOOP, STEADY, example, plant_text, simulated
+from tests.support.servers import Mosquitto, wait_for
+from tests.support.stack import Stack, online
+
+pytestmark = pytest.mark.xdist_group("page")
+
+HOSTILE = "<script>alert(1)</script><img src=x>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    """One rig that the tests feed by hand, and one whose simulated history ended an hour ago."""
+    folder = tmp_path_factory.mktemp("page")
+    body = LOOP.replace('hot = { unit = "degC"', f'hot = {{ label = "{HOSTILE}", unit = "degC"')
+    (folder / "rig.toml").write_text(f'name = "{HOSTILE}"\n{plant_text(body, step="1s")}')
+    plants = folder / "rig.toml", EXAMPLES / "noumea.toml"
+    with (
+        Mosquitto(folder) as broker,
+        Stack(folder, broker.url, f"sqlite:///{folder}/store", SUNLOOP_TOKEN="t0ken") as running,
+        Client(broker.port, "sunloop/#") as client,
+    ):
+        history = Simulator(example("noumea"), now_ms() - 2 * DAY, cloud=0).run(now_ms() - 3_600_000)
+        Importer(Engine(example("noumea")), running.store).add(history, simulated=True)
+        running.run("analytics", *plants)
+        running.server = running.api(*plants)
+        online(client)
+        running.send = lambda **values: client.send("sunloop/v1/rig/readings", {"values": STEADY | values})
+        yield running
+
+
+@pytest.fixture
+def page(browser, stack):
+    opened = watched_page(browser, base_url=stack.url, timezone_id="America/Lima")
+    yield opened
+    assert all(url.startswith((stack.url, "blob:", "data:")) for url in opened.fetched)
+    assert opened.errors == []
+    opened.context.close()
+
+
+def test_it_updates_live_and_survives_a_restart_of_the_api(page, stack):
+    page.goto("/")
+    stack.send()
+    card = page.locator(".rig").first
+    expect(card.locator("h2")).to_have_text(HOSTILE)
+    expect(card.locator(".big")).to_have_text("1.65 kW")
+    card.get_by_role("link").focus()
+    page.keyboard.press("Enter")
+    page.get_by_text("Every sensor and result").click()
+    expect(page.get_by_role("button", name=HOSTILE)).to_contain_text("55.0 °C")
+    expect(page.locator(".chart .main-svg").first).to_be_visible()
+    assert page.errors == []
+
+    stack.server.kill()
+    expect(page.locator("#link")).to_contain_text("Reconnecting")
+    stack.server.start()
+    expect(page.locator("#link")).to_contain_text("Live")
+    page.errors[:] = [
+        error for error in page.errors if "net::ERR_" not in error
+    ]  # the browser's own, while it was down
+    stack.send(tc=123)
+    expect(page.locator("svg [data-series='collector.temperature_c']")).to_have_text("123.0 °C")
+    expect(page.get_by_role("alert")).to_contain_text("Critical: collector overheat")
+
+    page.get_by_role("button", name="Solar power").first.click()
+    expect(page.get_by_role("dialog")).to_contain_text("(55 − 47) K = 1.65 kW")
+    page.keyboard.press("Escape")
+    page.get_by_role("link", name="Alerts").click()
+    page.get_by_role("button", name="Silence").click()
+    page.get_by_role("dialog").get_by_label("Token").fill("t0ken")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("silenced")
+
+
+@pytest.mark.parametrize(("width", "scheme"), [(360, "light"), (2560, "dark")])
+def test_stale_data_shows_no_numbers_and_every_chart_is_drawn(page, width, scheme):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.emulate_media(color_scheme=scheme)
+    page.goto("/#/noumea")
+    expect(page.get_by_text("No live data")).to_be_visible()
+    expect(page.get_by_text("Simulated", exact=True)).to_be_visible()
+    expect(page.get_by_text("Pacific/Noumea")).to_be_visible()
+    expect(page.locator(".chart.js-plotly-plot")).to_have_count(9)
+    assert set(page.locator("svg [data-series]").all_text_contents()) == {"–"}
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_zoom_goes_into_the_address_and_the_download_matches_the_store(page, stack):
+    page.goto("/#/noumea?range=6h")
+    expect(page.locator(".chart.js-plotly-plot")).not_to_have_count(0)
+    area = page.locator(".nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + box["width"] * 0.2, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] * 0.5, box["y"] + 50, steps=5)
+    page.mouse.up()
+    page.wait_for_url("**from=**")
+    page.reload()
+    query = dict(part.split("=") for part in page.url.partition("?")[2].replace("%3A", ":").split("&"))
+    expect(page.get_by_label("From")).to_have_value(query["from"][:16])
+
+    stored = stack.stored("noumea", "results").between(
+        *(parse_time(query[end], example("noumea").zone) for end in ("from", "to"))
+    )
+    assert 180 < len(stored) < 250
+    page.get_by_role("button", name="Download").click()
+    with page.expect_download() as saved:
+        page.get_by_role("link", name="CSV").click()
+    rows = list(csv.DictReader(saved.value.path().read_text("utf-8-sig").splitlines()))
+    assert [parse_time(row["time"]) for row in rows] == stored.times.tolist()
+    assert [float(row["tank.mean_c [°C]"]) for row in rows] == stored["tank.mean_c"].tolist()
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Excel").click()
+    sheet = fastexcel.read_excel(saved.value.path().read_bytes()).load_sheet("Data").to_polars()
+    np.testing.assert_allclose(sheet["tank.mean_c"], stored["tank.mean_c"])
+
+
+def test_start_a_run_stop_it_and_open_its_report(page, stack):
+    page.goto("/#/rig/lab")
+    page.get_by_label("Name").fill(HOSTILE)
+    page.get_by_role("button", name="Start a run").click()
+    page.get_by_role("dialog").get_by_label("Token").fill("t0ken")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=3)).to_have_text(HOSTILE)
+    began = now_ms()
+    wait_for(lambda: stack.send() or len(stack.stored("rig", "results").between(began, began + DAY)) >= 2)
+    page.get_by_role("button", name="Stop").click()
+    expect(page.get_by_role("button", name="Stop")).to_have_count(0)
+    page.get_by_role("button", name="Analyse").click()
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="Open the report").click()
+    expect(opened.value.get_by_role("heading", level=1)).to_have_text("Energy balance")
+    expect(opened.value.locator(".facts")).to_contain_text(f'the run "{HOSTILE}"')
+    expect(opened.value.locator(".plot .main-svg").first).to_be_visible()
+
+
+def test_every_report_stands_alone_and_fits_a_phone(browser, tmp_path):
+    results, page = (
+        simulated("noumea", "2026-03-01", 1)[2],
+        watched_page(browser, viewport={"width": 360, "height": 800}),
+    )
+    for name, experiment in EXPERIMENTS.items():
+        experiment.run(Study(example("noumea"), results, results.first, results.last, simulated=True), {}).save(
+            tmp_path / f"{name}.html"
+        )
+        page.goto((tmp_path / f"{name}.html").as_uri())
+        expect(page.locator(".plot:not(.js-plotly-plot)")).to_have_count(0)
+        assert page.locator(".plot").count() and "(simulated)" in page.locator(".facts").inner_text()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, name
+    assert page.errors == [] and len(page.fetched) == len(EXPERIMENTS)

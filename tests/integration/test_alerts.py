@@ -1,0 +1,126 @@
+"""From a reading to a real webhook."""
+
+import pytest
+
+from sunloop import messages
+from sunloop.times import HOUR, MINUTE, now_ms
+from sunloop_gateway.spool import Entry, Spool
+from tests.support.commands import sunloop
+from tests.support.devices import Talker
+from tests.support.peers import Client, Webhook
+from tests.support.rigs import LOOP, STEADY, plant_file, table, write_csv
+from tests.support.servers import InfluxDB, free_port, wait_for
+from tests.support.stack import Stack, online
+
+READINGS, TOKEN = "sunloop/v1/rig/readings", {"Authorization": "Bearer t0ken"}
+
+
+@pytest.fixture
+def hook():
+    with Webhook() as running:
+        yield running
+
+
+@pytest.fixture
+def client(mosquitto):
+    with Client(mosquitto.port, "sunloop/#") as connected:
+        yield connected
+
+
+@pytest.fixture
+def stack(tmp_path, mosquitto, hook):
+    with Stack(
+        tmp_path, mosquitto.url, f"sqlite:///{tmp_path}/store", SUNLOOP_NOTIFY=hook.url, SUNLOOP_TOKEN="t0ken"
+    ) as running:
+        yield running
+
+
+def test_an_episode_is_delivered_with_the_store_down_and_across_restarts(tmp_path, mosquitto, hook, client):
+    influxdb = InfluxDB(tmp_path / "influxdb")
+    nobody = f"json://user:hunter2@127.0.0.1:{free_port()}"
+    with Stack(tmp_path, mosquitto.url, influxdb.url("late"), SUNLOOP_NOTIFY=f"{nobody} {hook.url}") as stack:
+        analytics = stack.run("analytics", plant_file(tmp_path))
+        online(client)
+        client.send(READINGS, {"values": {"tc": 104}})
+        assert "104.0 °C" in hook.wait("WARNING")["message"]
+
+        hook.failing = True
+        client.send(READINGS, {"values": {"tc": 125}})
+        wait_for(lambda: hook.attempts >= 3, "a retry")
+        analytics.kill()
+        hook.failing = False
+        analytics.start()
+        assert hook.wait("CRITICAL")["type"] == "failure"
+        client.send(READINGS, {"values": {"tc": 126}})
+        client.send(READINGS, {"values": {"tc": 90}})
+        hook.wait("CLEARED")
+        assert [title.split(",")[0] for title in hook.titles] == ["WARNING", "CRITICAL", "CLEARED"]
+        assert [each["event"] for each in client.on("alerts")] == ["firing", "escalated", "cleared"]
+
+        stack.enter_context(influxdb)
+        (episode,) = wait_for(
+            lambda: len(stack.stored("rig")) >= 3 and stack.store.documents("rig", "alerts", 0, now_ms())
+        )
+        assert (episode["severity"], episode["live"]) == ("critical", True) and episode["end"]
+        assert stack.stored("rig")["tc"].tolist()[:2] == [104, 125]
+    assert "hunter2" not in analytics.output and "address 1 (json) did not take" in analytics.output
+
+
+def test_history_pages_nobody_and_an_outage_is_one_summary(stack, tmp_path, hook, client):
+    with Talker(b"tc=60\n") as arduino:
+        body = LOOP.replace('tc = { unit = "degC"', 'tc = { unit = "degC", device = "d"')
+        plant = plant_file(tmp_path, f'{body}[devices.d]\ndriver = "serial"\nport = "{arduino.port}"')
+        stack.run("analytics", plant)
+        stack.api(plant)
+        hot = {**STEADY, "tc": [60, 130, 60, 60, 110, 60]}
+        for command, start in ((["import"], now_ms() - 9 * HOUR), (["gateway", "--replay"], now_ms() - 6 * HOUR)):
+            log = write_csv(tmp_path / "log.csv", table(start=start, **hot))
+            assert sunloop(command[0], plant, *command[1:], log, env=stack.env).returncode == 0
+
+        spool = Spool(tmp_path / "data" / "rig.spool.sqlite")
+        spool.add(
+            Entry(now_ms() - HOUR + n * MINUTE, messages.encode({**STEADY, "tc": tc})) for n, tc in enumerate(hot["tc"])
+        )
+        spool.close()
+        stack.run("gateway", plant)
+        summary = hook.wait("Summary")
+    assert hook.titles == ["Summary, rig: 2 alert(s) during an outage"] and "130.0 °C" in summary["message"]
+    assert len(stack.http.get("/api/v1/plants/rig/alerts").json()) == 6
+
+
+def test_a_silenced_alert_is_shown_and_not_sent(stack, tmp_path, hook, client):
+    stack.run("analytics", plant_file(tmp_path))
+    stack.api(tmp_path / "rig.toml")
+    online(client)
+    wait_for(lambda: stack.http.get("/readyz").is_success)
+    route, order = (
+        "/api/v1/plants/rig/alerts/silence",
+        {"rule": "collector_overheat", "duration": "2h", "reason": "covered"},
+    )
+    assert stack.http.post(route, json=order).status_code == 401
+    assert stack.http.post(route, json=order, headers=TOKEN).is_success
+    client.wait("status/analytics", lambda status: status["silences"])
+    client.send(READINGS, {"values": {"tc": 125}})
+    assert client.wait("status/analytics", lambda status: status["alerts"])["alerts"][0]["silenced"]
+    assert wait_for(lambda: stack.http.get("/api/v1/plants/rig/alerts").json())[0]["active"] and not hook.notices
+    stack.http.post(route, json=order | {"duration": "0s"}, headers=TOKEN)
+    hook.wait("CRITICAL")
+
+
+def test_a_gateway_that_dies_is_reported(stack, tmp_path, hook, client):
+    plant = plant_file(tmp_path, LOOP + '[alerts]\ngateway_down = { hold = "1s" }\nfrost_risk = false')
+    stack.run("analytics", plant)
+    gateway = stack.run("gateway", plant, "--simulate")
+    assert client.wait("results")["simulated"]
+    gateway.kill()
+    hook.wait("WARNING, rig: gateway down")
+    gateway.start()
+    hook.wait("CLEARED, rig: gateway down")
+
+
+def test_a_trial(hook):
+    assert sunloop("alerts", "test", env={"SUNLOOP_NOTIFY": hook.url}).returncode == 0 and "TEST" in hook.titles[0]
+    hook.failing = True
+    assert sunloop("alerts", "test", env={"SUNLOOP_NOTIFY": hook.url.replace("json", "http")}).returncode == 1
+    refused = sunloop("alerts", "test", env={"SUNLOOP_NOTIFY": "pigeon://hunter2"})
+    assert refused.returncode == 2 and "hunter2" not in refused.stderr

@@ -1,0 +1,141 @@
+import json
+from types import SimpleNamespace
+
+import httpx
+import pytest
+
+from sunloop import messages
+from sunloop.bus import Broker
+from sunloop.times import DAY, HOUR, now_ms
+from sunloop_gateway.clock import Machine
+from sunloop_gateway.service import Gateway
+from sunloop_gateway.spool import Entry, Spool
+from tests.support import chaos
+from tests.support.commands import sunloop
+from tests.support.peers import Client
+from tests.support.rigs import NOON, STEADY, plant_file, small_plant, table, write_csv
+from tests.support.servers import InfluxDB, wait_for
+from tests.support.stack import Stack, online
+
+
+def test_nothing_is_lost_when_everything_is_killed(tmp_path):
+    count = chaos.run(tmp_path, seed=1, rounds=2)
+    assert count.faults.total() == 10 and count.sent > 200
+    assert count.lost == 0
+
+
+@pytest.fixture
+def stack(tmp_path, mosquitto):
+    with Stack(tmp_path, mosquitto.url, f"sqlite:///{tmp_path}/store") as running:
+        yield running
+
+
+@pytest.fixture
+def start_gateway(stack, mosquitto):
+    """A real gateway in this process, whose readings and machine the test supplies."""
+
+    def start(machine=None):
+        spool = Spool(stack.folder / "data" / "rig.spool.sqlite")
+        hooks = SimpleNamespace(start=lambda: None, stop=lambda: None, status=dict)
+
+        def source(now, emit):
+            hooks.read = lambda **values: emit(now(), values)
+            return hooks
+
+        gateway = Gateway(small_plant(), Broker.at(mosquitto.url), spool, source, machine=machine)
+        gateway.start()
+        return gateway, hooks.read
+
+    return start
+
+
+def test_a_weeks_backlog_goes_in_bounded_batches_behind_the_live_readings(stack, mosquitto, tmp_path, start_gateway):
+    spool = Spool(tmp_path / "data" / "rig.spool.sqlite")
+    start = now_ms() - 7 * DAY - HOUR
+    spool.add(Entry(start + n * 15_000, messages.encode(STEADY)) for n in range(40_320))
+    spool.close()
+    with Client(mosquitto.port, "sunloop/#") as client:
+        stack.run("analytics", plant_file(tmp_path, step="15s"))
+        online(client)
+        gateway, read = start_gateway()
+        read(tc=77.0)
+        wait_for(lambda: not gateway.uplink.waiting, "the backlog to drain")
+        gateway.stop()
+        sent = client.on("readings")
+    assert len(stack.stored("rig")) == 40_321
+    assert max(len(message.get("readings", ())) for message in sent) == 2000
+    assert next(place for place, message in enumerate(sent) if "origin" not in message) <= 8  # of 21 batches
+    assert client.on("results")[-1]["values"]["sensors.tc"] == 77
+
+
+class WrongMachine(Machine):
+    def __init__(self, error, boot="aaaa"):
+        self.error, self.steered = error, False
+        super().__init__(lambda: now_ms() + self.error, synchronised=lambda: self.steered, boot=boot)
+
+
+@pytest.mark.parametrize("error", [-3 * HOUR, 3 * HOUR, -50 * 365 * DAY])
+@pytest.mark.parametrize("corrected_by", ["analytics", "ntp"])
+def test_a_wrong_clock_files_nothing_under_a_wrong_time(stack, tmp_path, start_gateway, error, corrected_by):
+    machine = WrongMachine(error)
+    gateway, read = start_gateway(machine)
+    before = now_ms()
+    read(tc=1.0)
+    after = now_ms()
+    if corrected_by == "ntp":
+        machine.error, machine.steered = 0, True
+    stack.run("analytics", plant_file(tmp_path))
+    wait_for(lambda: not gateway.uplink.waiting, "the first receipt")
+    read(tc=2.0)
+    wait_for(lambda: not gateway.uplink.waiting, "the second receipt")
+    gateway.stop()
+    stored = stack.stored("rig")
+    assert stored["tc"].tolist() == [1, 2]
+    assert before - 10_000 <= stored.first <= after + 10 and stored.last <= now_ms()
+
+
+def test_readings_of_a_boot_that_never_learnt_the_time_wait_for_a_person(stack, tmp_path, start_gateway):
+    gateway, read = start_gateway(WrongMachine(-3 * HOUR, "aaaa"))
+    read(tc=1.0)
+    gateway.stop()
+    stack.run("analytics", plant := plant_file(tmp_path))
+    gateway, read = start_gateway(WrongMachine(0, "bbbb"))
+    read(tc=2.0)
+    wait_for(lambda: gateway.uplink.waiting == 1)
+    assert gateway.uplink.status()["set_aside"] == 1
+    gateway.stop()
+    assert "Released" in sunloop("spool", plant, "--release", "--shift", "3h", env=stack.env).stdout
+    gateway, _ = start_gateway()
+    wait_for(lambda: not gateway.uplink.waiting)
+    gateway.stop()
+    assert stack.stored("rig").first > now_ms() - HOUR and len(stack.stored("rig")) == 2
+
+
+def test_a_wrong_password_keeps_the_data_and_a_rejected_point_blocks_nothing(tmp_path, mosquitto):
+    with (
+        InfluxDB(tmp_path / "influxdb", auth=True) as influxdb,
+        Stack(tmp_path, mosquitto.url, influxdb.url("d", "w:hunter2")) as stack,
+        Client(mosquitto.port, "sunloop/#") as client,
+    ):
+        admin = ("admin", "a1")
+        influxdb.query("CREATE USER admin WITH PASSWORD 'a1' WITH ALL PRIVILEGES")
+        influxdb.query("CREATE DATABASE d; CREATE USER w WITH PASSWORD 'other'; GRANT ALL ON d TO w", login=admin)
+        clash = f"readings,plant=someone tc=1i {NOON}"
+        httpx.post(
+            f"http://127.0.0.1:{influxdb.port}/write?db=d&precision=ms", content=clash, auth=admin
+        ).raise_for_status()
+        analytics = stack.run("analytics", plant := plant_file(tmp_path))
+        replay = stack.run("gateway", plant, "--replay", write_csv(tmp_path / "log.csv", table(10, **STEADY)))
+        assert (
+            "refused the login" in client.wait("status/analytics", lambda status: status["store_error"])["store_error"]
+        )
+        client.send("sunloop/v1/rig/readings", {"values": {"hot": 50}})
+        client.wait("readings", lambda message: "batch" in message)
+        assert replay.process.poll() is None and not client.on("receipts")
+
+        influxdb.query("SET PASSWORD FOR w = 'hunter2'", login=admin)
+        assert replay.process.wait(60) == 0
+        wait_for(lambda: stack.stored("rig")["hot"].tolist() == [55] * 10 + [50])
+        assert client.wait("status/analytics", lambda status: status["rejected"])["rejected"] >= 10
+        assert "readings,plant=rig tc=60.0" in (tmp_path / "data" / "rig.rejected.lp").read_text()
+        assert "hunter2" not in analytics.output + json.dumps(client.heard)
