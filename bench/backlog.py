@@ -49,7 +49,10 @@ def measure(folder):
         )
         rate = len(readings) / (time.perf_counter() - began)
         gateway.stop()
-        stored = {kind: stack.stored("belfort", kind) for kind in ("readings", "results", "rollups")}
+        stored = {
+            kind: stack.store.read("belfort", kind, start, start + DAYS * DAY)
+            for kind in ("readings", "results", "rollups")
+        }
         assert len(stored["readings"]) == len(stored["results"]) == len(readings)
         values = sum(int(np.isfinite(table.matrix()).sum()) for table in stored.values()) / len(readings)
         direct = _straight_to_influxdb(influxdb, stored)

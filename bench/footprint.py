@@ -16,6 +16,7 @@ from tests.support.stack import answers
 
 READINGS = 1_000_000
 _EXTRA_SENSORS = 400  # with polls ten times a second, a million sensor readings then take minutes, not weeks
+_EXTRA_KEYS = 'unit = "degC", device = "io", table = "input", type = "int16", scale = 0.1'
 
 
 def gateway(folder):
@@ -31,7 +32,7 @@ def gateway(folder):
         for real, emulated in (("ACM0", controller), ("USB0", meters), ("USB1", io)):
             text = text.replace(f'"/dev/tty{real}"', f'"{emulated.port}"\ninterval = "100ms"')
         for number in range(_EXTRA_SENSORS):
-            text += f'x{number} = {{ unit = "degC", device = "io", table = "input", register = {number + 2}, type = "int16", scale = 0.1 }}\n'
+            text += f"x{number} = {{ register = {number + 2}, {_EXTRA_KEYS} }}\n"
         (plant := folder / "plant.toml").write_text(text, "utf-8")
         stack.run("analytics", plant)
         process, count, polls, memory = psutil.Process(stack.run("gateway", plant).process.pid), 0, 0, []

@@ -1,5 +1,6 @@
 """The command table, and how errors leave the program."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -47,6 +48,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old console lacks η and ²
+    gc.set_threshold(50_000)  # imports and batches make many objects and few cycles
     try:
         app(prog_name="sunloop")
     except SunloopError as error:

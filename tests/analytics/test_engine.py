@@ -73,7 +73,8 @@ def test_a_pulse_meter_gives_exact_energy_and_a_smooth_flow():
 
 
 def test_the_balance_by_hand():
-    tank = '[tank]\nvolume = 500\nua = 10\nheater = "e"\nsensors = { t = 1 }\n[sensors]\nt = { unit = "degC" }\ne = { unit = "kW" }'
+    tank = '[tank]\nvolume = 500\nua = 10\nheater = "e"\nsensors = { t = 1 }\n'
+    tank += '[sensors]\nt = { unit = "degC" }\ne = { unit = "kW" }'
     plant = small_plant(LOOP.replace("[sensors]", tank), site="room = 20")
     results = results_of(plant, table(t=np.linspace(40, 44, 61), e=1, **STEADY)).rows(slice(1, None))
     sums = [results[f"balance.{name}_kwh"].sum() for name in ("in", "out", "stored_change", "loss")]

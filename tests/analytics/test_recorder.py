@@ -1,5 +1,6 @@
 import contextlib
 import uuid
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def deliveries(readings, random):
     """Cut by time and by sensor, some pieces twice, and partly out of order."""
     cuts = np.unique([0, *random.integers(0, len(readings), 8), *(len(readings) - np.arange(4))])
     pieces = []
-    for piece in (readings.rows(slice(*span)) for span in zip(cuts, cuts[1:], strict=False)):
+    for piece in (readings.rows(slice(*span)) for span in pairwise(cuts)):
         names = list(piece.columns)
         pieces += [piece.select(names[::2]), piece.select(names[1::2])] if random.random() < 0.3 else [piece]
     pieces += [pieces[n] for n in random.integers(len(pieces), size=2)]

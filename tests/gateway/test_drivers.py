@@ -31,10 +31,8 @@ from tests.support.servers import wait_for
 
 def rig(driver, port, device="", **sensors):
     """One device, `d`. A sensor is its keys, with degC unless they name a unit."""
-    lines = [
-        f'{name} = {{ device = "d", {keys}{"" if "unit" in keys else ", unit = %r" % "degC"} }}'
-        for name, keys in sensors.items()
-    ]
+    sensors = {name: keys if "unit" in keys else f'{keys}, unit = "degC"' for name, keys in sensors.items()}
+    lines = [f'{name} = {{ device = "d", {keys} }}' for name, keys in sensors.items()]
     where = f'port = "{port}"' if port else ""
     return small_plant(f'[devices.d]\ndriver = "{driver}"\n{where}\n{device}\n[sensors]\n' + "\n".join(lines))
 
@@ -80,7 +78,8 @@ def test_modbus_rtu_reads_all_four_tables_in_blocks(where):
             a=register(0, more=marked), b=register(1, more=marked), c=register(2, more=marked),
             frost=register(5, more=', table = "input", scale = 0.1'),
             coil='table = "coil", register = 0, unit = "state"',
-            off='table = "discrete", register = 8, unit = "state"', on='table = "discrete", register = 9, unit = "state"',
+            off='table = "discrete", register = 8, unit = "state"',
+            on='table = "discrete", register = 9, unit = "state"',
         )  # fmt: skip
         found = probe(plant)
     assert found.values == {"a": 5.3, "b": 5.6, "c": None, "frost": -40.4, "coil": 1, "off": 0, "on": 1}

@@ -1,6 +1,7 @@
 """One set of tests for both stores."""
 
 import sqlite3
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -33,6 +34,13 @@ def test_values_come_back_to_the_last_bit(store):
     assert_same(store.read("rig", "results", 0, LATEST_MS), table(start=NOON + 1, **columns))
     assert store.read("rig", "results", NOON + 1, NOON + 1 + MINUTE, ["loops.b.power_w"])["loops.b.power_w"] == [-0.5]
     assert not len(store.read("other", "results", 0, LATEST_MS))
+
+
+def test_a_long_table_comes_back_whole(store):
+    long = table(every=1000, **{f"loops.{name}.power_w": np.arange(25_000) for name in "ab"})
+    store.write("rig", {"results": long})
+    assert_same(store.read("rig", "results", 0, LATEST_MS), long)
+    assert_same(store.read("rig", "results", 0, LATEST_MS, list(long.columns)), long)
 
 
 def test_a_second_write_merges_with_the_first(store):
@@ -83,7 +91,7 @@ def test_rollups_give_what_the_steps_give(store, every):
     bounds = np.clip(buckets.edges(plant, start, end, every), start, end)
     names = ["collector.efficiency", "tank.mean_c", "balance.in_kwh", "sensors.v_tap"]
     found = queries.aggregate(store, plant, pick(plant, names), bounds).summary().values
-    for place, span in enumerate(zip(bounds, bounds[1:], strict=False)):
+    for place, span in enumerate(pairwise(bounds)):
         steps = results.between(*span)
         efficiency = steps["loops.solar.energy_kwh"].sum() / (4 * steps["collector.irradiation_kwh_m2"].sum())
         expected = [efficiency, steps["tank.mean_c"].mean(), steps["balance.in_kwh"].sum(), steps["sensors.v_tap"][-1]]

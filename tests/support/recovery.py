@@ -13,7 +13,7 @@ TRUTH |= dict(zip(("h_still_air", "h_fan", "h_mist", "h_fan_mist"), TRUE_H.value
 
 
 def recover_parameters(runs):
-    """For each parameter and each run of three days that could tell it: the value, and whether its interval is right."""
+    """For each parameter and each run of three days that could tell it: the value, and if its interval held."""
     plant, recovered = example("noumea"), {name: [] for name in TRUTH}
     for seed in range(runs):
         simulator = Simulator(plant, parse_time("2020-01-05", plant.zone) + seed * 14 * DAY, seed)

@@ -1,6 +1,8 @@
 """Commands that move data: analyze, import, export, recompute."""
 
+import importlib
 import sys
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,10 +19,12 @@ if TYPE_CHECKING:
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the results: .csv, .xlsx or .parquet.")]
 
 
-def read_with_progress(plant: "Plant", files: list[Path]) -> "Logs":
+def read_with_progress(plant: "Plant", files: list[Path], preload_physics: bool = True) -> "Logs":
     from sunloop_cli import terminal
     from sunloop_gateway.logfile import read_logs
 
+    if preload_physics:  # it takes a second, during which the file can be parsed on another core
+        threading.Thread(target=importlib.import_module, args=("pvlib",)).start()
     with terminal.progress("Reading") as advance:
         logs = read_logs(plant, files, advance)
     for note in logs.notes:

@@ -62,7 +62,7 @@ def gateway(
         from sunloop_cli.commands.data import read_with_progress
         from sunloop_gateway.replay import replay as send
 
-        logs = read_with_progress(plant, files)
+        logs = read_with_progress(plant, files, preload_physics=False)
         with terminal.progress("Replaying") as advance:
             done = send(plant, logs.readings, broker, assembly.open_spool(plant, data, "replay"), stop, speed, advance)
         if not done:

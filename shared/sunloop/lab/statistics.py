@@ -15,7 +15,7 @@ class Fit:
 
     @property
     def margins(self) -> Floats:
-        return self.errors * np.array([student(each) for each in self.freedom])
+        return np.array([error * student(each) for error, each in zip(self.errors, self.freedom, strict=True)])
 
 
 def student(freedom: float) -> float:

@@ -36,11 +36,20 @@ def partial_names(series: Iterable[Series]) -> list[str]:
 
 def partials(results: Table, series: Sequence[Series], bounds: Ints) -> Table:
     """Sums, counts and last values of results, for each bucket that has any."""
-    columns = {}
+    results = results.between(int(bounds[0]), int(bounds[-1]))
+    if not len(results):
+        return Table()
+    names = inputs(series)
+    times, starts = _buckets(results.times, bounds)
+    values = results.select(names).matrix()
+    sums, counts = _sums_and_counts(values, starts)
+    rows, columns = {name: row for row, name in enumerate(names)}, {}
     for key in partial_names(series):
         name, _, part = key.rpartition(":")
-        columns[key] = results[name] * 0 + 1 if part == "count" else results[name]
-    return combine(Table(results.times, columns), bounds)
+        columns[key] = (
+            _last(values[rows[name]], starts) if part == "last" else (sums if part == "sum" else counts)[rows[name]]
+        )
+    return Table(times, columns)
 
 
 def combine(parts: Table, bounds: Ints) -> Table:
@@ -48,16 +57,35 @@ def combine(parts: Table, bounds: Ints) -> Table:
     parts = parts.between(int(bounds[0]), int(bounds[-1]))
     if not len(parts):
         return parts
-    bucket = np.searchsorted(bounds, parts.times, "right") - 1
-    starts = np.flatnonzero(np.diff(bucket, prepend=-1))
-    values = parts.matrix()
-    known = ~np.isnan(values)
-    filled = np.logical_or.reduceat(known, starts, axis=1)
-    combined = np.add.reduceat(np.where(known, values, 0), starts, axis=1)
-    for row, name in enumerate(parts.columns):
-        if name.endswith(LAST):
-            combined[row] = values[row][np.maximum.reduceat(np.where(known[row], np.arange(len(parts)), 0), starts)]
-    return Table(bounds[bucket[starts]], dict(zip(parts.columns, np.where(filled, combined, np.nan), strict=True)))
+    times, starts = _buckets(parts.times, bounds)
+    sums, _ = _sums_and_counts(parts.matrix(), starts)
+    return Table(
+        times,
+        {
+            name: _last(parts[name], starts) if name.endswith(LAST) else sums[row]
+            for row, name in enumerate(parts.columns)
+        },
+    )
+
+
+def _buckets(times: Ints, bounds: Ints) -> tuple[Ints, Ints]:
+    """The start of each bucket that has rows, and its first row."""
+    bucket = np.searchsorted(bounds, times, "right") - 1
+    starts = np.flatnonzero(np.concatenate([[True], bucket[1:] != bucket[:-1]]))
+    return bounds[bucket[starts]], starts
+
+
+def _sums_and_counts(values: Floats, starts: Ints) -> tuple[Floats, Floats]:
+    """Both are missing where a bucket has no value."""
+    missing = np.isnan(values)
+    counts = np.add.reduceat(~missing, starts, axis=1, dtype=np.int32)
+    sums = np.add.reduceat(np.where(missing, 0, values), starts, axis=1)
+    return np.where(counts > 0, sums, np.nan), np.where(counts > 0, counts, np.nan)
+
+
+def _last(values: Floats, starts: Ints) -> Floats:
+    place = np.maximum.reduceat(np.where(np.isnan(values), -1, np.arange(len(values))), starts)
+    return np.where(place >= 0, values[place], np.nan)
 
 
 @dataclass(frozen=True)

@@ -44,19 +44,27 @@ class InfluxHttp:
     def query(self, statement: str, values: Mapping[str, str | int] | None = None) -> list[dict[str, Any]]:
         """The series of all statements. `values` are bound to their $names by the server."""
         form = [("q", statement), ("params", orjson.dumps(values or {}).decode())]
-        reply = self._call("/query", ("epoch", "ms"), "application/x-www-form-urlencoded", post_params=form)
+        options = [("epoch", "ms"), ("chunked", "true")]  # in chunks, a server's max-row-limit cuts nothing off
+        reply = self._call("/query", options, "application/x-www-form-urlencoded", post_params=form)
         try:
-            results = orjson.loads(reply)["results"]
+            results = [result for line in reply.splitlines() for result in orjson.loads(line)["results"]]
         except (ValueError, KeyError, TypeError):
             raise StoreError(f"{self.address} does not answer like InfluxDB. Check the address and port.") from None
+        found: dict[object, dict[str, Any]] = {}
         for result in results:
             if "database not found" in result.get("error", ""):
                 raise self._no_database()
             if "error" in result:
                 raise StoreError(f"{self.address}: InfluxDB could not answer: {result['error']}")
-            if result.get("partial") or any(series.get("partial") for series in result.get("series", ())):
-                raise StoreError(f"{self.address} cut an answer short. Set its max-row-limit to 0.")
-        return [series for result in results for series in result.get("series", ())]
+            for series in result.get("series", ()):
+                whole = found.setdefault(
+                    (result.get("statement_id"), series.get("name"), str(series.get("tags"))), series
+                )
+                if whole is not series:
+                    whole["values"] += series["values"]
+        if results and results[-1].get("partial"):
+            raise StoreError(f"{self.address}: InfluxDB broke off its answer. Check its log.")
+        return list(found.values())
 
     def write(self, body: bytes) -> list[Rejected]:
         """Stores lines, and returns those that InfluxDB will never take. Anything else raises StoreError."""
@@ -70,7 +78,7 @@ class InfluxHttp:
                 pending += _halves(part)
                 continue
             try:
-                self._call("/write", ("precision", "ms"), "text/plain", body=part)
+                self._call("/write", [("precision", "ms")], "text/plain", body=part)
             except _RefusedError as refusal:
                 budget -= refusal.status != 413
                 kept, dropped = _without_conflicting_field(part, refusal.reason)
@@ -86,12 +94,12 @@ class InfluxHttp:
     def close(self) -> None:
         self._client.api_client.rest_client.pool_manager.clear()
 
-    def _call(self, path: str, option: tuple[str, str], content_type: str, **content: Any) -> bytes:
+    def _call(self, path: str, options: list[tuple[str, str]], content_type: str, **content: Any) -> bytes:
         try:
             response = self._client.api_client.call_api(
                 path,
                 "POST",
-                query_params=[("db", self.database), option],
+                query_params=[("db", self.database), *options],
                 header_params={"Content-Type": content_type},
                 _preload_content=False,
                 _return_http_data_only=True,

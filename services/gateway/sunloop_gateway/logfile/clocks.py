@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunloop.table import Floats, Ints
 from sunloop.times import DAY, HOUR
@@ -28,14 +29,17 @@ class Instants:
 
 def to_instants(wall: Floats, zone: tzinfo) -> Instants:
     """`wall` is in the order of the file's rows, which tells the two passes of the repeated autumn hour apart."""
-    rows = np.flatnonzero(~np.isnan(wall))
+    if (fixed := zone.utcoffset(None)) is not None:
+        return Instants(wall - fixed.total_seconds() * 1000 if fixed else wall, np.empty(0, np.int64))
+    rows = np.flatnonzero(~np.isnan(wall)).astype(np.int32)
     clock = wall[rows].astype(np.int64)
-    if (steps := np.diff(clock)).size and (steps < 0).mean() > 0.5:  # newest first
+    if (clock[1:] < clock[:-1]).sum() > (len(clock) - 1) / 2:  # newest first
         rows, clock = rows[::-1], clock[::-1]
     offset, later_offset = _offsets(clock, zone)
     if len(skipped := np.flatnonzero(offset < later_offset)):
         raise SkippedHourError(int(rows[skipped[0]]), int(offset[skipped[0]]))
-    times, guessed = (clock - offset).astype(np.float64), []
+    times, guessed = wall.copy(), []
+    times[rows] = clock - offset
     repeated = np.flatnonzero(offset > later_offset)
     for run in np.split(repeated, np.flatnonzero(np.diff(repeated) > 1) + 1) if len(repeated) else ():
         steps = np.diff(clock[run])
@@ -43,17 +47,15 @@ def to_instants(wall: Floats, zone: tzinfo) -> Instants:
         has_before, has_after = run[0] > 0, run[-1] < len(clock) - 1
         if len(turns) == 1 or (not len(turns) and has_after and not has_before):
             second = run[turns[0] + 1 :] if len(turns) else run
-            times[second] = clock[second] - later_offset[second]
+            times[rows[second]] = clock[second] - later_offset[second]
         elif len(turns) or (steps == 0).sum() > len(run) / 4:  # shuffled, or sorted by the clock
-            times[run] = np.nan
+            times[rows[run]] = np.nan
         elif has_after or not has_before:
             guessed.append(rows[run])
-    result = wall.copy()
-    result[rows] = times
-    return Instants(result, np.concatenate(guessed) if guessed else rows[:0])
+    return Instants(times, np.concatenate([np.empty(0, np.int64), *guessed]))
 
 
-def _offsets(clock: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+def _offsets(clock: Ints, zone: tzinfo) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
     """The zone's offset at each time, by the rule before a change and by the rule after it."""
 
     def offset(wall_ms: int, fold: int) -> int:
@@ -63,9 +65,9 @@ def _offsets(clock: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     if not len(clock):
         return clock, clock
     first_day = int(clock.min()) // DAY
-    day = clock // DAY - first_day
+    day = (clock // DAY - first_day).astype(np.int32)
     days = range(first_day, first_day + int(day.max()) + 1)
-    at_start = np.array([offset(each * DAY, 0) for each in days])
+    at_start = np.array([offset(each * DAY, 0) for each in days], np.int32)
     at_end = np.array([offset(each * DAY + DAY - 1, 1) for each in days])
     earlier = at_start[day]
     changing = np.flatnonzero((at_start != at_end)[day])

@@ -63,7 +63,8 @@ def instants(plant: Plant, log: ParsedLog, order_elsewhere: str | None, notes: l
 def usual_interval(times: Ints) -> int | None:
     """The median gap between rising times."""
     gaps = np.diff(times)
-    return int(np.quantile(gaps, 0.5, method="lower", overwrite_input=True)) if len(gaps) else None
+    gaps.sort()  # far quicker than a partition when nearly all are equal
+    return int(gaps[(len(gaps) - 1) // 2]) if len(gaps) else None
 
 
 def _in_order(plant: Plant, log: ParsedLog, order_elsewhere: str | None, notes: list[str]) -> Floats:
