@@ -4,7 +4,7 @@ PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 COMPOSE ?= docker compose
 ARCHIVE := $(COMPOSE) exec -T influxdb sh /opt/sunloop/archive.sh
 
-.PHONY: demo test setup lint bench dashboards constraints up down backup restore
+.PHONY: demo test setup lint bench generate constraints up down backup restore
 
 demo: .venv/installed
 	exec $(BIN)/sunloop demo $(ARGS)
@@ -35,8 +35,9 @@ bench: setup
 	sh tests/support/install-servers.sh
 	$(BIN)/python -m bench $(ARGS)
 
-dashboards: setup
+generate: setup
 	$(BIN)/python -m sunloop_grafana grafana
+	$(BIN)/python -m sunloop.series docs/series.md
 
 constraints:
 	$(BIN)/pip list --format freeze --exclude sunloop --exclude pip --exclude setuptools > constraints.txt

@@ -62,10 +62,10 @@ def many_plants(folder):
 
 
 def _bare_paho(broker, payload, count=20_000):
-    with Client(broker.port, "bare") as client:
+    with Client(broker.port, "bare") as client, Client(broker.port) as sender:
         began = time.perf_counter()
         for _ in range(count):
-            client.paho.publish("bare", payload, qos=1)
+            sender.paho.publish("bare", payload, qos=1)
         wait_for(lambda: len(client.heard) == count)
         return count / (time.perf_counter() - began)
 

@@ -1,4 +1,4 @@
-"""`python -m sunloop_grafana FOLDER` writes the generated files; `make dashboards` runs it."""
+"""`python -m sunloop_grafana FOLDER` writes the generated files; `make generate` runs it."""
 
 import json
 import sys

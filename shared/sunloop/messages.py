@@ -55,6 +55,7 @@ class Readings:
     origin: Origin = "live"
     more: bool = False  # further backlog follows
     simulated: bool = False
+    asks_time: bool = False  # the gateway's clock is not verified yet
     clock_doubted: bool = False  # not confirmed: the gateway must set its clock by our reply, and send again
 
 
@@ -83,6 +84,7 @@ def decode_readings(payload: bytes, plant: Plant, now: int) -> Readings:
         decoded.origin = message["origin"]
     decoded.more, decoded.simulated = message.get("more") is True, message.get("simulated") is True
     clock = message.get("unverified_clock")
+    decoded.asks_time = isinstance(clock, int)
     if isinstance(clock, int) and abs(clock - now) > CLOCK_TOLERANCE_MS:
         decoded.clock_doubted = True
         return decoded

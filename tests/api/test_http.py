@@ -187,6 +187,9 @@ def test_a_worked_equation_comes_to_its_figure(name):
     step = results.rows([int(results["balance.solar_kwh"][1:].argmax()) + 1])
     values = {series: float(step[series][0]) for series in catalogue(plant)}
     shown = {series: each["worked"] for series, each in equations(plant, values).items() if each["worked"]}
+    measured = ("sensors.", "counted.", "electricity.", "_c", "flow_l_min", "running", "irradiance_w_m2", "shaded")
+    unexplained = {series for series in catalogue(plant) if not any(part in series for part in measured)}
+    assert unexplained - equations(plant, values).keys() == {"sky.altitude_deg", "sky.azimuth_deg"}
     checked = 0
     for series in shown.keys() & {
         "loops.solar.energy_kwh",

@@ -61,6 +61,8 @@ VARIANTS = {
     "words for none": CLEAN.replace(",\n", ",#N/A\n"),
     "newest first": "time,t_hot,Éclairement\n2026-06-21 14:01,-0.5,\n2026-06-21 14:00,55.5,1000.25\n",
     "date and time": stamped("21.06.2026,14:00:00", "21.06.2026,14:01:00").replace("time", "Date,Time"),
+    "day numbers": stamped("46194,14:00", "46194,14:01").replace("time", "Date,Time"),
+    "accountant": CLEAN.replace("-0.5", "(0.5)").replace("55", "５５"),
     "toa5": '"TOA5","rig","CR1000","1","Std","CPU:x","1","Min"\n"TIMESTAMP","RECORD","t_hot","Éclairement"\n"TS","RN","Deg C","W/m^2"\n'
     '"","","Avg","Avg"\n"2026-06-21 14:00:00",0,55.5,1000.25\n"2026-06-21 14:01:00",1,-0.5,"NAN"\n',
     "hobo": '"Plot Title: 9"\n"#","Date Time, GMT-04:00","t_hot, °C (LGR S/N: 9)","Éclairement, W/m² (LGR S/N: 9)","Host (LGR S/N: 9)"\n'
@@ -124,10 +126,11 @@ def test_a_workbook(tmp_path):
         (CLEAN.partition("\n")[2], "there is no header"),
         (CLEAN.partition("\n")[0], "no rows with a date and time"),
         ("", "is empty"),
+        (stamped("2026-06-21 14:00", "2026-06-21 14:00"), "lost their seconds"),
         (b"\x1f\x8b\x08", "Unpack it"),
         (CLEAN + "x" * 1_100_000, "over 1 MB"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_what_cannot_be_read_without_guessing_says_why(read, content, message):
     with pytest.raises(InputError, match=rf"log0\.csv.*{message}"):

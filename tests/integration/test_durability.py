@@ -94,6 +94,13 @@ def test_a_wrong_clock_files_nothing_under_a_wrong_time(stack, tmp_path, start_g
     assert before - 10_000 <= stored.first <= after + 10 and stored.last <= now_ms()
 
 
+def test_a_simulation_from_the_past_keeps_its_times(stack, tmp_path):
+    stack.run("gateway", plant := plant_file(tmp_path), "--simulate", "--start", "2020-06-01T12:00Z", "--speed", 600)
+    stack.run("analytics", plant)
+    wait_for(lambda: len(stack.stored("rig")) > 60)
+    assert stack.stored("rig").times[:5].tolist() == [1_591_012_800_000 + n * 60_000 for n in range(5)]
+
+
 def test_readings_of_a_boot_that_never_learnt_the_time_wait_for_a_person(stack, tmp_path, start_gateway):
     gateway, read = start_gateway(WrongMachine(-3 * HOUR, "aaaa"))
     read(tc=1.0)
@@ -131,7 +138,7 @@ def test_a_wrong_password_keeps_the_data_and_a_rejected_point_blocks_nothing(tmp
         )
         client.send("sunloop/v1/rig/readings", {"values": {"hot": 50}})
         client.wait("readings", lambda message: "batch" in message)
-        assert replay.process.poll() is None and not client.on("receipts")
+        assert replay.process.poll() is None and not any(receipt["batches"] for receipt in client.on("receipts"))
 
         influxdb.query("SET PASSWORD FOR w = 'hunter2'", login=admin)
         assert replay.process.wait(60) == 0

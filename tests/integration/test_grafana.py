@@ -87,7 +87,7 @@ def check_columns(query, series):
 
 
 def test_the_committed_files_are_not_stale():
-    assert generated() == {name: (GRAFANA / name).read_text("utf-8") for name in generated()}, "run make dashboards"
+    assert generated() == {name: (GRAFANA / name).read_text("utf-8") for name in generated()}, "run make generate"
     assert {f"dashboards/{name}.json" for name in BOARDS} < generated().keys()
 
 

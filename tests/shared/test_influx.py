@@ -55,6 +55,7 @@ def test_logins(tmp_path):
         setup = "CREATE DATABASE d; CREATE USER w WITH PASSWORD 'p@ss'; GRANT ALL ON d TO w; "
         server.query(setup + "CREATE USER r WITH PASSWORD 'r1'; GRANT READ ON d TO r", login=("admin", "a1"))
         open_store(server.url("d", "w:p%40ss")).prepare()  # may not create the database, and need not
+        open_store(server.url("d", "w:p%40ss")).delete("rig", "results", 0, LATEST_MS)
         with pytest.raises(StoreError, match="refused the login") as caught:
             open_store(server.url("d", "w:hunter2")).prepare()
         assert "hunter2" not in str(caught.value)

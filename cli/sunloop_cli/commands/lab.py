@@ -53,7 +53,7 @@ def lab(
         export.format_of(out, report.FORMATS)
     if run and (start or end):
         raise InputError("Give either --run, or --from and --to.")
-    span, source, notes = inputs.span_from(plant, start, end), "the store", ""
+    span, source, notes = inputs.span_from(plant, start, end), "stored readings", ""
     if run:
         with inputs.existing_store(store, data) as opened:
             found = marked.find_run(opened, plant, run)

@@ -53,7 +53,9 @@ def init(
             file.write(text)
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}. Choose another name with --out.") from None
-    terminal.say(f"Wrote {out}. Edit it to fit your rig, then run: sunloop check {out}")
+    if source:
+        terminal.say(text)
+    terminal.say(f"{'# ' if source else ''}Wrote {out}. Edit it to fit your rig, then run: sunloop check {out}")
 
 
 def check(plant_file: PlantFile) -> None:

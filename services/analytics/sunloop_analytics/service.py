@@ -72,9 +72,6 @@ class Analytics:
         self._live.start()
         self._keeping.start()
 
-    def wait_connected(self, seconds: float) -> bool:
-        return all(bus.wait_connected(seconds) for bus in self._buses)
-
     def stop(self) -> None:
         self._live.stop()
         self._keeping.stop()

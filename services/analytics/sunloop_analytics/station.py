@@ -86,9 +86,9 @@ class Station:
         for fault, count in message.faults.items():
             self._malformed += count
             self._once.warning(f"{self.plant.id}: ignored {fault}. More of the same are only counted.")
-        if message.clock_doubted:
-            self._receipt(doubted=[message.batch])
-        elif message.rows or message.batch:
+        if message.asks_time:  # at once, so that a gateway learns the time even while the store is down
+            self._receipt(batches=[], heard=[message.batch])
+        if not message.clock_doubted and (message.rows or message.batch):
             self._received += len(message.rows)
             self.keeper.offer(message, now)
             self._arrived(self, self.live.offer(message, now))

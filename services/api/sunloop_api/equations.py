@@ -83,6 +83,32 @@ _PLANT = {
         "now: ({q} + {a1} · {above_air} + {a2} · {above_air}² + {a5} · dT/dt) / ({eta0} · K); over ten minutes",
     ),
     "sky.cloudiness": ("c = 1 − G / G_clear, kept within 0 and 1", "1 − {light} W/m² / {sky.clear_w_m2} W/m²"),
+    "sky.beam_w_m2": (
+        "G_beam = G − G_diffuse, measured or split by Erbs's correlation",
+        "{light} − {sky.diffuse_w_m2} W/m²",
+    ),
+    "sky.clear_w_m2": (
+        "G_clear = Ineichen's clear sky for the sun's altitude and the air's turbidity, transposed by Hay and Davies",
+        "G_clear(α = {sky.altitude_deg}°, turbidity {turbidity}, tilt {tilt}°)",
+    ),
+    "sky.tracker_tilt_deg": ("β = 90° − α, at most 90°", "min(90° − {sky.altitude_deg}°, 90°)"),
+    "collector.incident_kwh": ("E = A · H", "{area} m² · {collector.irradiation_kwh_m2} kWh/m²"),
+    "collector.useful_kwh": ("E = P · Δt", "{solar_w} W · {seconds} s / 3 600 000"),
+    "collector.incident_exergy_kwh": (
+        "Ex = ψ · E, with ψ = 1 + (T_air/6000)⁴/3 − 4/3 · T_air/6000",
+        "{psi} · {collector.incident_kwh} kWh",
+    ),
+    "collector.useful_exergy_kwh": (
+        "Ex = E · (1 − T_air · ln(T_out/T_in) / (T_out − T_in))",
+        "{collector.useful_kwh} kWh · (1 − {air_k} · ln({hot_k}/{cold_k}) / ({hot_k} − {cold_k}))",
+    ),
+    "balance.solar_kwh": ("solar heat = Σ E of the solar loops", "{solar_terms} kWh"),
+    "balance.in_kwh": ("in = Σ E of the solar and auxiliary loops + the heater", "{in_terms} kWh"),
+    "balance.out_kwh": ("out = Σ E of the loads", "{load_terms} kWh"),
+    "balance.stored_change_kwh": (
+        "ΔQ = m · cp · (T − T_before)",
+        "{tank_kg} kg · 4182 J/kgK · {tank_rise} K / 3 600 000",
+    ),
     "sky.diffuse_w_m2": ("G_diffuse = G − G_beam", "{light} − {sky.beam_w_m2} W/m²"),
 }
 
@@ -103,7 +129,12 @@ def _all(plant: Plant, known: Numbers) -> Iterator[tuple[str, tuple[str, str], N
             plant, loop, {key.rpartition(".")[2]: v for key, v in known.items() if key.startswith(f"loops.{name}.")}
         )
         yield from ((f"loops.{name}.{field}", texts, numbers) for field, texts in _LOOP.items())
-    numbers = {**known, **_collector_numbers(plant, known), **_tank_numbers(plant, known)}
+    numbers = {
+        **known,
+        **_collector_numbers(plant, known),
+        **_tank_numbers(plant, known),
+        **_balance_terms(plant, known),
+    }
     yield from ((name, texts, numbers) for name, texts in _PLANT.items())
 
 
@@ -179,6 +210,7 @@ def _collector_numbers(plant: Plant, known: Numbers) -> Numbers:
             "solar_mean": (hot + cold) / 2,
         },
         **{"solar_w": power, "absorbed_w": absorbed, "pipe_w": pipe_w, "seconds": plant.step / 1000},
+        "turbidity": plant.site.linke_turbidity,
         "psi": 1 + share**4 / 3 - 4 / 3 * share,
         "above_air": series("collector.fluid_c") - air,
         "warming_w": round(absorbed - series("collector.thermal_loss_w") - series("collector.expected_power_w"), 6),
@@ -204,6 +236,24 @@ def _tank_numbers(plant: Plant, known: Numbers) -> Numbers:
         ),
         **{"top": layers[-1], "bottom": layers[0], "m_layered": layered, "m_actual": actual, "m_mixed": mixed},
         "tank_kg": (plant.tank.volume or math.nan) * tank.DENSITY_KG_L,
+        "tank_rise": known.get("balance.stored_change_kwh", math.nan)
+        * 3.6e6
+        / tank.thermal_mass(plant.tank.volume or math.nan),
         "ua": plant.tank.ua,
         "room": _source(known, plant.site.room),
     }
+
+
+def _balance_terms(plant: Plant, known: Numbers) -> Numbers:
+    def terms(*roles: str) -> list[str]:
+        return [
+            _shown(known.get(f"loops.{name}.energy_kwh")) for name, loop in plant.loops.items() if loop.role in roles
+        ]
+
+    heater = [_shown(known["electricity.heater_kwh"])] if plant.tank.heater else []
+    sums = {
+        "solar_terms": terms("solar"),
+        "in_terms": terms("solar", "auxiliary") + heater,
+        "load_terms": terms("load"),
+    }
+    return {name: " + ".join(parts) or "0" for name, parts in sums.items()}

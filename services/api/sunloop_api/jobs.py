@@ -18,7 +18,7 @@ StudyFiles = Callable[[Experiment, Plant, Sequence[Path]], Study]
 class Span:
     start: int
     end: int
-    source: str = "the store"
+    source: str = "stored readings"
     notes: str = ""
 
 

@@ -12,13 +12,14 @@ from typing import Any
 from sunloop import validation
 from sunloop.plant import Plant
 from sunloop.process import Worker
-from sunloop.times import MINUTE
+from sunloop.times import MINUTE, SECOND
 from sunloop_gateway.drivers import AnyDriver, DeviceError, Sample
 
 log = logging.getLogger(__name__)
 
 Emit = Callable[[int, Mapping[str, float]], None]
 _RETRY_ANYWAY_S = 10
+_ON_TIME_MS = 20 * SECOND
 
 
 @dataclass
@@ -132,5 +133,6 @@ class Poller:
             log.info("devices.%s is back.", name)
         device.outcome = outcome
         jump = self._now() - began_ms - device.took_ms  # the clock may have been set while the device answered
+        stamp = tick if began_ms - tick <= _ON_TIME_MS else began_ms // SECOND * SECOND  # as the first poll may be late
         if outcome.sample.values and not self._stopping:
-            self._emit(tick + (round(jump) if abs(jump) > 1000 else 0), outcome.sample.values)
+            self._emit(stamp + (round(jump) if abs(jump) > 1000 else 0), outcome.sample.values)

@@ -174,10 +174,10 @@ class Uplink:
     def _on_receipt(self, _topic: str, payload: bytes) -> None:
         receipt, now = messages.decode_object(payload), time.monotonic()
         with self._lock:
-            stored, doubted = self._claim(receipt.get("batches")), self._claim(receipt.get("doubted"), keep=True)
-            if not stored and not doubted:
+            stored, heard = self._claim(receipt.get("batches")), self._claim(receipt.get("heard"), keep=True)
+            if not stored and not heard:
                 return
-            fresh = any(now - batch.sent < _FRESH_RECEIPT_S for batch in stored + doubted)
+            fresh = any(now - batch.sent < _FRESH_RECEIPT_S for batch in stored + heard)
             if fresh and isinstance(receipt.get("time"), int):
                 self._clock.hear(receipt["time"], str(receipt.get("boot")))
             if ids := [number for batch in stored for number in batch.ids]:

@@ -25,7 +25,7 @@ class Figure:
         scale = 100 if self.unit == "%" else 1
         value, margin = self.value * scale, (self.margin or 0) * scale
         if not margin > 0 or not math.isfinite(margin):
-            return f"{number(value)} {self.unit}".strip()
+            return f"{number(value)} {self.unit}".strip().replace(" °", "°" if self.unit == "°" else " °")
         places = min(max(1 - math.floor(math.log10(margin)), 0), 6)
         return f"{value:,.{places}f} ± {margin:,.{places}f} {self.unit}".strip()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sunloop.table import Ints
+from sunloop.table import Floats, Ints
 from sunloop.times import iso
 
 MOST_POINTS = 3000
@@ -30,6 +30,14 @@ class Plot:
         count = self._count("lines")
         style = {"color": self._colour(pair), "width": 2, "dash": _DASHES[count % 4 if pair is None else second]}
         return self._add(name, x, y, mode="lines", line=style)
+
+    def timeline(self, name: str, times: Ints, zone: tzinfo, y: Floats) -> "Plot":
+        """A line against the local clock, broken where there is no data."""
+        shown = slice(None, None, -(-len(times) // (MOST_POINTS // 2)))
+        times, y = times[shown], y[shown]
+        steps = np.diff(times)
+        gaps = np.flatnonzero(steps > 2 * np.median(steps)) + 1 if len(steps) else steps
+        return self.line(name, clock(np.insert(times, gaps, times[gaps]), zone), np.insert(y, gaps, np.nan))
 
     def points(self, name: str, x: ArrayLike, y: ArrayLike) -> "Plot":
         style = {"color": self._colour(), "size": 6, "opacity": 0.6, "symbol": _SYMBOLS[self._count("markers") % 4]}

@@ -65,10 +65,9 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding, errors="replace")
     if b"\0" in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    # Whatever is not UTF-8 is taken as Windows-1252, byte by byte: a file may have been through both kinds of editor.
+    text = data.decode(errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda odd: bytes([ord(odd[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _syntax_problem(text: str, message: str) -> str:

@@ -234,7 +234,7 @@ class Plant(Section):
     @model_validator(mode="before")
     @classmethod
     def _named_after_id(cls, data: Any) -> Any:
-        return {"name": str(data.get("id", "")), **data} if isinstance(data, dict) else data
+        return data | {"name": data.get("name") or str(data.get("id", ""))} if isinstance(data, dict) else data
 
     @field_validator("step")
     @classmethod

@@ -31,7 +31,11 @@ class Judge:
 
     def judge(self, readings: Table, results: Table) -> list[Change]:
         """`readings` should reach back `LOOKBACK_MS`. What has been judged before is passed over."""
-        return self.judge_readings(readings) + self.judge_steps(results)
+
+        def never_logged(rule: str, subject: str) -> bool:
+            return rule == "sensor_dead" and subject not in readings.columns
+
+        return self.judge_readings(readings) + self.judge_steps(results, never_logged)
 
     def judge_readings(self, readings: Table, since: int = 0, now: int = LATEST_MS) -> list[Change]:
         """Judges the readings from `since` on. One stamped ahead of `now` does not hide those that follow it."""

@@ -114,7 +114,7 @@ function sunPath(rig, { sun }) {
     bgcolor: "rgba(0,0,0,0)", radialaxis: { range: [90, 0], tickvals: [30, 60], ticksuffix: "°", showline: false, angle: 90, tickangle: 90, ...grid },
     angularaxis: { direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: ["N", "E", "S", "W"], ...grid },
   };
-  return { traces, polar, dragmode: false, margin: { l: 24, r: 24, t: 24, b: 24 }, legend: { x: 1.05, y: 0.5, yanchor: "middle" } };
+  return { traces, polar, dragmode: false, margin: { l: 24, r: 24, t: 24, b: 8 }, legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.1, yanchor: "top" } };
 }
 
 const KINDS = [

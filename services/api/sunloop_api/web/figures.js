@@ -6,6 +6,8 @@ import { MISSING, quantity, wallClock } from "./format.js";
 
 const MOST_MAIN = 11;
 
+const withSubscripts = (text) => text.split(/_([a-z]+)/).map((part, place) => (place % 2 ? h("sub", {}, part) : part));
+
 async function explain(rig, name) {
   const { label, meaning, unit } = rig.plant.series[name];
   const body = h("div", { class: "stack tight" });
@@ -15,8 +17,8 @@ async function explain(rig, name) {
       const { equations, values, time } = await get(`${rig.path}/equations`);
       const { equation, worked } = equations[name] ?? {};
       const result = quantity(values[name], unit, name);
-      put(body, equation && h("p", { class: "equation" }, equation),
-        result === MISSING ? h("p", {}, "It has no value just now.") : h("p", { class: "equation" }, worked && `${worked} = `, h("b", {}, result)),
+      put(body, equation && h("p", { class: "equation" }, withSubscripts(equation)),
+        result === MISSING ? h("p", {}, "It has no value just now.") : h("p", { class: "equation" }, worked && [withSubscripts(worked), " = "], h("b", {}, result)),
         time && h("p", { class: "muted" }, `For the step at ${wallClock(time)}.`));
     } catch (error) {
       put(body, error.message);

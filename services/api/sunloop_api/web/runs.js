@@ -13,7 +13,7 @@ export function runsCard(rig, life, listed, choose) {
   let known = "";
 
   const item = (run) => h("li", { class: "stack tight" },
-    h("div", {}, h("h3", {}, run.name), h("p", { class: "muted" }, `${wallClock(run.start)} ${run.end ? `to ${wallClock(run.end)}` : "and ● going on"}`), run.notes && h("p", {}, run.notes)),
+    h("div", {}, h("h3", {}, run.name), h("p", { class: "muted" }, `${wallClock(run.start)}${run.end ? ` to ${wallClock(run.end)}` : ", ● still going"}`), run.notes && h("p", {}, run.notes)),
     h("div", { class: "row" },
       !run.end && h("button", { type: "button", class: "primary", onclick: () => act(`runs/${run.id}/stop`) }, "Stop"),
       h("button", { type: "button", onclick: () => choose(run.id) }, "Analyse"),

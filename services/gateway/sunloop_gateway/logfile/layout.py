@@ -112,8 +112,7 @@ def _timed_rows(rows: Rows, form: Literal["text", "number"]) -> tuple[TimeColumn
         for number, row in enumerate(rows):
             place = next((n for n, cell in enumerate(row) if stamps.is_date(cell)), None)
             if place is not None and len(row) > 1:
-                clocks = [n for n in (place + 1, place - 1) if 0 <= n < len(row) and stamps.is_clock(row[n])]
-                clock = clocks[0] if clocks and stamps.is_bare_date(row[place]) else None
+                clock = _clock_in(row, place) if stamps.is_bare_date(row[place]) else None
                 places.setdefault(TimeColumn(place, "text", clock), []).append(number)
         # A date in a title is no time column.
         places = {time: found for time, found in places.items() if found[-1] >= _last_filled(rows) / 2}
@@ -123,8 +122,17 @@ def _timed_rows(rows: Rows, form: Literal["text", "number"]) -> tuple[TimeColumn
             cells = pl.Series([row[place] if len(row) > max(place, 1) else None for row in rows], dtype=pl.String)
             values = cells.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
             if timed := np.flatnonzero(~np.isnan(stamps.from_numbers(values).day_first)).tolist():
-                places[TimeColumn(place, "number")] = timed
+                clock = (
+                    _clock_in(rows[timed[-1]], place) if values[timed[-1]] < 73_000 else None
+                )  # beside a day's number
+                places[TimeColumn(place, "number", clock)] = timed
     return max(places.items(), key=lambda item: (len(item[1]), item[1][-1]), default=None)
+
+
+def _clock_in(row: list[str], date_place: int) -> int | None:
+    """The time of day that stands nearest to a date."""
+    clocks = [place for place, cell in enumerate(row) if stamps.is_clock(cell)]
+    return min(clocks, key=lambda place: abs(place - date_place - 0.1), default=None)
 
 
 def _last_filled(rows: Rows) -> int:

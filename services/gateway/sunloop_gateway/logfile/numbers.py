@@ -44,21 +44,12 @@ def read_numbers(
     cells: pl.Series, file_marks: set[str], given_mark: str | None, unit: units.Unit | None
 ) -> tuple[Floats, list[int]]:
     """The numbers, and the rows whose cell is neither a number nor a usual word for none."""
-    cells = cells.str.strip_chars().str.to_lowercase().str.replace("−", "-", literal=True)
+    cells = cells.str.normalize("NFKC").str.strip_chars().str.to_lowercase().str.replace("−", "-", literal=True)
     cells = cells.str.replace(r'^(?:="(.*)"|\'(.*))$', "$1$2").replace(_STATES)
-    cells = _without_unit(cells, unit).str.replace_all(r"(\d)[ \u{a0}\u{202f}'’](\d{3})", "$1$2")
+    cells = cells.str.replace(r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$", "-$1$2")  # an accountant's negative numbers
+    cells = _without_unit(cells, unit).str.replace_all(r"(\d)[ '’](\d{3})", "$1$2")
     marks = {given_mark} if given_mark else decimal_marks(cells)
-    if len(marks) != 1:
-        open_to_both = cells.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
-        if not marks:
-            used = {mark for mark in ".," if cells.filter(open_to_both).str.contains(mark, literal=True).any()}
-            marks = file_marks or {"."}
-            # A file that writes 21,5 may still hold a 1.234 that means just that, and the other way round.
-            if (used and used != marks and not (used == {","} and marks == {"."})) or (
-                used == {","} and not file_marks
-            ):
-                row = int(open_to_both.arg_max() or 0)
-                raise AmbiguousNumberError(row, cells[row])
+    marks = marks or _marks_by_file(cells, file_marks)
     if len(marks) == 1:
         (mark,) = marks
         grouped = cells.str.contains(_GROUPED[mark]).fill_null(False)
@@ -67,6 +58,18 @@ def read_numbers(
     unreadable = values.is_null() & ~cells.str.contains(_NO_VALUE).fill_null(True)
     numbers = values.to_numpy()
     return np.where(np.isfinite(numbers), numbers, np.nan), unreadable.arg_true().to_list()
+
+
+def _marks_by_file(cells: pl.Series, file_marks: set[str]) -> set[str]:
+    """For a column that proves nothing itself: the file's mark, if that leaves no doubt about cells such as 1,234."""
+    doubtful = cells.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
+    used = {mark for mark in ".," if cells.filter(doubtful).str.contains(mark, literal=True).any()}
+    # Among decimal commas a 1.234 may still mean just that: some loggers write both marks in one row.
+    clear = {frozenset(): True, frozenset("."): "," not in file_marks, frozenset(","): len(file_marks) == 1}
+    if not clear.get(frozenset(used)):
+        row = int(doubtful.arg_max() or 0)
+        raise AmbiguousNumberError(row, cells[row])
+    return file_marks or {"."}
 
 
 def _without_unit(cells: pl.Series, unit: units.Unit | None) -> pl.Series:

@@ -125,6 +125,13 @@ class ParsedLog:
                 column if time.clock is None else stamps.join_date_and_clock(column, cells[time.clock])
             )
         values = column.str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+        if time.clock is not None:
+            dates = (
+                pl.Series(stamps.from_numbers(values).day_first, nan_to_null=True)
+                .cast(pl.Int64)
+                .cast(pl.Datetime("ms"))
+            )
+            return stamps.from_text(stamps.join_date_and_clock(dates.dt.strftime("%Y-%m-%d"), cells[time.clock]))
         if time.form == "number":
             return stamps.from_numbers(values)
         since_start = np.where((values >= 0) & (values < 1e9), values, np.nan)

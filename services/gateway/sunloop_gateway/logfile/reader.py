@@ -10,8 +10,8 @@ import numpy as np
 from sunloop import validation
 from sunloop.errors import InputError, suggest
 from sunloop.plant import Plant
-from sunloop.table import Table
-from sunloop.times import DAY, MINUTE, SECOND, format_duration
+from sunloop.table import Floats, Table
+from sunloop.times import DAY, MINUTE, SECOND, format_duration, iso
 from sunloop_gateway.logfile import layout, names, timing
 from sunloop_gateway.logfile.parsing import ParsedLog, column_of
 from sunloop_gateway.logfile.source import open_sources
@@ -47,6 +47,9 @@ def read_logs(plant: Plant, paths: Sequence[Path], progress: Callable[[float], N
         tables.append(_table(plant, log, order, logs))
         _check_density(plant, log.name, tables[-1])
     logs.readings = Table.merge(tables)
+    for name, values in logs.readings.columns.items():
+        if np.isnan(values).all():
+            logs.notes.append(f"The column of sensors.{name} is empty, so what depends on it is missing.")
     if not logs.rows:
         raise InputError(f"{paths[0]}: no row could be read. {' '.join(logs.notes)}")
     return logs
@@ -95,6 +98,8 @@ def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs) -> Table
     if not (timed := ~np.isnan(times)).all():
         times, columns = times[timed], {name: column[timed] for name, column in columns.items()}
     table = Table.ordered(times.astype(np.int64), columns)
+    if len(table) < len(times):
+        _check_repeats(log.name, times, columns, table, logs.notes)
     if plant.logfile.stamp == "end":
         table = Table(table.times - (timing.usual_interval(table.times) or plant.step), table.columns)
     logs.rows += len(times)
@@ -106,6 +111,18 @@ def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs) -> Table
             f"{log.name}: {log.bad_cells.count} cell(s) hold no number, and are missing: {log.bad_cells}."
         )
     return table
+
+
+def _check_repeats(source: str, times: Floats, columns: dict[str, Floats], table: Table, notes: list[str]) -> None:
+    """A row that comes twice is harmless. Rows of one time with different values are not."""
+    place, replaced = np.searchsorted(table.times, times), np.zeros(len(times), bool)
+    for name, values in columns.items():
+        replaced |= np.abs(values - table[name][place]) > 0
+    if replaced.any():
+        problem = f"{source}: {replaced.sum()} row(s) share their time with a later row that has other values"
+        if replaced.mean() > 0.4:
+            raise InputError(f"{problem}. The times seem to have lost their seconds or hours: export them in full.")
+        notes.append(f"{problem}, which were used. The first is at {iso(int(times[replaced.argmax()]))}.")
 
 
 def _check_density(plant: Plant, source: str, table: Table) -> None:

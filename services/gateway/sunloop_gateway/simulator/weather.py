@@ -11,6 +11,7 @@ from sunloop.table import Floats, Ints
 from sunloop.times import DAY, HOUR, MINUTE
 
 _SCATTERED_BY_CLOUD = 0.25
+_CLEAR_EVERY_DAYS = 4  # so that any simulated week has sun enough for every experiment
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ def weather(site: Site, collector: Collector, times: Ints, seed: int, cloud: flo
     view = sky.View(site, collector, times)
     # Days drift between clear, broken and overcast; within that, single clouds pass in a few minutes.
     regime = 1.9 * _noise(times, 14 * HOUR, seed, 1) - 0.6
+    regime[(times / DAY + site.longitude / 360) // 1 % _CLEAR_EVERY_DAYS == 0] = -1
     passing = 0.7 * _noise(times, 9 * MINUTE, seed, 2) + 0.3 * _noise(times, 3 * MINUTE, seed, 3)
     cover = np.clip((regime - passing) * 6 + 0.5, 0, 1) if cloud is None else np.full(len(times), cloud)
     albedo = 0.2 if isinstance(site.albedo, str) else site.albedo

@@ -99,7 +99,11 @@ def _by_period(study: Study, found: Findings) -> None:
     aggregator.add_results(study.results)
     sums = aggregator.summary().values
     labels = [label[:10] if every == "1d" else label for label in clock(sums.times, plant.zone)]
-    plot = Plot(f"The balance, every {every}", "Local time", "kWh")
+    plot = Plot(
+        {"1d": "The balance, day by day", "1h": "The balance, hour by hour"}.get(every, "The balance"),
+        "Local time",
+        "kWh",
+    )
     for key, label in _TERMS.items():
         plot.bars(label, labels, sums[f"balance.{key}"])
     found.plots.append(plot)

@@ -126,6 +126,8 @@ def analyse(study: Study, options: Options) -> Findings:
     found.assumptions += [
         "± is a 95 % interval from the scatter. An error of the pyranometer or the flow meter adds to it, in "
         "proportion.",
+        "Points lie under the curves where light is slanted or diffuse, and beside them while the collector warms or "
+        "cools.",
         "The incidence modifiers are those of the plant file. Pipe loss is added back where pipe_ua is given.",
     ]
     return found

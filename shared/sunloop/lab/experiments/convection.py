@@ -62,7 +62,7 @@ def analyse(study: Study, _: NoOptions) -> Findings:
             sensors = value * average(np.concatenate([tolerance[block] for block in blocks])) / watts.mean()
             minutes = sum(block.stop - block.start for block in blocks) * study.step_hours * 60
             key = "h_" + label.replace(" + ", "_").replace(", ", "_").replace(" ", "_")
-            found.figure(key, f"h, {label}", value, "W/m²K", margin, f"sensor tolerances add ± {sensors:.1f}")
+            found.figure(key, f"h, {label}", value, "W/m²K", margin, f"sensor tolerances add ±{sensors:.1f}")
             rows.append((name, mode, value, margin, sensors, watts.mean(), minutes))
             scatter.points(label, watts / each / convector.area, each)
         found.assumptions.append(f"The {name} convector's area is {convector.area:g} m².")

@@ -87,6 +87,10 @@ def analyse(study: Study, options: Options) -> Findings:
         by_wind.line(
             f"Plate at {plate:.0f} °C", speeds, loss(float(plate), options.air, physics.wind_coefficient(speeds))
         )
+    if (curves[-1] < curves[-2]).any():
+        found.warnings.append(
+            "For a selective plate, the correlation falls again in strong wind. A real collector's loss does not."
+        )
     found.plots += [by_plate, by_wind]
     headers = {"plate_c": "Plate (°C)"} | {f"wind_{speed}_m_s": f"{speed} m/s" for speed in winds}
     found.table("table", "U_L by plate and wind", headers, list(zip(plates, *curves, strict=True)))

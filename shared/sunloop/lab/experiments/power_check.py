@@ -9,6 +9,7 @@ from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.statistics import mean_with_margin
 from sunloop.physics import collector as physics
+from sunloop.physics.arrays import delayed
 from sunloop.plant.fields import Section
 from sunloop.series import needs
 from sunloop.times import HOUR
@@ -33,11 +34,9 @@ def analyse(study: Study, options: Options) -> Findings:
     )
     beam = _BEAM_SHARE * irradiance if options.formula == 1 else study["sky.beam_w_m2"]
     fluid = study.solar("cold_c") if collector.basis == "inlet" else (study.solar("hot_c") + study.solar("cold_c")) / 2
-    warming = np.where(
-        np.isnan(rate := hours.rate(fluid)),
-        hours.mean(np.gradient(fluid) / (plant.step / 1000)) if len(fluid) > 1 else rate,
-        rate,
-    )
+    # At the edge of the data there is no step beyond the hour, so the change within it must do.
+    warming = hours.rate(fluid)
+    warming = np.where(np.isnan(warming), hours.mean(fluid - delayed(fluid)) / (plant.step / 1000), warming)
     effective = hours.mean(physics.effective_irradiance(collector, incidence, beam, irradiance - beam))
     estimated = physics.useful_heat(collector, effective, hours.mean(fluid - air), warming)
     measured = hours.mean(study.solar("energy_kwh")) * 1000 / study.step_hours / (collector.area or np.nan)

@@ -5,7 +5,7 @@ import numpy as np
 from sunloop.lab.blocks import Blocks, average, total
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
-from sunloop.lab.plots import Plot, clock
+from sunloop.lab.plots import Plot
 from sunloop.lab.statistics import mean_with_margin
 from sunloop.physics import sky as physics
 from sunloop.series import needs
@@ -41,22 +41,22 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     _shade(study, found)
 
     blocks = Blocks(study, max((study.results.last - study.results.first) // 1500 // MINUTE, 1) * MINUTE)
-    times = clock(blocks.starts, plant.zone)
+    times, zone = blocks.starts, plant.zone
     light = Plot("Irradiance in the collector's plane", "Local time", "W/m²")
     for label, name in (
         ("Measured", "collector.irradiance_w_m2"),
         ("Inferred", "sky.inferred_w_m2"),
         ("Clear sky", "sky.clear_w_m2"),
     ):
-        light.line(label, times, blocks.mean(study[name], 0))
+        light.timeline(label, times, zone, blocks.mean(study[name], 0))
     split = (
         Plot("Beam and diffuse", "Local time", "W/m²")
-        .line("Beam", times, blocks.mean(beam, 0))
-        .line("Diffuse", times, blocks.mean(diffuse, 0))
+        .timeline("Beam", times, zone, blocks.mean(beam, 0))
+        .timeline("Diffuse", times, zone, blocks.mean(diffuse, 0))
     )
     found.plots += [
         light,
-        Plot("Cloudiness", "Local time", "0 is clear, 1 is dark").line("", times, blocks.mean(cloudiness, 0)),
+        Plot("Cloudiness", "Local time", "0 is clear, 1 is dark").timeline("", times, zone, blocks.mean(cloudiness, 0)),
         split,
     ]
     _inferred_against_measured(study, found)

@@ -6,7 +6,7 @@ from sunloop.lab.blocks import average, stretches
 from sunloop.lab.draws import find_draws
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
-from sunloop.lab.plots import MOST_POINTS, Plot, clock
+from sunloop.lab.plots import Plot, clock
 from sunloop.physics import tank as physics
 from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.series import needs
@@ -18,10 +18,8 @@ def mixed_model(study: Study) -> Floats:
     """It starts from the measured mean, and again after each gap."""
     plant, model = study.plant, blank(len(study.times))
     mass, mean, room = physics.thermal_mass(plant.tank.volume or 0), study["tank.mean_c"], study.sensor(plant.site.room)
-    net_j = (
-        np.nan_to_num(study["balance.in_kwh"], nan=np.nan if "balance.in_kwh" in study.results.columns else 0)
-        - study["balance.out_kwh"]
-    ) * JOULES_PER_KWH
+    heat_in = 0 if needs.heat_in(plant) else study["balance.in_kwh"]  # a tank may have no source at all
+    net_j = (heat_in - study["balance.out_kwh"]) * JOULES_PER_KWH
     for stretch in stretches(study, np.isfinite(net_j + room + mean)):
         temperatures = [float(mean[stretch.start])]
         for heat, ambient in zip(net_j[stretch][:-1].tolist(), room[stretch][:-1].tolist(), strict=True):
@@ -58,16 +56,15 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     )
     found.figure("exergy_kwh", "Stored exergy at the end", exergy[last], "kWh", note="against the room")
 
-    shown = slice(None, None, -(-len(mean) // MOST_POINTS))
-    times = clock(study.times[shown], plant.zone)
+    times, zone = study.times, plant.zone
     found.plots.append(
         Plot("Mean temperature", "Local time", "°C")
-        .line("Measured", times, mean[shown])
-        .line("Fully mixed model", times, model[shown])
+        .timeline("Measured", times, zone, mean)
+        .timeline("Fully mixed model", times, zone, model)
     )
     draws, rows = find_draws(study), []
-    profiles = Plot("Profiles before and after the largest draws", "Temperature (°C)", "Height (m)")
-    largest = sorted(draws, key=lambda draw: -draw.energy_kwh)[:3]
+    profiles = Plot("Profiles before and after each load's largest draw", "Temperature (°C)", "Height (m)")
+    largest = list({draw.loop: draw for draw in sorted(draws, key=lambda draw: draw.energy_kwh)}.values())
     for draw in draws:
         before, after = max(draw.steps.start - 1, 0), min(draw.steps.stop + 5 * MINUTE // plant.step, len(mean) - 1)
         rows.append(
@@ -86,10 +83,13 @@ def analyse(study: Study, _: NoOptions) -> Findings:
             {"start": draw.start, "heights_m": heights, "before_c": layers[:, before], "after_c": layers[:, after]}
         )
         if draw in largest and len(heights) > 1:
-            profiles.line(f"Before {draw.start}", layers[:, before], heights, largest.index(draw))
+            profiles.line(f"{draw.loop}, before {draw.start}", layers[:, before], heights, largest.index(draw))
             profiles.line("After", layers[:, after], heights, largest.index(draw), second=True)
-    found.plots += [profiles, Plot("MIX number", "Local time", "0 is layered, 1 is mixed").line("", times, mix[shown])]
-    found.plots.append(Plot("Stored exergy", "Local time", "kWh").line("", times, exergy[shown]))
+    found.plots += [
+        profiles,
+        Plot("MIX number", "Local time", "0 is layered, 1 is mixed").timeline("", times, zone, mix),
+    ]
+    found.plots.append(Plot("Stored exergy", "Local time", "kWh").timeline("", times, zone, exergy))
     headers = {
         "start": "From",
         "loop": "Load",
