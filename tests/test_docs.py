@@ -99,4 +99,6 @@ def test_the_table_of_series_is_not_stale():
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)(?:#([^)]+))?\)", PAGES[page].read_text("utf-8")):
         path = PAGES[page].parent / target
-        assert path.exists() and (not anchor or f"# {anchor}\n" in path.read_text("utf-8").lower()), target
+        assert path.exists() and (not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()), (
+            target
+        )

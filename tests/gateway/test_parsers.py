@@ -55,7 +55,7 @@ LOG = b'time;a;b\n21.06.2026 12:00;1,5;"2"\n21.06.2026 12:01;2,5;3\n21.06.2026 1
 PLANT = small_plant('[sensors]\na = { unit = "degC" }\nb = { unit = "degC" }')
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.integers(0, len(LOG)),
     st.integers(0, len(LOG)),

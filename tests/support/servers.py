@@ -16,7 +16,9 @@ import pytest
 
 # Below the ports that the system hands to clients, so that a server can be killed and have its port back.
 # Each test process takes its own stretch of them.
-_PORTS = itertools.cycle(range(_first := 10_000 + os.getpid() % 100 * 200, _first + 200))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 10
+_FIRST_PORT = 10_000 + os.getppid() % 10 * 2000 + _WORKER * 200
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 200))
 
 
 def free_port():
