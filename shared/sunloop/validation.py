@@ -33,10 +33,14 @@ def clean(sensor: Sensor, readings: Floats) -> Floats:
         valid = values >= kind.low if sensor.min is None else readings >= sensor.min
         valid &= values <= kind.high if sensor.max is None else readings <= sensor.max
         valid &= np.isfinite(values)
-        markers = np.array(_markers(sensor))[:, None]
-        # The margin covers a marker that passed through a 32-bit float, and stays under one count of a counter.
-        margins = np.minimum(np.abs(markers) * 1e-7, abs(sensor.scale) / 4)
-        valid &= ~(np.abs(readings - markers) <= margins).any(axis=0)
+        # Most markers lie outside the default range, and need no test of their own.
+        ranged = (
+            sensor.missing is None and sensor.min is None and sensor.max is None and not sensor.measure.platinum_ohms
+        )
+        for marker in _markers(sensor):
+            if not ranged or kind.low <= marker * sensor.measure.factor + sensor.measure.shift <= kind.high:
+                # The margin covers a marker that passed through a 32-bit float, and stays under one count.
+                valid &= np.abs(readings - marker) > min(abs(marker) * 1e-7, abs(sensor.scale) / 4)
     if kind is units.IRRADIANCE:
         values = np.maximum(values, 0)  # a pyranometer reads slightly below zero at night
     return np.where(valid, values, np.nan)

@@ -88,6 +88,16 @@ def test_history_pages_nobody_and_an_outage_is_one_summary(stack, tmp_path, hook
     assert len(stack.http.get("/api/v1/plants/rig/alerts").json()) == 6
 
 
+def test_what_the_broker_kept_during_a_long_outage_is_summarised(stack, tmp_path, hook, client):
+    stack.run("analytics", plant_file(tmp_path))
+    online(client)
+    for minutes, temperature in ((60, 60), (59, 130), (58, 60)):
+        client.send(
+            READINGS, {"batch": str(minutes), "time": now_ms() - minutes * MINUTE, "values": {"tc": temperature}}
+        )
+    assert "130.0 °C" in hook.wait("Summary")["message"] and len(hook.notices) == 1
+
+
 def test_a_silenced_alert_is_shown_and_not_sent(stack, tmp_path, hook, client):
     stack.run("analytics", plant_file(tmp_path))
     stack.api(tmp_path / "rig.toml")

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 MOST_WAITING_ROWS = 30_000
 BULK_ROWS = 100
+_ROWS_AT_ONCE = 4000  # half of what a gateway has in flight, so that it sends more while these are stored
 _MOST_REJECTED_BYTES = 100_000_000
 _BACKLOG_OVER_AFTER_S = 60
 _SUMMARY_AFTER_S = 2
@@ -52,6 +53,7 @@ class Keeper:
         self._has_parked = bool(journal.load(self._plant.id, "parked", 1))
         self._marked_simulated: bool | None = None
         self._summary_due = time.monotonic() + _BACKLOG_OVER_AFTER_S
+        self._downtime = range(0)
         self._behind_since: int | None = None
         self.waiting_rows = self.stored = self.rejected = 0
 
@@ -79,12 +81,14 @@ class Keeper:
         newest = self._store.last_time(self._plant.id)
         if newest is None:
             return Table()
+        if self._journal.load(self._plant.id, "facts").get("was_live"):
+            self._downtime = range(newest + 1, now_ms())
         recent = self._store.read(self._plant.id, "readings", newest - self._engine.lookback_ms, LATEST_MS)
         self._recorder.record(recent.rows(slice(-1, None)))
         return recent
 
     def keep(self) -> None:
-        waiting = self._take()
+        waiting = self._take(_ROWS_AT_ONCE)
         parked = self._journal.load(self._plant.id, "parked", 2000) if self._has_parked else {}
         unparked = [(Readings(rows, origin="backlog"), 0) for rows in parked.values()]
         try:
@@ -110,16 +114,22 @@ class Keeper:
             self._behind_since = self._inbox[0][1] if self._inbox else None
 
     def park(self) -> None:
-        self._park(self._take())
+        self._park(self._take(MOST_WAITING_ROWS))
 
     def store_alerts(self) -> None:
         self._desk.store_changes(self._put_alert)
         if time.monotonic() > self._summary_due and not self.has_work:
             self._desk.send_summary()
 
-    def _take(self) -> list[tuple[Readings, int]]:
+    def _take(self, rows: int) -> list[tuple[Readings, int]]:
+        """The oldest messages, until they hold this many rows."""
         with self._lock:
-            waiting, self._inbox, self.waiting_rows = self._inbox, [], 0
+            count = taken = 0
+            while count < len(self._inbox) and taken < rows:
+                taken += max(len(self._inbox[count][0].rows), 1)
+                count += 1
+            waiting, self._inbox = self._inbox[:count], self._inbox[count:]
+            self.waiting_rows -= taken
         return waiting
 
     def _record(self, waiting: list[tuple[Readings, int]]) -> None:
@@ -133,8 +143,7 @@ class Keeper:
             if not is_live(message, stamp, now)
         ]
         first, last = min((stamp for _, stamp in late), default=0), max((stamp for _, stamp in late), default=-1)
-        # Only a gateway's backlog is an outage. Old readings from elsewhere are history that someone sends on purpose.
-        missed = any(message.origin == "backlog" for message, _ in waiting)
+        missed = any(self._missed_in_outage(message, stamp) for message, stamp in late[:1] + late[-1:])
 
         def review(piece: Computed) -> None:
             if piece.first <= last and first <= piece.last:
@@ -150,6 +159,12 @@ class Keeper:
         if (simulated := waiting[-1][0].simulated) != self._marked_simulated:
             mark_source(self._store, self._plant, simulated)
             self._marked_simulated = simulated
+
+    def _missed_in_outage(self, message: Readings, stamp: int) -> bool:
+        """Whether a late reading should have been seen live, unlike history that somebody sends on purpose."""
+        if message.origin == "replay":
+            return False
+        return message.origin == "backlog" or message.batch is not None or stamp in self._downtime
 
     def _park(self, waiting: list[tuple[Readings, int]]) -> None:
         """A gateway sends again what is not confirmed. Other senders do not, so theirs wait on disk."""

@@ -27,7 +27,7 @@ from sunloop_analytics.throttle import Throttle
 log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 16  # a connection has one will, so each plant gets its own while there are few
-_LIVE_SHARE, _STORE_SHARE = 0.14, 0.14  # of a core, for routine readings
+_LIVE_SHARE, _STORE_SHARE = 0.12, 0.12  # of a core, for routine readings
 _TICK_S = 0.5
 
 
@@ -61,6 +61,7 @@ class Analytics:
         self._live_throttle, self._store_throttle = Throttle(_LIVE_SHARE), Throttle(_STORE_SHARE)
         self._ticked = self._health_written = 0.0
         self._turn = 0
+        self._store_idle = True
         self._live = Worker("live", self._serve_present)
         self._keeping = Worker("store", self._serve_store)
 
@@ -100,9 +101,7 @@ class Analytics:
             (self._urgent if urgent else self._routine)[station] = None
         if urgent or first:
             self._live.wake()
-        if self._store_problem is None and (
-            station.keeper.waiting_rows >= BULK_ROWS or not self._store_throttle.wait_s
-        ):
+        if self._store_problem is None and (self._store_idle or station.keeper.waiting_rows >= BULK_ROWS):
             self._keeping.wake()
 
     def _serve_present(self) -> float:
@@ -119,7 +118,7 @@ class Analytics:
             for station in self._stations:
                 station.live.tick(now, self._store_problem)
                 station.report(state)
-        return min(self._live_throttle.wait_s + 0.02, _TICK_S) if self._routine else _TICK_S
+        return _rest(self._live_throttle) if self._routine else _TICK_S
 
     def _next_live(self) -> Station | None:
         with self._lock:
@@ -149,8 +148,13 @@ class Analytics:
             for station in self._stations:
                 station.keeper.park()
             return 1
-        waiting = any(station.keeper.has_work for station in self._stations)
-        return min(self._store_throttle.wait_s + 0.02, _TICK_S) if waiting else _TICK_S
+        self._store_idle = True  # before looking, so that a reading which arrives meanwhile wakes the worker
+        if not any(station.keeper.has_work for station in self._stations):
+            return _TICK_S
+        self._store_idle = False
+        if any(station.keeper.waiting_rows >= BULK_ROWS for station in self._stations):
+            return 0
+        return _rest(self._store_throttle)
 
     def _resume(self) -> None:
         while self._to_resume and not self._keeping.stopping:
@@ -161,23 +165,18 @@ class Analytics:
             self._to_resume.pop()
 
     def _keep_in_turn(self) -> None:
-        count, first = len(self._stations), self._turn
+        """Bulk goes at once. Routine readings take turns, so that no plant is served twice while another waits."""
+        count, first, in_turn = len(self._stations), self._turn, True
         for place in range(first, first + count):
             keeper = self._stations[place % count].keeper
             if not keeper.has_work:
                 keeper.store_alerts()
             elif keeper.waiting_rows >= BULK_ROWS or self._keeping.stopping:
                 keeper.keep()
-            elif not self._store_throttle.wait_s and self._turn_has_come(place % count):
+            elif in_turn := in_turn and not self._store_throttle.wait_s:
                 with self._store_throttle.spending():
                     keeper.keep()
                 self._turn = (place + 1) % count
-
-    def _turn_has_come(self, place: int) -> bool:
-        """No plant is served twice while another waits."""
-        count = len(self._stations)
-        ahead = range(self._turn, self._turn + (place - self._turn) % count)
-        return not any(self._stations[each % count].keeper.has_work for each in ahead)
 
     def _write_health(self) -> None:
         now = now_ms()
@@ -185,6 +184,11 @@ class Analytics:
         self._store.write_health("analytics", now, {each.plant.id: each.figures() for each in self._stations})
         self._store.write_health("gateway", now, {each.plant.id: each.gateway_figures() for each in self._stations})
         self._health_written = time.monotonic()
+
+
+def _rest(throttle: Throttle) -> float:
+    """A spent throttle rests a little longer than it must, as several plants in one go cost less than one at a time."""
+    return min(throttle.wait_s + 0.2, _TICK_S) if throttle.wait_s else 0.01
 
 
 def _bus(broker: Broker, plant: Plant) -> Bus:
