@@ -1,4 +1,4 @@
-"""Simulated history for the demo, and the guard that keeps it out of a real rig's data."""
+"""Simulated history for the demo, and the guard that keeps simulated and real data apart."""
 
 from collections.abc import Iterable
 
@@ -14,16 +14,17 @@ from sunloop_gateway.simulator import Simulator
 HISTORY_DAYS = 7
 
 
-def refuse_real_data(plants: Iterable[Plant], store_url: str) -> None:
+def refuse_mixing(plants: Iterable[Plant], store_url: str, simulating: bool) -> None:
     with open_store(store_url) as store:
         for plant in plants:
             try:
-                real = store.last_time(plant.id) is not None and not is_simulated(store, plant.id)
+                mixes = store.last_time(plant.id) is not None and is_simulated(store, plant.id) != simulating
             except StoreError:
                 return  # services start in any order
-            if real:
+            if mixes:
+                held, new = ("real", "simulated") if simulating else ("simulated", "real")
                 raise InputError(
-                    f"{store.address} holds real data of {plant.id}. Simulate with another --data or --store."
+                    f"{store.address} holds {held} data of {plant.id}. Give {new} data another --data or --store."
                 )
 
 

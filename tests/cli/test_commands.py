@@ -12,11 +12,11 @@ import pytest
 import sunpeek_exampledata as graz
 from pytest import approx
 
-from sunloop_cli import notebook
+from sunloop_cli import notebook, simulation
 from tests.support.commands import Service, sunloop
 from tests.support.paths import EXAMPLES
 from tests.support.peers import Client
-from tests.support.rigs import LOOP, NOON, STEADY, plant_file, table, write_csv
+from tests.support.rigs import LOOP, NOON, STEADY, plant_file, small_plant, table, write_csv
 from tests.support.servers import free_port, wait_for
 from tests.support.stack import answers, online
 
@@ -128,6 +128,12 @@ def test_a_port_in_use_and_simulating_over_real_data_are_refused(tmp_path, files
         assert "Choose another --port" in sunloop("up", files[0], "--port", taken.getsockname()[1], cwd=tmp_path).stderr
     succeed("import", *files, cwd=tmp_path)
     assert "holds real data" in sunloop("up", files[0], "--simulate", "--port", 0, cwd=tmp_path).stderr
+
+
+def test_real_devices_are_not_recorded_over_a_simulation(tmp_path):
+    plant = plant_file(tmp_path, LOOP + f'[devices.d]\ndriver = "onewire"\npath = "{tmp_path}"')
+    simulation.catch_up(small_plant(step="1h"), f"sqlite:///{tmp_path}/sunloop-data/store.sqlite")
+    assert "holds simulated data" in sunloop("up", plant, "--port", 0, cwd=tmp_path).stderr
 
 
 def test_up_takes_readings_on_its_embedded_broker_and_stops_on_ctrl_c(tmp_path, files):

@@ -33,7 +33,7 @@ def up(
     from sunloop.errors import InputError
     from sunloop.settings import read_settings
     from sunloop.times import now_ms
-    from sunloop_cli import assembly, inputs, lifetime, terminal
+    from sunloop_cli import assembly, inputs, lifetime, simulation, terminal
     from sunloop_cli.broker import EmbeddedBroker
 
     if faults and not simulate:
@@ -44,11 +44,10 @@ def up(
     listener, url = listen(host, port), inputs.store_url(store, data)
     embedded = [] if mqtt else [EmbeddedBroker(broker_port)]
     broker = inputs.broker_from(mqtt or embedded[0].url)
+    simulation.refuse_mixing([plant for plant in plants if simulate or plant.devices], url, simulate)
     if simulate:
-        from sunloop_cli.simulation import refuse_real_data
         from sunloop_gateway.simulator import Fault, Simulator
 
-        refuse_real_data(plants, url)
         injected = [Fault(name) for name in faults or ()]
         gateways = [
             assembly.simulated_gateway(Simulator(plant, now_ms(), 0, injected), broker, data) for plant in plants
@@ -85,7 +84,7 @@ def demo(
 
     stop, listener, url = lifetime.stop_signal(), listen(host, port), inputs.store_url(None, data)
     plants = inputs.plants_from(map(inputs.example, DEMO_RIGS))
-    simulation.refuse_real_data(plants, url)
+    simulation.refuse_mixing(plants, url, simulating=True)
     settings, embedded = read_settings().model_copy(update={"notify": SecretStr("")}), EmbeddedBroker()
     token_file = data / "token"
     if made_token := settings.token is None:
