@@ -88,3 +88,13 @@ def span_from(plant: Plant, start: str | None, end: str | None) -> tuple[int, in
     if first >= last:
         raise InputError("--from must be before --to. Swap them.")
     return first, last
+
+
+def filled_span(store: "Store", plant: Plant, start: int, end: int) -> tuple[int, int]:
+    """The part of a span that the store holds, which must not be empty."""
+    from sunloop.store import queries
+
+    first, last = queries.stored_span(store, plant, start, end)
+    if first == last:
+        raise InputError(f"{store.address} holds nothing of {plant.id} in that span. Check --from and --to.")
+    return first, last

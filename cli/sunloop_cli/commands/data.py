@@ -112,9 +112,7 @@ def export_results(
     if every:
         buckets.check(plant, every)
     with inputs.existing_store(store, data) as opened, terminal.progress("Exporting") as advance:
-        first, last = queries.stored_span(opened, plant, *(runs.find_run(opened, plant, run).span if run else span))
-        if first == last:
-            raise InputError(f"{opened.address} holds nothing of {plant.id} in that span. Check --from and --to.")
+        first, last = inputs.filled_span(opened, plant, *(runs.find_run(opened, plant, run).span if run else span))
 
         def pieces() -> Iterator[Table]:
             for piece in queries.bucket_pieces(opened, plant, series, first, last, every):
@@ -132,7 +130,6 @@ def recompute(
     plant_file: PlantFile, start: From = None, end: To = None, store: StoreUrl = None, data: Data = DEFAULT_DATA
 ) -> None:
     """Compute stored results again, after a plant file changed."""
-    from sunloop.store import queries
     from sunloop_analytics.engine import Engine
     from sunloop_analytics.importing import Importer
     from sunloop_cli import inputs, terminal
@@ -141,9 +138,7 @@ def recompute(
     span = inputs.span_from(plant, start, end)
     with inputs.existing_store(store, data) as opened, terminal.progress("Computing") as advance:
         importer = Importer(Engine(plant, terminal.remark), opened, advance)
-        first, last = queries.stored_span(opened, plant, *span)
-        if first == last:
-            raise InputError(f"{opened.address} holds nothing of {plant.id} in that span. Check --from and --to.")
+        first, last = inputs.filled_span(opened, plant, *span)
         steps = importer.recompute(first, last)
     terminal.say(f"Computed {steps:,} steps of {plant.id} again.")
     _report(plant, importer)

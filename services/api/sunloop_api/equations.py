@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sunloop.physics import fluids, tank
+from sunloop.physics import exergy, fluids, tank
+from sunloop.physics.arrays import JOULES_PER_KWH, KELVIN
 from sunloop.plant import Loop, Plant
 from sunloop.series import catalogue
 
@@ -180,7 +181,7 @@ def _loop_numbers(plant: Plant, loop: Loop, own: Numbers) -> Numbers:
         "relative_k": math.sqrt(max(_over(own["power_uncertainty_w"], rate) ** 2 - u_hot**2 - u_cold**2, 0))
         if rate
         else 0,
-        "step_power": own["energy_kwh"] * 3.6e6 / seconds,
+        "step_power": own["energy_kwh"] * JOULES_PER_KWH / seconds,
         "convector_area": area,
         "convector_difference": _over(own["power_w"], area * own.get("h_w_m2k", math.nan)),
     }
@@ -199,19 +200,19 @@ def _collector_numbers(plant: Plant, known: Numbers) -> Numbers:
         series("collector.irradiance_w_m2"),
     )
     absorbed, pipe_w = area * measured - series("collector.optical_loss_w"), known.get("collector.pipe_loss_w", 0)
-    tracks, share = collector.tracking == "two_axis", (air + 273.15) / 6000
+    tracks = collector.tracking == "two_axis"
     return {
         **collector.model_dump(include={"area", "eta0", "a1", "a2", "a5"}),
         **{
             "air": air,
-            "air_k": air + 273.15,
-            "hot_k": hot + 273.15,
-            "cold_k": cold + 273.15,
+            "air_k": air + KELVIN,
+            "hot_k": hot + KELVIN,
+            "cold_k": cold + KELVIN,
             "solar_mean": (hot + cold) / 2,
         },
         **{"solar_w": power, "absorbed_w": absorbed, "pipe_w": pipe_w, "seconds": plant.step / 1000},
         "turbidity": plant.site.linke_turbidity,
-        "psi": 1 + share**4 / 3 - 4 / 3 * share,
+        "psi": float(exergy.sunlight_factor(air)),
         "above_air": series("collector.fluid_c") - air,
         "warming_w": round(absorbed - series("collector.thermal_loss_w") - series("collector.expected_power_w"), 6),
         "modifier": _over(absorbed, area * measured * (collector.eta0 or math.nan)),
@@ -237,7 +238,7 @@ def _tank_numbers(plant: Plant, known: Numbers) -> Numbers:
         **{"top": layers[-1], "bottom": layers[0], "m_layered": layered, "m_actual": actual, "m_mixed": mixed},
         "tank_kg": (plant.tank.volume or math.nan) * tank.DENSITY_KG_L,
         "tank_rise": known.get("balance.stored_change_kwh", math.nan)
-        * 3.6e6
+        * JOULES_PER_KWH
         / tank.thermal_mass(plant.tank.volume or math.nan),
         "ua": plant.tank.ua,
         "room": _source(known, plant.site.room),

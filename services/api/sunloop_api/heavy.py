@@ -1,4 +1,4 @@
-"""Runs heavy requests in another process, a few at a time, so that they never stall the live stream."""
+"""Runs heavy requests in another process, one at a time, so that they never stall the live stream."""
 
 import asyncio
 import multiprocessing

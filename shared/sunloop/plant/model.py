@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_v
 from sunloop.plant.alerts import Alerts
 from sunloop.plant.fields import AnyCase, Duration, Fraction, Name, NotNegative, Positive, Section, ZoneName
 from sunloop.plant.sensor import Sensor
-from sunloop.times import HOUR, SECOND, format_duration, parse_zone
+from sunloop.times import HOUR, MINUTE, SECOND, format_duration, parse_zone
 
 MAX_SENSORS = 500
 Points = tuple[tuple[float, float], ...]
@@ -253,6 +253,11 @@ class Plant(Section):
     def solar_loop(self) -> tuple[str, Loop] | None:
         """The name and description of the loop through the collector."""
         return next(((name, loop) for name, loop in self.loops.items() if loop.role == "solar"), None)
+
+    @cached_property
+    def stale_after(self) -> int:
+        """How many ms of silence make the rig stale on the page, and its gateway down for the alerts."""
+        return max(MINUTE, 2 * self.step, min(sensor.max_age for sensor in self.sensors.values()))
 
     def label(self, sensor: str) -> str:
         return self.sensors[sensor].label or sensor

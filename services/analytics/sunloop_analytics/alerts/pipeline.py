@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunloop.plant import Plant
-from sunloop.times import MINUTE, now_ms
+from sunloop.times import now_ms
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.signal import Change
 from sunloop_analytics.journal import Journal
@@ -20,7 +20,6 @@ class PipelineWatch:
         self._heard: int | None = None
         # A plant that only ever had imports is not expected to send.
         self._expected_since = now_ms() if journal.load(plant.id, "facts").get("was_live") else None
-        self._patience = max(MINUTE, 2 * plant.step, min(sensor.max_age for sensor in plant.sensors.values()))
 
     def hear_gateway(self, status: dict[str, Any], now: int) -> None:
         self._gateway = status if status.get("online") else {}
@@ -50,7 +49,7 @@ class PipelineWatch:
         if store_problem != "":  # empty until the store has been tried
             yield "store_down", "", store_problem is not None, store_problem is None, message
         if self._expected_since is not None:
-            down = self._said_goodbye or now - (self._heard or self._expected_since) > self._patience
+            down = self._said_goodbye or now - (self._heard or self._expected_since) > self._plant.stale_after
             message = "Nothing comes from the rig. Check the gateway's power and network, and the broker."
             yield "gateway_down", "", down, not down and self._heard is not None, message
         for name, why in self._devices().items():

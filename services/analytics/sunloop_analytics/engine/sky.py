@@ -4,7 +4,7 @@ import numpy as np
 
 from sunloop.physics import collector as collector_physics
 from sunloop.physics import sky
-from sunloop.physics.arrays import Values, ratio, trailing_mean, trailing_sum
+from sunloop.physics.arrays import JOULES_PER_KWH, Values, ratio, trailing_mean, trailing_sum
 from sunloop.table import Bools, Floats
 from sunloop_analytics.engine.fluid import WINDOW_MS, FluidState
 from sunloop_analytics.engine.grid import Frame
@@ -28,7 +28,7 @@ def add_sky(frame: Frame, fluid: FluidState) -> sky.Light:
 
     total, measured = _measured(frame, view, clear, albedo)
     frame["collector.irradiance_w_m2"] = total
-    frame["collector.irradiation_kwh_m2"] = total * (frame.seconds / 3.6e6)
+    frame["collector.irradiation_kwh_m2"] = total * (frame.seconds / JOULES_PER_KWH)
     judgeable = view.well_lit & ~shaded
     cloudiness = np.where(judgeable, sky.cloudiness(total, clear.total), np.nan)
     light = measured
@@ -75,7 +75,7 @@ def _inferred(frame: Frame, fluid: FluidState, view: sky.View, clear: sky.Light)
     def mean(values: Floats) -> Floats:
         return trailing_mean(values, window, _WINDOW_COVERAGE)
 
-    delivered_w = loop_total(frame, "solar", "energy_kwh") * (3.6e6 / frame.seconds)
+    delivered_w = loop_total(frame, "solar", "energy_kwh") * (JOULES_PER_KWH / frame.seconds)
     heat = np.where(fluid.running == 0, 0, (delivered_w + fluid.pipe_loss_w) / (collector.area or np.nan))
     effective = collector_physics.effective_irradiance(collector, view.incidence, clear.beam, clear.diffuse)
     modifier = ratio(mean(effective), mean(clear.total))

@@ -15,16 +15,12 @@ from sunloop.series import catalogue, pick, unavailable
 from sunloop.store import StoreError, queries
 from sunloop.store.sources import is_simulated
 from sunloop.sunpath import sun_report
-from sunloop.times import MINUTE, iso, local_midnight, now_ms, parse_time
+from sunloop.times import iso, local_midnight, now_ms, parse_time
 from sunloop_api.context import Context, Json, Shared, ThePlant
 from sunloop_api.equations import equations
 from sunloop_api.hub import MOST_VIEWERS
 
 router = APIRouter(tags=["The present"])
-
-
-def stale_after_s(plant: Plant) -> float:
-    return max(2 * plant.step, min(sensor.max_age for sensor in plant.sensors.values()), MINUTE) / 1000
 
 
 def _description(plant: Plant) -> dict[str, Any]:
@@ -33,7 +29,7 @@ def _description(plant: Plant) -> dict[str, Any]:
         **plant.model_dump(include={"id", "name", "site", "collector", "loops", "tank"}),
         "timezone": plant.site.timezone,
         "step_s": plant.step / 1000,
-        "stale_after_s": stale_after_s(plant),
+        "stale_after_s": plant.stale_after / 1000,
         "series": {
             name: {"unit": each.unit, "label": each.label, "meaning": each.meaning, "aggregate": each.aggregate}
             for name, each in catalogue(plant).items()
@@ -89,7 +85,7 @@ def latest(context: Shared, plant: ThePlant) -> Json:
         today = {name: float(values[0]) for name, values in totals.items()}
     return Json(
         results
-        | {"now": iso(now, plant.zone), "age_s": age_s, "stale": age_s is None or age_s > stale_after_s(plant)}
+        | {"now": iso(now, plant.zone), "age_s": age_s, "stale": age_s is None or age_s > plant.stale_after / 1000}
         | {"today": today, "status": context.hub.status(plant.id)}
     )
 

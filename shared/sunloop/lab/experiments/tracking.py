@@ -13,7 +13,7 @@ from sunloop.lab.plots import Plot, clock
 from sunloop.physics import collector as collector_physics
 from sunloop.physics import exergy, sky
 from sunloop.physics import tank as tank_physics
-from sunloop.physics.arrays import ratio
+from sunloop.physics.arrays import JOULES_PER_KWH, ratio
 from sunloop.plant import Collector
 from sunloop.plant.fields import Section
 from sunloop.series import needs
@@ -91,7 +91,7 @@ def _yield(weather: _Weather, mount: Collector, options: Options) -> dict[str, F
     else:
         inlet = np.full(len(effective), options.inlet)
         heat = _heat(mount, effective, light.total, inlet, weather.air)
-    kwh = weather.seconds / 3.6e6
+    kwh = weather.seconds / JOULES_PER_KWH
     return {
         "light": light.total * kwh,
         "heat": heat * kwh,
@@ -255,7 +255,7 @@ def _best_tilt(found: Findings, weather: _Weather, fixed: Collector, days: int) 
     light = (
         np.array([weather.on(fixed.model_copy(update={"tilt": tilt}))[1].total.sum() for tilt in tilts])
         * weather.seconds
-        / 3.6e6
+        / JOULES_PER_KWH
     )
     found.figure(
         "best_tilt_deg",
