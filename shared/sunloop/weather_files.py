@@ -93,20 +93,20 @@ def read(name: str, file: IO[bytes], kind: str) -> WeatherFile:
 
 def _typical_year(text: str, kind: str) -> WeatherFile:
     import pandas as pd
-    from pvlib.iotools import read_epw, read_tmy3, tmy
+    from pvlib import iotools
 
     names = {}
     if kind == "EPW":
-        data, place = read_epw(io.StringIO(text))
+        data, place = iotools.read_epw(io.StringIO(text))
         data = data.drop(columns=["year", "month", "day", "hour", "minute"])
         for column in data.columns.intersection(list(_UNITS)):
             data[column] = data[column].where(data[column] < _EPW_MISSING[_UNITS[column]])
     else:
-        data, place = read_tmy3(io.StringIO(text), map_variables=False)
+        data, place = iotools.read_tmy3(io.StringIO(text), map_variables=False)
         # TMY3 stamps the end of each hour. pvlib moves the midnight after 28 February of a leap year to 1 March.
         starts = data.index - pd.Timedelta(hours=1)
         data.index = starts.where(~((starts.month == 2) & (starts.day == 29)), starts - pd.Timedelta(days=1))
-        data, names = data.where(data != -9900), tmy.VARIABLE_MAP
+        data, names = data.where(data != -9900), iotools.tmy.VARIABLE_MAP
     minutes = round(place["TZ"] * 60)
     zone = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
     site = _site(place["latitude"], place["longitude"], place["altitude"], zone)
@@ -115,8 +115,9 @@ def _typical_year(text: str, kind: str) -> WeatherFile:
 
 
 def _pvgis(text: str, kind: str) -> WeatherFile:
-    from pvlib.iotools import pvgis
+    from pvlib import iotools
 
+    pvgis = iotools.pvgis
     form = "json" if text.lstrip().startswith("{") else "csv"
     if kind == "PVGIS TMY":
         data, about = pvgis.read_pvgis_tmy(io.BytesIO(text.encode()), form, map_variables=False)

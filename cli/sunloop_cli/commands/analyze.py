@@ -2,6 +2,7 @@
 
 import gc
 import threading
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,12 +15,11 @@ if TYPE_CHECKING:
 
 
 def read_with_progress(plant: "Plant", files: list[Path], preload_physics: bool = True) -> "Logs":
-    from sunloop.physics.pvlib_parts import pvlib_part
     from sunloop_cli import terminal
     from sunloop_gateway.logfile import read_logs
 
-    if preload_physics:  # the file is parsed on another core meanwhile
-        threading.Thread(target=pvlib_part, args=("solarposition",)).start()
+    if preload_physics:  # polars parses the file on another core while pvlib loads
+        threading.Thread(target=import_module, args=("pvlib",)).start()
     with terminal.progress("Reading") as advance:
         logs = read_logs(plant, files, advance)
     for note in logs.notes:

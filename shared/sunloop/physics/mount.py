@@ -4,7 +4,6 @@ import numpy as np
 
 from sunloop.physics import sun
 from sunloop.physics.arrays import Values
-from sunloop.physics.pvlib_parts import pvlib_part
 from sunloop.plant import Collector
 from sunloop.table import Floats
 
@@ -14,7 +13,9 @@ def tracker_rotation(collector: Collector, altitude_deg: Floats, azimuth_deg: Fl
 
     The angle is right-handed about the axis: with `axis_azimuth` 180, it is negative towards the east.
     """
-    found = pvlib_part("tracking").singleaxis(
+    import pvlib
+
+    found = pvlib.tracking.singleaxis(
         90 - altitude_deg,
         azimuth_deg,
         collector.axis_tilt,
@@ -32,9 +33,9 @@ def orientation(
     if collector.tracking == "two_axis":
         return sun.tracker_angles(altitude_deg, azimuth_deg)
     if collector.tracking == "single_axis":
-        face = pvlib_part("tracking").calc_surface_orientation(
-            rotation_deg, collector.axis_tilt, collector.axis_azimuth
-        )
+        import pvlib
+
+        face = pvlib.tracking.calc_surface_orientation(rotation_deg, collector.axis_tilt, collector.axis_azimuth)
         return face["surface_tilt"], face["surface_azimuth"]
     return (collector.tilt or 0.0) if collector.oriented else 0.0, collector.azimuth or 0.0
 
@@ -43,10 +44,10 @@ def row_angles(
     collector: Collector, altitude_deg: Floats, azimuth_deg: Floats, rotation_deg: Values
 ) -> tuple[Values, Floats]:
     """Seen along a row: its own angle from level, and the sun's from overhead, both signed as a rotation."""
+    import pvlib
+
     axis_tilt, axis_azimuth, angle = _row_axis(collector, rotation_deg)
-    return angle, pvlib_part("shading").projected_solar_zenith_angle(
-        90 - altitude_deg, azimuth_deg, axis_tilt, axis_azimuth
-    )
+    return angle, pvlib.shading.projected_solar_zenith_angle(90 - altitude_deg, azimuth_deg, axis_tilt, axis_azimuth)
 
 
 def row_shade(collector: Collector, altitude_deg: Floats, azimuth_deg: Floats, rotation_deg: Values) -> Floats:
@@ -56,8 +57,10 @@ def row_shade(collector: Collector, altitude_deg: Floats, azimuth_deg: Floats, r
     """
     if not collector.rows or collector.tracking == "two_axis":
         return np.zeros(len(altitude_deg))
+    import pvlib
+
     axis_tilt, axis_azimuth, angle = _row_axis(collector, rotation_deg)
-    share: Floats = pvlib_part("shading").shaded_fraction1d(
+    share: Floats = pvlib.shading.shaded_fraction1d(
         90 - altitude_deg,
         azimuth_deg,
         axis_azimuth,

@@ -9,7 +9,6 @@ import numpy as np
 from sunloop.physics import mount, sun
 from sunloop.physics.arrays import Values, ratio
 from sunloop.physics.collector import beam_modifier, tabulated_modifier
-from sunloop.physics.pvlib_parts import pvlib_part
 from sunloop.plant import Collector, Site
 from sunloop.table import Bools, Floats, Ints
 from sunloop.times import DAY
@@ -103,9 +102,11 @@ class View:
     @cached_property
     def clear_horizontal(self) -> Light:
         """Ineichen's clear sky on the ground (pvlib's `clearsky.ineichen`), for the site's Linke turbidity."""
+        import pvlib
+
         up = self.altitude > 0
         zenith, airmass = 90 - self.altitude[up], self._airmass[up]
-        clear = pvlib_part("clearsky").ineichen(
+        clear = pvlib.clearsky.ineichen(
             zenith, airmass, self.site.linke_turbidity, self.site.elevation, self._above_air[up]
         )
         light = Light(np.zeros(len(up)), np.zeros(len(up)))
@@ -146,7 +147,9 @@ class View:
     def split_horizontal(self, global_w_m2: Floats, diffuse_w_m2: Floats | None = None) -> Light:
         """Beam and diffuse on the ground: from the measured diffuse if given, else by Erbs's correlation (pvlib)."""
         if diffuse_w_m2 is None:
-            diffuse = pvlib_part("irradiance").erbs(global_w_m2, 90 - self.altitude, self._day_of_year)["dhi"]
+            import pvlib
+
+            diffuse = pvlib.irradiance.erbs(global_w_m2, 90 - self.altitude, self._day_of_year)["dhi"]
         else:
             diffuse = np.minimum(diffuse_w_m2, global_w_m2)
         return Light(global_w_m2 - diffuse, diffuse)
@@ -166,13 +169,16 @@ class View:
     @cached_property
     def _airmass(self) -> Floats:
         """At the site's pressure; missing at night."""
-        atmosphere = pvlib_part("atmosphere")
+        from pvlib import atmosphere
+
         relative = atmosphere.get_relative_airmass(90 - self.altitude)
         return np.asarray(atmosphere.get_absolute_airmass(relative, atmosphere.alt2pres(self.site.elevation)))
 
     @cached_property
     def _above_air(self) -> Floats:
-        return np.asarray(pvlib_part("irradiance").get_extra_radiation(self._day_of_year, method="asce"))
+        import pvlib
+
+        return np.asarray(pvlib.irradiance.get_extra_radiation(self._day_of_year, method="asce"))
 
     @cached_property
     def _sky_share(self) -> Floats:

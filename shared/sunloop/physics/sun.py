@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from sunloop.physics.arrays import Values
-from sunloop.physics.pvlib_parts import pvlib_part
 from sunloop.table import Bools, Floats, Ints
 from sunloop.times import DAY, MINUTE
 
@@ -45,9 +44,10 @@ def _interpolated(times_ms: Ints, nodes_of: Callable[[int], Floats]) -> Floats:
 
 def _ephemeris(block: int, latitude: float, longitude: float) -> dict[str, Floats]:
     import pandas as pd
+    import pvlib
 
     nodes = block * _BLOCK_MS + np.arange(0, _BLOCK_MS + 1, _NODE_MS)
-    sun = pvlib_part("solarposition").ephemeris(
+    sun = pvlib.solarposition.ephemeris(
         pd.DatetimeIndex(nodes.astype("datetime64[ms]").astype("datetime64[ns]"), tz="UTC"), latitude, longitude
     )
     return {name: sun[name].to_numpy() for name in sun}
