@@ -1,18 +1,92 @@
-"""Each line of released-names.txt is a module of the last release, with the public names that it defined."""
+"""fixtures/released-names has a file for each release. Each line is a module, with the public names that it defined."""
 
 import importlib
+import re
+import subprocess
+import sys
 from functools import reduce
+from unittest import mock
 
+import pytest
+
+from sunloop.moved import MOVED
 from tests.support.paths import ROOT
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* has moved to :DeprecationWarning")
 
-def test_every_released_name_is_still_importable_where_it_was():
+RELEASES = sorted((ROOT / "tests/fixtures/released-names").iterdir())
+
+
+def modules_of(release):
+    return {module: names for module, *names in map(str.split, release.read_text().splitlines())}
+
+
+def lookup(place):
+    module, _, name = place.partition(":")
+    return reduce(getattr, filter(None, name.split(".")), importlib.import_module(module))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_every_released_name_is_still_importable_where_it_was(release):
     lost = []
-    for line in (ROOT / "tests/fixtures/released-names.txt").read_text().splitlines():
-        module, *names = line.split()
-        for name in names:
+    for module, names in modules_of(release).items():
+        for name in ["", *names]:
             try:
-                reduce(getattr, name.split("."), importlib.import_module(module))
+                lookup(f"{module}:{name}")
             except (ImportError, AttributeError):
                 lost.append(f"{module}:{name}")
     assert lost == []
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_import_star_gives_every_released_name(release):
+    lost = []
+    for module, names in modules_of(release).items():
+        exec(f"from {module} import *", taken := {})
+        lost += [f"{module}:{name}" for name in names if "." not in name and name not in taken]
+    assert lost == ["sunloop_cli.notebook:PlantLike"]  # no release had it in `__all__`
+
+
+def test_an_old_name_is_the_new_object_and_warns_of_its_place():
+    for old, new in MOVED.items():
+        if ":" in old:
+            with pytest.warns(DeprecationWarning, match=re.escape(f"has moved to {new.replace(':', '.')}.")):
+                assert lookup(old) == lookup(new)
+
+
+def test_a_program_sees_the_warning_at_its_own_line(tmp_path):
+    program = tmp_path / "program.py"
+    program.write_text("import sunloop_api.heavy\nfrom sunloop_analytics.live import Live\n")
+    said = subprocess.run([sys.executable, program], capture_output=True, text=True, check=True).stderr
+    assert f"{program}:1: DeprecationWarning: sunloop_api.heavy has moved to sunloop_api.job_runner." in said
+    assert f"{program}:2: DeprecationWarning: sunloop_analytics.live.Live has moved to sunloop_analytics.live." in said
+
+
+def test_patching_an_old_name_patches_the_new_one():
+    from sunloop_api import job_runner
+
+    original = job_runner.JobRunner
+    with mock.patch("sunloop_api.heavy.Heavy", "patched"):
+        assert job_runner.JobRunner == "patched"
+    assert job_runner.JobRunner is original
+
+
+def test_a_name_that_never_existed_is_an_ordinary_error():
+    with pytest.raises(ImportError, match="cannot import name 'Nothing'"):
+        exec("from sunloop_api.heavy import Nothing")
+
+
+def test_no_module_that_moved_is_still_there_or_named():
+    """Old names that run are errors in every test, by pytest's filterwarnings. This finds those that do not run."""
+    gone = [old for old in MOVED if ":" not in old]
+    named = re.compile(r"\b(" + "|".join(map(re.escape, gone)) + r")\b")
+    folders = ("shared", "services", "cli", "grafana", "deploy", "bench", "docs", "tests")
+    files = [ROOT / "README.md", *(file for folder in folders for file in (ROOT / folder).rglob("*"))]
+    found = [
+        f"{file.relative_to(ROOT)}: {match[0]}"
+        for file in files
+        if file.suffix in (".py", ".md") and not {"moved", "fixtures", "test_released_names.py"} & set(file.parts)
+        for match in named.finditer(file.read_text("utf-8"))
+    ]
+    assert found == []
+    assert [old for old in gone if any(file.match(old.replace(".", "/") + ".py") for file in files)] == []

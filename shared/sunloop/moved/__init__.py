@@ -1,0 +1,18 @@
+"""Keeps the Python names of earlier releases importable, with a DeprecationWarning that names the new place.
+
+The files beside this one are tables from an old name to its new place, one for each part of sunloop. Entries are:
+
+    "old.module": "new.module"                      a module or package that is gone, with all its names
+    "old.module:Name": "new.module:NewName"         one name, whether or not its old module still exists
+    "module:Class.old": "module:Class.new"          a renamed method, under the class's present name
+
+A name's own entry wins over its module's. `importer.py` applies the tables through an import hook.
+"""
+
+from sunloop.moved import alerts, gateway, importer, logs, shared, storing
+
+MOVED: dict[str, str] = shared.MOVED | logs.MOVED | gateway.MOVED | alerts.MOVED | storing.MOVED
+
+
+def install() -> None:
+    importer.OldNameFinder(MOVED).install()
