@@ -10,7 +10,7 @@ import psutil
 
 from bench import node_red
 from bench.tools import servers, spread
-from sunloop.bus import Broker
+from sunloop.messaging.bus import Broker
 from sunloop.store import lines
 from sunloop.table import Table
 from sunloop.times import DAY, parse_time

@@ -4,9 +4,9 @@ import socket
 from collections.abc import Sequence
 from pathlib import Path
 
-from sunloop.bus import Broker
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant
-from sunloop.settings import Settings
+from sunloop.system.settings import Settings
 from sunloop_cli.lifetime import Service
 
 

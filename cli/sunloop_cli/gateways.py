@@ -4,10 +4,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sunloop.bus import Broker
 from sunloop.errors import InputError
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant
-from sunloop.settings import read_settings
+from sunloop.system.settings import read_settings
 from sunloop_cli.lifetime import Service
 
 if TYPE_CHECKING:

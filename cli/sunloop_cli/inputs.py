@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sunloop.bus import Broker
 from sunloop.errors import InputError, refuse_together, suggest
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant, load_plant
 from sunloop.times import EARLIEST_LOGGED_MS, LATEST_MS, optional_time, parse_duration
 
@@ -61,7 +61,7 @@ def plants_from(paths: Iterable[Path]) -> list[Plant]:
 
 
 def broker_from(url: str | None) -> Broker:
-    from sunloop.settings import read_settings
+    from sunloop.system.settings import read_settings
 
     if not url:
         raise InputError("This needs a broker. Give --mqtt mqtt://host or set SUNLOOP_MQTT; `sunloop up` has its own.")

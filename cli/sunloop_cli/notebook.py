@@ -17,7 +17,7 @@ import polars as pl
 from sunloop import export
 from sunloop.errors import InputError, SunloopError
 from sunloop.lab import Experiment, Outcome, Study, find_experiment, hourly
-from sunloop.messages import decode_object
+from sunloop.messaging.messages import decode_object
 from sunloop.plant import Plant, load_plant
 from sunloop.table import Table
 from sunloop.times import HOUR

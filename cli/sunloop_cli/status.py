@@ -4,9 +4,9 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from sunloop import messages
-from sunloop.bus import Broker, Bus
 from sunloop.errors import SunloopError
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker, Bus
 from sunloop.times import MINUTE, now_ms, parse_time
 
 

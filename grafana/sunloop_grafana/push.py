@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from sunloop.addresses import parse_address
 from sunloop.errors import InputError, SunloopError, suggest
+from sunloop.messaging.addresses import parse_address
 from sunloop_grafana.queries import DATASOURCE_UID
 from sunloop_grafana.watchdog import INTERVAL_S, rules
 

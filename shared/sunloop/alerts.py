@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import tzinfo
 from typing import Any
 
+from sunloop.messaging.wire import ShownAlert
 from sunloop.plant.alerts import Severity
 from sunloop.times import DAY, LATEST_MS, iso
-from sunloop.wire import ShownAlert
 
 LONGEST_SILENCE_MS = 31 * DAY
 RANK: dict[Severity, int] = {"info": 0, "warning": 1, "critical": 2}

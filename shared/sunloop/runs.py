@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, replace
 from datetime import tzinfo
 
 from sunloop.errors import InputError, suggest
+from sunloop.messaging.wire import ShownRun
 from sunloop.plant import Plant
 from sunloop.store import Store
 from sunloop.times import LATEST_MS, iso, now_ms
-from sunloop.wire import ShownRun
 
 MAX_NAME, MAX_NOTES = 120, 4000
 

@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 import pytest
 
-from sunloop.bus import Broker
+from sunloop.messaging.bus import Broker
 from sunloop.store import open_store
 from sunloop.times import DAY, HOUR, MINUTE, iso, parse_time
 from sunloop_analytics import service

@@ -3,8 +3,8 @@ import sqlite3
 
 import pytest
 
-from sunloop.disk import FolderLock
 from sunloop.errors import InputError, SunloopError
+from sunloop.system.disk import FolderLock
 from sunloop_analytics.journal import VERSION, Journal
 from tests.support.disks import files_may_not_grow_past
 

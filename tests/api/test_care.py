@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from sunloop import messages
-from sunloop.bus import Broker
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker
 from sunloop.table import Table
 from sunloop.times import HOUR, MINUTE, iso, now_ms
 from sunloop_analytics.live.sensors import SensorWatch

@@ -11,8 +11,8 @@ from pathlib import Path, PureWindowsPath
 import httpx
 import pytest
 
-from sunloop import clocks, disk
 from sunloop.store import sqlite
+from sunloop.system import clocks, disk
 from sunloop_cli import spelling, terminal
 from tests.support.commands import SUNLOOP, Service, environment
 from tests.support.paths import EXAMPLES, ROOT

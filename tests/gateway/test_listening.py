@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sunloop.bus import Broker
+from sunloop.messaging.bus import Broker
 from sunloop.times import now_ms
 from sunloop_gateway.drivers import build_drivers, listening
 from sunloop_gateway.poller import Poller, poll

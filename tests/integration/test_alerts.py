@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from sunloop import messages
+from sunloop.messaging import messages
 from sunloop.times import HOUR, MINUTE, now_ms
 from sunloop_gateway.spool import Entry, Spool
 from tests.support.commands import sunloop

@@ -12,7 +12,7 @@ import httpx
 import pytest
 import yaml
 
-from sunloop.bus import Broker, Bus
+from sunloop.messaging.bus import Broker, Bus
 from sunloop.store import open_store
 from sunloop.times import LATEST_MS
 from tests.support.commands import SUNLOOP, Service, environment, sunloop

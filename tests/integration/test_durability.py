@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from sunloop import messages
-from sunloop.bus import Broker
-from sunloop.process import boot_id
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker
+from sunloop.system.process import boot_id
 from sunloop.times import DAY, HOUR, MINUTE, now_ms
 from sunloop_gateway.clock import Clock, Machine
 from sunloop_gateway.service import Gateway

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sunloop.bus import Broker
+from sunloop.messaging.bus import Broker
 from sunloop.plant import load_plant
-from sunloop.process import Worker
+from sunloop.system.process import Worker
 from sunloop.table import Table
 from sunloop.times import parse_time
 from sunloop_gateway.service import Gateway

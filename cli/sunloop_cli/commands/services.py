@@ -85,7 +85,7 @@ def gateway(
 
 def analytics(plant_files: PlantFiles, mqtt: Mqtt = None, store: StoreUrl = None, data: Data = DEFAULT_DATA) -> None:
     """Store readings and results, and raise alerts."""
-    from sunloop.settings import read_settings
+    from sunloop.system.settings import read_settings
     from sunloop_cli import assembly, inputs, lifetime
 
     stop, plants = lifetime.stop_signal(), inputs.plants_from(plant_files)
@@ -102,7 +102,7 @@ def api(
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Serve the live page and the HTTP API."""
-    from sunloop.settings import read_settings
+    from sunloop.system.settings import read_settings
     from sunloop_cli import assembly, inputs, lifetime
 
     stop, plants = lifetime.stop_signal(), inputs.plants_from(plant_files)

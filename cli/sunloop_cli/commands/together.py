@@ -31,7 +31,7 @@ def up(
 ) -> None:
     """Run gateway, analytics and the live page together."""
     from sunloop.errors import InputError, refuse_together
-    from sunloop.settings import read_settings
+    from sunloop.system.settings import read_settings
     from sunloop.times import now_ms
     from sunloop_cli import assembly, gateways, inputs, lifetime, simulation, terminal
     from sunloop_cli.broker import EmbeddedBroker
@@ -78,7 +78,7 @@ def demo(
 
     from pydantic import SecretStr
 
-    from sunloop.settings import read_settings
+    from sunloop.system.settings import read_settings
     from sunloop_api.app import listen
     from sunloop_cli import assembly, gateways, inputs, lifetime, simulation, terminal
     from sunloop_cli.broker import EmbeddedBroker

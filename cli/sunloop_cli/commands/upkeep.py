@@ -17,7 +17,7 @@ def test_alerts(
     plant_file: Annotated[Path | None, typer.Argument(metavar="[PLANT]", help="To name a rig in it.")] = None,
 ) -> None:
     """Send a trial notice to every address in SUNLOOP_NOTIFY."""
-    from sunloop.settings import read_settings
+    from sunloop.system.settings import read_settings
     from sunloop_analytics.alerts.notices import Notice
     from sunloop_analytics.alerts.targets import targets
     from sunloop_cli import inputs, terminal

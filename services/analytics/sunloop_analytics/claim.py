@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from sunloop import messages
-from sunloop.bus import Broker, Bus
 from sunloop.errors import InputError
-from sunloop.process import Worker
-from sunloop.wire import AnalyticsStatus, Claim
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker, Bus
+from sunloop.messaging.wire import AnalyticsStatus, Claim
+from sunloop.system.process import Worker
 
 _ANSWER_S = 0.3  # a running analytics answers a claim at once
 _REPORT_S = 13  # one that is busy, or of the first release, is only known by its status, which comes every ten seconds

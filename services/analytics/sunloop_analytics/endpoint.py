@@ -8,14 +8,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from sunloop import messages
-from sunloop.bus import Bus
-from sunloop.clocks import steady_ms
-from sunloop.plant import Plant
-from sunloop.process import OnceLog, boot_id
-from sunloop.store import Store
-from sunloop.times import iso, now_ms
-from sunloop.wire import (
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Bus
+from sunloop.messaging.wire import (
     Acknowledgement,
     AnalyticsStatus,
     GatewayStatus,
@@ -25,6 +20,11 @@ from sunloop.wire import (
     ServiceStatus,
     SilenceOrder,
 )
+from sunloop.plant import Plant
+from sunloop.store import Store
+from sunloop.system.clocks import steady_ms
+from sunloop.system.process import OnceLog, boot_id
+from sunloop.times import iso, now_ms
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.notices import Notice
 from sunloop_analytics.alerts.notifier import Notifier

@@ -12,9 +12,9 @@ from typing import Any, Literal
 
 import orjson
 
-from sunloop import disk
 from sunloop.errors import InputError, SunloopError
-from sunloop.process import OnceLog
+from sunloop.system import disk
+from sunloop.system.process import OnceLog
 
 log = logging.getLogger(__name__)
 

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sunloop import disk, messages
-from sunloop.bus import Broker, Bus
 from sunloop.errors import SunloopError
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker, Bus
+from sunloop.messaging.wire import DiskStatus, ServiceStatus
 from sunloop.plant import Plant
-from sunloop.process import Worker
 from sunloop.store import Store
+from sunloop.system import disk
+from sunloop.system.process import Worker
 from sunloop.table import Table
 from sunloop.times import now_ms
-from sunloop.wire import DiskStatus, ServiceStatus
 from sunloop_analytics.alerts import notices
 from sunloop_analytics.alerts.heartbeat import Heartbeat
 from sunloop_analytics.alerts.notifier import Notifier

@@ -5,7 +5,7 @@ from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
-from sunloop.wire import AnalyticsStatus, GatewayStatus, HealthReport, Results
+from sunloop.messaging.wire import AnalyticsStatus, GatewayStatus, HealthReport, Results
 
 Values = Mapping[str, float | None]
 

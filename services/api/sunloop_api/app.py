@@ -11,12 +11,12 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
 
 from sunloop import __version__
-from sunloop.bus import Broker
 from sunloop.errors import InputError, SunloopError
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant
 from sunloop.runs import UnknownRunError
-from sunloop.settings import Settings
 from sunloop.store import StoreError, open_store
+from sunloop.system.settings import Settings
 from sunloop_api.answers import Problem
 from sunloop_api.context import Context, Json
 from sunloop_api.guard import Guard

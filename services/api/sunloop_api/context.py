@@ -13,8 +13,9 @@ from fastapi import Depends, HTTPException, Query, Request
 from fastapi.responses import FileResponse, Response
 from starlette.background import BackgroundTask
 
-from sunloop import messages, runs
+from sunloop import runs
 from sunloop.errors import InputError, refuse_together, suggest
+from sunloop.messaging import messages
 from sunloop.plant import Plant
 from sunloop.store import Store
 from sunloop.times import DAY, now_ms, optional_time

@@ -6,10 +6,10 @@ import sys
 import time
 from collections.abc import AsyncGenerator, Collection, Mapping
 
-from sunloop import messages
-from sunloop.bus import Broker, Bus
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker, Bus
+from sunloop.messaging.wire import AlertEvent, AnalyticsStatus, GatewayStatus, HealthReport, Results
 from sunloop.plant import Plant
-from sunloop.wire import AlertEvent, AnalyticsStatus, GatewayStatus, HealthReport, Results
 from sunloop_api.answers import Statuses
 
 MOST_VIEWERS = 5000

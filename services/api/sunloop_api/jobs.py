@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sunloop import export, messages
+from sunloop import export
 from sunloop.lab import Experiment, Study, find_experiment
+from sunloop.messaging import messages
 from sunloop.plant import Plant
 from sunloop.series import pick
 from sunloop.store import open_store, queries

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from sunloop.clocks import clock_is_steered, steady_ms
-from sunloop.messages import CLOCK_TOLERANCE_MS
-from sunloop.process import boot_id
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
+from sunloop.system.clocks import clock_is_steered, steady_ms
+from sunloop.system.process import boot_id
 from sunloop.times import EARLIEST_MS, SECOND, now_ms
 from sunloop_gateway.spool import Entry
 

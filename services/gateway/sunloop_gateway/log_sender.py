@@ -4,8 +4,8 @@ import threading
 
 import orjson
 
-from sunloop.bus import Broker, Bus
-from sunloop.wire import GatewayStatus
+from sunloop.messaging.bus import Broker, Bus
+from sunloop.messaging.wire import GatewayStatus
 from sunloop_gateway.clock import Clock, Machine
 from sunloop_gateway.drivers.base import Logged
 from sunloop_gateway.replay import entries

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from sunloop import validation
+from sunloop.messaging.wire import GatewayStatus
 from sunloop.plant import Plant
-from sunloop.process import OnceLog, Worker
+from sunloop.system.process import OnceLog, Worker
 from sunloop.times import MINUTE, SECOND
-from sunloop.wire import GatewayStatus
 from sunloop_gateway.drivers import AnyDriver, DeviceError, Sample
 from sunloop_gateway.drivers.base import Logged
 

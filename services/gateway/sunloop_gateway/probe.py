@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from sunloop import validation
-from sunloop.bus import Broker
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant
 from sunloop_gateway.drivers import build_drivers
 from sunloop_gateway.poller import poll_once

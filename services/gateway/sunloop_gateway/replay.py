@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sunloop import messages
-from sunloop.bus import Broker, Bus
 from sunloop.errors import InputError
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker, Bus
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import EARLIEST_MS, iso, now_ms

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
-from sunloop import messages
-from sunloop.bus import Broker, Bus
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Broker, Bus
+from sunloop.messaging.wire import GatewayStatus, Order
 from sunloop.plant import Plant
-from sunloop.process import Worker
+from sunloop.system.process import Worker
 from sunloop.times import iso
-from sunloop.wire import GatewayStatus, Order
 from sunloop_gateway.clock import Clock, Machine
 from sunloop_gateway.log_sender import LogSender
 from sunloop_gateway.poller import Emit

@@ -8,10 +8,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sunloop import disk, messages
-from sunloop.bus import Bus
-from sunloop.process import OnceLog, Worker
-from sunloop.wire import AnalyticsStatus, GatewayStatus, Receipt
+from sunloop.messaging import messages
+from sunloop.messaging.bus import Bus
+from sunloop.messaging.wire import AnalyticsStatus, GatewayStatus, Receipt
+from sunloop.system import disk
+from sunloop.system.process import OnceLog, Worker
 from sunloop_gateway.clock import Clock
 from sunloop_gateway.spool import Entry, Spool
 

@@ -1,6 +1,6 @@
 """Old names of analytics' alerts and live path."""
 
-MOVED: dict[str, str] = {
+MOVED = {
     "sunloop_analytics.alerts.desk": "sunloop_analytics.alerts.manager",
     "sunloop_analytics.alerts.desk:Desk": "sunloop_analytics.alerts.manager:AlertManager",
     "sunloop_analytics.alerts.notifier:targets": "sunloop_analytics.alerts.targets:targets",

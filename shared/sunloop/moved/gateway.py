@@ -1,5 +1,5 @@
 """Old names of the gateway."""
 
-MOVED: dict[str, str] = {
+MOVED = {
     "sunloop_gateway.simulator.tank": "sunloop.physics.layered_tank",
 }

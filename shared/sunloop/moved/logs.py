@@ -1,3 +1,3 @@
 """Old names of the log reader, and of following a log."""
 
-MOVED: dict[str, str] = {}
+MOVED = {}

@@ -1,6 +1,14 @@
 """Old names of the shared package, the API and the command."""
 
-MOVED: dict[str, str] = {
+MOVED = {
+    "sunloop.addresses": "sunloop.messaging.addresses",
+    "sunloop.bus": "sunloop.messaging.bus",
+    "sunloop.clocks": "sunloop.system.clocks",
+    "sunloop.disk": "sunloop.system.disk",
+    "sunloop.messages": "sunloop.messaging.messages",
+    "sunloop.process": "sunloop.system.process",
+    "sunloop.settings": "sunloop.system.settings",
+    "sunloop.wire": "sunloop.messaging.wire",
     "sunloop_api.heavy": "sunloop_api.job_runner",
     "sunloop_api.heavy:Heavy": "sunloop_api.job_runner:JobRunner",
     "sunloop_cli.assembly:device_gateway": "sunloop_cli.gateways:device_gateway",

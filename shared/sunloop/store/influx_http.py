@@ -9,8 +9,8 @@ import urllib3
 from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 
-from sunloop.addresses import parse_address
 from sunloop.errors import InputError
+from sunloop.messaging.addresses import parse_address
 from sunloop.store.interface import Rejected, StoreError, UnsupportedStoreError
 
 _TIMEOUT_MS = (3000, 30_000)  # to connect, and to answer

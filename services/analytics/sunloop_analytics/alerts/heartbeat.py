@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 
-from sunloop.process import Worker
+from sunloop.system.process import Worker
 from sunloop_analytics.alerts.targets import Outcome, WebAddress
 
 log = logging.getLogger(__name__)

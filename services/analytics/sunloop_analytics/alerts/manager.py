@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from sunloop.alerts import RANK, Episode
+from sunloop.messaging.wire import AlertEvent, AlertsStatus, SilenceOrder
 from sunloop.plant import Plant
 from sunloop.store.interface import Document
 from sunloop.times import now_ms
-from sunloop.wire import AlertEvent, AlertsStatus, SilenceOrder
 from sunloop_analytics.alerts import notices
 from sunloop_analytics.alerts.conversation import OVERHEAT, Conversation, Conversations, State, stage_of, thread_of
 from sunloop_analytics.alerts.notices import Notice

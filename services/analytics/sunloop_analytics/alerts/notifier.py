@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import partial
 
-from sunloop.process import Worker
+from sunloop.messaging.wire import AddressStatus
+from sunloop.system.process import Worker
 from sunloop.times import iso, now_ms
-from sunloop.wire import AddressStatus
 from sunloop_analytics.alerts.notices import Notice
 from sunloop_analytics.alerts.targets import Outcome, Target
 from sunloop_analytics.journal import Journal

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sunloop.clocks import steady_ms
+from sunloop.messaging.wire import DiskStatus, GatewayStatus
 from sunloop.plant import Plant
+from sunloop.system.clocks import steady_ms
 from sunloop.times import now_ms
-from sunloop.wire import DiskStatus, GatewayStatus
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.notices import spoken_duration
 from sunloop_analytics.alerts.signal import Change

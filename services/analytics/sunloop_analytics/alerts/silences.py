@@ -1,10 +1,10 @@
 """Orders to hold back a plant's notices."""
 
 from sunloop.alerts import LONGEST_SILENCE_MS
+from sunloop.messaging.wire import ShownSilence, SilenceOrder
 from sunloop.plant import Plant
 from sunloop.plant.alerts import RULES
 from sunloop.times import MINUTE, iso
-from sunloop.wire import ShownSilence, SilenceOrder
 from sunloop_analytics.journal import Journal
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
-from sunloop.messages import CLOCK_TOLERANCE_MS, Readings, Row
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS, Readings, Row
 from sunloop.plant import Plant
 from sunloop.times import MINUTE, SECOND
 

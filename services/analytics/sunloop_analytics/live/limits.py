@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunloop import corrections, validation
-from sunloop.messages import Row
+from sunloop.messaging.messages import Row
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import LATEST_MS

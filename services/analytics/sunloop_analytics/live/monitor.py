@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sunloop import validation
-from sunloop.clocks import steady_ms
-from sunloop.messages import MAX_FUTURE_MS
+from sunloop.messaging.messages import MAX_FUTURE_MS
+from sunloop.messaging.wire import GatewayStatus, HealthReport, Results
+from sunloop.system.clocks import steady_ms
 from sunloop.table import Table
 from sunloop.times import LATEST_MS, MINUTE, SECOND, iso, now_ms
-from sunloop.wire import GatewayStatus, HealthReport, Results
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.pipeline import SUBJECTS, Conditions, PipelineWatch

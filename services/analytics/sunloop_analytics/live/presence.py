@@ -1,7 +1,7 @@
 """Notes in the journal that analytics is running. That shows an unplanned stop, and a clock that went back."""
 
-from sunloop.clocks import clock_is_steered
-from sunloop.messages import CLOCK_TOLERANCE_MS
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
+from sunloop.system.clocks import clock_is_steered
 from sunloop.times import DAY, MINUTE, SECOND
 from sunloop_analytics.journal import Journal
 

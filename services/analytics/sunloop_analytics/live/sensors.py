@@ -3,11 +3,11 @@
 import numpy as np
 
 from sunloop import corrections, validation
-from sunloop.messages import CLOCK_TOLERANCE_MS
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
+from sunloop.messaging.wire import SensorHealth
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import iso
-from sunloop.wire import SensorHealth
 
 
 class SensorWatch:

@@ -14,8 +14,8 @@ from typing import Any
 import orjson
 
 from sunloop.errors import SunloopError
-from sunloop.messages import Row
-from sunloop.process import OnceLog
+from sunloop.messaging.messages import Row
+from sunloop.system.process import OnceLog
 from sunloop_analytics.journal import Journal
 
 log = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, cast
 
-from sunloop.process import Worker
 from sunloop.store import Store, StoreError
+from sunloop.system.process import Worker
 from sunloop.times import now_ms
 from sunloop_analytics.scheduler import Scheduler
 from sunloop_analytics.storing.aside import AsideFile

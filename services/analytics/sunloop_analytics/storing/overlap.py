@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sunloop.messages import Row
+from sunloop.messaging.messages import Row
 from sunloop.plant import Plant
 from sunloop.table import Table
 

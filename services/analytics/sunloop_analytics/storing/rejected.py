@@ -4,8 +4,8 @@ import logging
 import os
 from pathlib import Path
 
-from sunloop.process import OnceLog
 from sunloop.store import Rejected, StoreError
+from sunloop.system.process import OnceLog
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 import time
 from dataclasses import replace
 
-from sunloop.clocks import clock_base
-from sunloop.messages import CLOCK_TOLERANCE_MS, MAX_FUTURE_MS
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS, MAX_FUTURE_MS
 from sunloop.plant import Plant
+from sunloop.system.clocks import clock_base
 from sunloop.times import EARLIEST_MS
 from sunloop_analytics.storing.aside import EXPLANATIONS, AsideFile, Entry, Reason
 

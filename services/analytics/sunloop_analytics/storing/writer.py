@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sunloop import messages
-from sunloop.clocks import clock_base
-from sunloop.messages import Row
-from sunloop.process import OnceLog
+from sunloop.messaging import messages
+from sunloop.messaging.messages import Row
+from sunloop.messaging.wire import Receipt
 from sunloop.store import DocumentRejectedError, Store, StoreError
 from sunloop.store.interface import Document
 from sunloop.store.sources import MixedDataError, holds_simulated, mark_source
+from sunloop.system.clocks import clock_base
+from sunloop.system.process import OnceLog
 from sunloop.table import Table
 from sunloop.times import EARLIEST_LOGGED_MS, LATEST_MS, now_ms
-from sunloop.wire import Receipt
 from sunloop_analytics.alerts.history import History
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager

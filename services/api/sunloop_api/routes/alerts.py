@@ -5,12 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import BaseModel, ConfigDict, Field
 
-from sunloop import messages
 from sunloop.alerts import LONGEST_SILENCE_MS, Episode, coalesce
 from sunloop.errors import InputError, suggest
+from sunloop.messaging import messages
+from sunloop.messaging.wire import Acknowledgement, ShownAlert, SilenceOrder
 from sunloop.plant.alerts import RULES
 from sunloop.times import LATEST_MS, format_duration, iso, now_ms, optional_time, parse_duration
-from sunloop.wire import Acknowledgement, ShownAlert, SilenceOrder
 from sunloop_api.answers import Acknowledged, Silenced
 from sunloop_api.context import Json, Shared, ThePlant, publish, require_token
 

@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Depends, HTTPException
 
-from sunloop import messages
+from sunloop.messaging import messages
+from sunloop.messaging.wire import Order
 from sunloop.times import iso, now_ms
-from sunloop.wire import Order
 from sunloop_api.answers import Ordered, RigHealth
 from sunloop_api.context import Context, Json, Shared, ThePlant, publish, require_token
 

@@ -8,7 +8,8 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query
 
 from sunloop.errors import InputError
-from sunloop.messages import CLOCK_TOLERANCE_MS
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
+from sunloop.messaging.wire import Results
 from sunloop.plant import Plant
 from sunloop.plant.alerts import RULES
 from sunloop.series import catalogue, pick, unavailable
@@ -16,7 +17,6 @@ from sunloop.store import StoreError, queries
 from sunloop.store.sources import is_simulated
 from sunloop.sunpath import sun_report
 from sunloop.times import iso, local_midnight, now_ms, parse_time
-from sunloop.wire import Results
 from sunloop_api.answers import Equations, Latest, PlantDescription, Sun
 from sunloop_api.context import Context, Json, Shared, ThePlant
 from sunloop_api.equations import equations

@@ -4,8 +4,8 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, ConfigDict
 
 from sunloop import runs
+from sunloop.messaging.wire import ShownRun
 from sunloop.times import optional_time
-from sunloop.wire import ShownRun
 from sunloop_api.context import IsStaff, Json, Shared, ThePlant
 
 router = APIRouter(tags=["Runs"])

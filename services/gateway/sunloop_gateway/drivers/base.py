@@ -12,8 +12,8 @@ from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import Field
 
-from sunloop.bus import Broker
 from sunloop.errors import InputError, suggest
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant, Sensor, units
 from sunloop.plant.fields import Duration, Section
 from sunloop.table import Table

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Collection
 from typing import Generic, NamedTuple, TypeVar
 
-from sunloop.process import Worker
+from sunloop.system.process import Worker
 from sunloop_gateway.drivers.base import AnyDriver, DeviceError
 from sunloop_gateway.drivers.port import Port
 

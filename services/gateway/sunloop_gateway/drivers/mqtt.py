@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field, SecretStr
 
-from sunloop.bus import Broker, Bus
 from sunloop.errors import InputError
+from sunloop.messaging.bus import Broker, Bus
 from sunloop.plant.fields import Section
 from sunloop.times import SECOND
 from sunloop_gateway.drivers.base import (

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import SecretStr, ValidationError
 
-from sunloop.bus import Broker
 from sunloop.errors import InputError, suggest
+from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant, Sensor
 from sunloop.plant.explain import explain
 from sunloop.plant.fields import Section

@@ -15,7 +15,7 @@ import orjson
 
 from sunloop.errors import InputError
 from sunloop.plant import Plant
-from sunloop.process import OnceLog
+from sunloop.system.process import OnceLog
 from sunloop.table import Table
 from sunloop.times import LATEST_MS, MINUTE, now_ms
 from sunloop_gateway.logfile.growing import Added, GrowingLog, Position

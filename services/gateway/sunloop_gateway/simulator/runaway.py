@@ -1,7 +1,7 @@
 """A runaway on demand, so that a visitor can watch an alert within a minute."""
 
+from sunloop.messaging.wire import RunawayState
 from sunloop.times import LATEST_MS, SECOND
-from sunloop.wire import RunawayState
 from sunloop_gateway.simulator.faults import Fault
 from sunloop_gateway.simulator.rig import Rig
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from sunloop.messaging.wire import GatewayStatus
 from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.plant import Plant
-from sunloop.process import Worker
+from sunloop.system.process import Worker
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import DAY, HOUR, SECOND, to_datetime
-from sunloop.wire import GatewayStatus
 from sunloop_gateway.simulator.bias import draw_biases
 from sunloop_gateway.simulator.circuits import PIPES
 from sunloop_gateway.simulator.faults import Fault

@@ -6,8 +6,8 @@ import sqlite3
 import time
 from pathlib import Path
 
-from sunloop import disk
 from sunloop.errors import InputError, SunloopError
+from sunloop.system import disk
 from sunloop_gateway.spool import records
 
 log = logging.getLogger(__name__)

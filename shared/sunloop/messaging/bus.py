@@ -15,8 +15,8 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from sunloop.addresses import Address, parse_address
 from sunloop.errors import InputError
+from sunloop.messaging.addresses import Address, parse_address
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import sqlite3
 from pathlib import Path
 
 from sunloop.errors import InputError
-from sunloop.wire import DiskStatus
+from sunloop.messaging.wire import DiskStatus
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sunloop import messages
-from sunloop.addresses import parse_address
 from sunloop.errors import InputError
+from sunloop.messaging import messages
+from sunloop.messaging.addresses import parse_address
 from tests.support.rigs import NOON, small_plant
 
 PLANT = small_plant()

@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 import orjson
 
+from sunloop.messaging.wire import Message, checked
 from sunloop.plant import Plant
 from sunloop.times import EARLIEST_LOGGED_MS, EARLIEST_MS, LATEST_MS, MINUTE, iso
-from sunloop.wire import Message, checked
 
 MAX_MESSAGE_BYTES = 1_000_000
 MAX_FUTURE_MS = 10 * MINUTE

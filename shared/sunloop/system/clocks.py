@@ -4,7 +4,7 @@ import ctypes
 import sys
 import time
 
-from sunloop.process import boot_id
+from sunloop.system.process import boot_id
 from sunloop.times import now_ms
 
 _TIME_ERROR = 5  # what adjtimex returns while no time service steers the clock
