@@ -24,7 +24,7 @@ def open_spool(plant: Plant, data: Path, purpose: str = "spool") -> "Spool":
 def device_gateway(plant: Plant, broker: Broker, data: Path, lines: dict[str, Any] | None = None) -> Service:
     """Gateways that are given the same dict as `lines` share their ports."""
     from sunloop_gateway.drivers import build_drivers
-    from sunloop_gateway.log_sender import LogSender
+    from sunloop_gateway.follow.sender import LogSender
     from sunloop_gateway.poller import Poller
     from sunloop_gateway.service import Gateway
 

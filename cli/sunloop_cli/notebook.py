@@ -17,6 +17,7 @@ import polars as pl
 from sunloop import export
 from sunloop.errors import InputError, SunloopError
 from sunloop.lab import Experiment, Outcome, Study, find_experiment, hourly
+from sunloop.logs import read_logs
 from sunloop.messaging.messages import decode_object
 from sunloop.plant import Plant, load_plant
 from sunloop.table import Table
@@ -24,7 +25,6 @@ from sunloop.times import HOUR
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.offline import Analysis
 from sunloop_cli.studies import study_files
-from sunloop_gateway.logfile import read_logs
 
 __all__ = ["from_files", "from_server", "run_experiment"]
 

@@ -26,9 +26,9 @@ def study_files(
     remark: Callable[[str], None] = lambda _: None,
     max_unpacked: int | None = None,
 ) -> Study:
+    from sunloop.logs import read_logs
+    from sunloop.logs.files.unpacking import MAX_UNPACKED_BYTES
     from sunloop_analytics.engine import Engine
-    from sunloop_gateway.logfile import read_logs
-    from sunloop_gateway.logfile.unpacking import MAX_UNPACKED_BYTES
 
     if any(map(weather.is_weather_file, paths)):
         if not experiment.takes_weather or len(paths) > 1:

@@ -6,13 +6,13 @@ import numpy as np
 
 from sunloop import corrections
 from sunloop.alerts import Episode
+from sunloop.logs import Logs
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.text import number
 from sunloop.times import iso, to_datetime
 from sunloop_analytics.offline import Analysis
 from sunloop_cli import terminal
-from sunloop_gateway.logfile import Logs
 
 _MOST_ROWS = 60
 _FOR_OTHERS_USE = (

@@ -4,11 +4,11 @@ import pytest
 import sunpeek_exampledata as graz
 from pytest import approx
 
+from sunloop.logs import read_logs
 from sunloop.plant import parse_plant
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE, parse_time
 from sunloop_analytics.engine import Engine
-from sunloop_gateway.logfile import read_logs
 from sunloop_gateway.simulator import Simulator
 from sunloop_gateway.simulator.circuits import TRUE_H
 from tests.support.paths import EXAMPLES

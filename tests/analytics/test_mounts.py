@@ -6,6 +6,7 @@ import sunpeek_exampledata as data
 from pytest import approx
 
 from sunloop.errors import InputError
+from sunloop.logs import read_logs
 from sunloop.physics import mount
 from sunloop.physics.arrays import trailing_mean
 from sunloop.physics.sky import View
@@ -14,7 +15,6 @@ from sunloop.plant.references import unused_keys
 from sunloop.series.lookup import effective_irradiance
 from sunloop.times import DAY, HOUR, MINUTE, parse_time
 from sunloop_analytics.engine import Engine
-from sunloop_gateway.logfile import read_logs
 from tests.support.rigs import LOOP, NOON, assert_same, example, results_of, simulated, small_plant, table
 
 TRACKER = 'tracking = "single_axis"\naxis_azimuth = 180\n'

@@ -6,6 +6,7 @@ import sunpeek_exampledata as graz
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sunloop.logs import read_logs
 from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, iso, parse_time
@@ -14,7 +15,6 @@ from sunloop_analytics.alerts.limits import hidden_limits
 from sunloop_analytics.alerts.rules import rules_off
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.storing.importing import Importer
-from sunloop_gateway.logfile import read_logs
 from sunloop_gateway.simulator import Fault, Simulator
 from tests.support.paths import outside_data
 from tests.support.rigs import LOOP, NOON, alerts_of, example, small_plant, table

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sunloop.errors import InputError
+from sunloop.logs import draft_sensors, read_logs
 from sunloop_gateway.drivers import mbus_records, mqtt, onewire, serial_lines, vbus_packets
-from sunloop_gateway.logfile import draft_sensors, read_logs
 from sunloop_gateway.spool import records
 from tests.support.devices import diemasol, mbus_frame, vbus_packet
 from tests.support.rigs import small_plant

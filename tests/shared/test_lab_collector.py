@@ -9,10 +9,10 @@ from pytest import approx
 
 from sunloop.errors import InputError
 from sunloop.lab import LackingError
+from sunloop.logs import read_logs
 from sunloop.plant import Correction
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE, parse_time
-from sunloop_gateway.logfile import read_logs
 from sunloop_gateway.simulator import Simulator
 from tests.support import graz_year
 from tests.support.lab import run, with_collector

@@ -7,11 +7,11 @@ from pytest import approx
 from sunloop.errors import InputError
 from sunloop.lab import LackingError
 from sunloop.lab.uncertainty import Uncertainty
+from sunloop.logs import read_logs
 from sunloop.plant import parse_plant
 from sunloop.series import unavailable
 from sunloop.table import Table
 from sunloop.times import DAY, parse_time
-from sunloop_gateway.logfile import read_logs
 from tests.support.lab import run
 from tests.support.lab_class import class_plant, class_readings
 from tests.support.paths import outside_data

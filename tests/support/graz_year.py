@@ -7,9 +7,9 @@ import numpy as np
 import sunpeek_exampledata
 
 from sunloop.lab import LackingError
+from sunloop.logs import read_logs
 from sunloop.table import Table
 from sunloop.times import HOUR, MINUTE, parse_time
-from sunloop_gateway.logfile import read_logs
 from tests.support.lab import run, with_collector
 from tests.support.rigs import example, results_of
 

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 
+from sunloop.logs import read_logs
 from sunloop.plant import parse_plant
 from sunloop.times import iso
-from sunloop_gateway.logfile import read_logs
 from tests.support.paths import outside_data
 from tests.support.rigs import analysed
 

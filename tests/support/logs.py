@@ -1,6 +1,6 @@
 """Small logs for tests."""
 
-from sunloop_gateway.logfile import read_logs
+from sunloop.logs import read_logs
 from tests.support.rigs import small_plant
 
 ONE_SENSOR = '[sensors]\nt = { unit = "degC" }\n'

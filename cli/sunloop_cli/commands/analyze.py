@@ -10,13 +10,13 @@ from sunloop.errors import InputError
 from sunloop_cli.options import Every, From, Json, LogFiles, Out, PlantFile, Timestamps, To
 
 if TYPE_CHECKING:
+    from sunloop.logs import Logs
     from sunloop.plant import Plant
-    from sunloop_gateway.logfile import Logs
 
 
 def read_with_progress(plant: "Plant", files: list[Path], preload_physics: bool = True) -> "Logs":
+    from sunloop.logs import read_logs
     from sunloop_cli import terminal
-    from sunloop_gateway.logfile import read_logs
 
     if preload_physics:  # polars parses the file on another core while pvlib loads
         threading.Thread(target=import_module, args=("pvlib",)).start()

@@ -25,7 +25,7 @@ def init(
         raise InputError("--follow needs --from, with the log to follow.")
     notes = []
     if source:
-        from sunloop_gateway.logfile import draft_plant
+        from sunloop.logs import draft_plant
 
         name = _id_from(out or source)
         draft = draft_plant(source, name, follow)

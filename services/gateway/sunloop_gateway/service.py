@@ -12,7 +12,7 @@ from sunloop.plant import Plant
 from sunloop.system.process import Worker
 from sunloop.times import iso
 from sunloop_gateway.clock import Clock, Machine
-from sunloop_gateway.log_sender import LogSender
+from sunloop_gateway.follow.sender import LogSender
 from sunloop_gateway.poller import Emit
 from sunloop_gateway.spool import Spool
 from sunloop_gateway.uplink import Uplink

@@ -12,7 +12,7 @@ from sunloop.times import MINUTE, SECOND, format_duration, iso, now_ms
 from sunloop_gateway.drivers.base import DeviceError, DeviceSettings, Driver, Interval, Logged, Sample
 
 if TYPE_CHECKING:
-    from sunloop_gateway.logfile.following import Follower
+    from sunloop_gateway.follow.follower import Follower
 
 _CLOCKS_AGREE_MS = 10 * MINUTE
 
@@ -59,7 +59,7 @@ class LogFile(Driver[FileSettings, Section]):
             self._follower.save()
 
     def _follow(self) -> "Follower":
-        from sunloop_gateway.logfile.following import Follower  # it loads polars, which other drivers do without
+        from sunloop_gateway.follow.follower import Follower  # it loads polars, which other drivers do without
 
         plant, data = self._plant, self.context.data
         state = data / f"{plant.id}.{self.name}.position.json" if data else None

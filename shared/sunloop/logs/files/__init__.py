@@ -1,0 +1,1 @@
+"""Opens a log as text."""

@@ -1,0 +1,1 @@
+"""Finds a log's form."""

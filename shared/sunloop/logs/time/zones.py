@@ -1,0 +1,165 @@
+"""Finds the time zone that a log states: in its times, in the header of its time column, or above the header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
+
+from sunloop.errors import InputError
+from sunloop.logs.errors import UnsettledError
+from sunloop.logs.preamble import Fact
+from sunloop.times import parse_zone
+
+# Hours east of UTC. An abbreviation with several meanings is settled by the plant's own zone.
+_HOURS: dict[str, tuple[float, ...]] = {
+    name: hours
+    for names, hours in {
+        "UTC GMT UT TU WET": (0,),
+        "CET MEZ WEST WAT BST": (1,),
+        "CEST MESZ EET SAST CAT": (2,),
+        "EEST MSK EAT": (3,),
+        "AWST SGT HKT": (8,),
+        "JST KST": (9,),
+        "ACST": (9.5,),
+        "AEST": (10,),
+        "ACDT": (10.5,),
+        "AEDT NCT": (11,),
+        "NZST": (12,),
+        "NZDT": (13,),
+        "ADT BRT": (-3,),
+        "EDT": (-4,),
+        "EST CDT": (-5,),
+        "MDT": (-6,),
+        "MST PDT": (-7,),
+        "PST AKDT": (-8,),
+        "AKST": (-9,),
+        "HST": (-10,),
+        "CST": (-6, 8),
+        "IST": (5.5, 1, 2),
+        "AST": (-4, 3),
+    }.items()
+    for name in names.split()
+}
+ABBREVIATION = "|".join(sorted(_HOURS, key=len, reverse=True))
+ZONE_NAME = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[A-Za-z_/+-]+\d*"
+_OFFSET = r"[+-] ?[01]?\d(?::?[0-5]\d)?(?!\d)"
+_MENTION = re.compile(
+    rf"(?P<name>{ZONE_NAME})|(?P<both>CET ?/ ?CEST|MEZ ?/ ?MESZ|CE\(S\)T|ME\(S\)Z)"
+    rf"|(?<![A-Za-z])(?:(?i:UTC|GMT) ?(?P<offset>{_OFFSET})|(?P<short>(?i:UTC|GMT)|{ABBREVIATION})(?![A-Za-z]))"
+    r"|(?P<universal>(?i:universal time))|(?P<standard>(?i:local standard time|normalzeit|winterzeit|normaltid))"
+)
+_ZONE_KEY = re.compile(
+    r"time ?_?zone|zeitzone|tidszon|fuseau|(?:utc|gmt).?offset|offset.(?:from.)?(?:utc|gmt)|^tz$", re.I
+)
+_ABOUT_TIME = re.compile(r"time|zeit|heure|horaire|tijd|\btid|stamp|\bdat(?:es?|um)\b", re.I)
+_LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
+# Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
+_UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A log's zone, and where it says so. [logfile] timezone overrides one that is not `binding`."""
+
+    zone: tzinfo | None = None
+    where: str = ""
+    binding: bool = True
+    unused: str = ""  # a mention of a zone that may or may not be that of the rows
+
+
+def abbreviated(name: str, home: tzinfo) -> timezone:
+    """The fixed offset of an abbreviation such as CEST. `home` is the plant's zone."""
+    seasons = [datetime(2025, month, 15, tzinfo=home) for month in (1, 7)]
+    if own := [season.utcoffset() for season in seasons if season.tzname() == name]:
+        return timezone(own[0] or timedelta())
+    meanings = [timedelta(hours=hours) for hours in _HOURS[name]]
+    fitting = meanings if len(meanings) == 1 else [each for each in meanings if each == _standard(home)]
+    if not fitting:
+        choices = [str(timezone(each)).removeprefix("UTC") for each in meanings]
+        raise UnsettledError(
+            f"its times are in {name}, which may be {' or '.join(choices)}. Under [logfile], set timezone to one.",
+            timezone=choices[0],
+        )
+    return timezone(fitting[0])
+
+
+def mentioned(text: str, home: tzinfo) -> tzinfo | None:
+    """The zone that some text names. A zone's name or an offset counts before an abbreviation."""
+    matches = list(_MENTION.finditer(text))
+    match = next((each for each in matches if each["name"] or each["offset"]), matches[0] if matches else None)
+    if match is None:
+        return None
+    if match["name"] or match["offset"]:
+        try:
+            zone = parse_zone(match["name"] or match["offset"].replace(" ", ""))
+        except InputError:
+            return None
+        # Windows labels a zone by its winter offset all year round, as in "(UTC+01:00) Amsterdam, Berlin".
+        label = re.search(r"\((?:UTC|GMT)[+-]\d\d:\d\d\) ?([A-Z].*)", text)
+        return _labelled(label[1], zone, home) if label else zone
+    if match["both"]:
+        return ZoneInfo("Europe/Berlin")
+    if match["standard"]:
+        return timezone(_standard(home))
+    return UTC if match["universal"] else abbreviated(match["short"].upper(), home)
+
+
+def stated(
+    example: str,
+    cell: str,
+    headers: Sequence[tuple[int, str]],
+    lines: Sequence[str],
+    facts: Sequence[Fact],
+    home: tzinfo,
+) -> Stated:
+    """The zone from a time as written, or a `cell` beside it, or its column's headers by line, or the lines above."""
+    name = re.search(ZONE_NAME, example)
+    if zone := mentioned(name[0] if name else cell, home) or _plain_offset(cell):
+        return Stated(zone, "named in the rows")
+    for line, header in headers:
+        if zone := mentioned(header, home):
+            return Stated(zone, f"named in the header on line {line}")
+    titles = " ".join(header for _, header in headers)
+    # An offset is what the rows were written with, even beside a zone's name. A "local" zone only describes the site.
+    keyed = [fact for fact in facts if _ZONE_KEY.search(fact.key)]
+    for fact in sorted(keyed, key=lambda fact: (bool(_LOCAL.search(fact.key)), "offset" not in fact.key.lower())):
+        if zone := mentioned(fact.value, home) or _plain_offset(fact.value):
+            if _LOCAL.search(titles) and zone.utcoffset(None) == timedelta():
+                break
+            return Stated(zone, f"given on line {fact.line}")
+    unused = ""
+    for number, text in enumerate(lines, 1):
+        if match := _MENTION.search(text):
+            about_rows = _ABOUT_TIME.search(text) and not re.search(r"\d:\d\d", text[: match.start()])
+            doubted = _LOCAL.search(titles + text) and not match["standard"]
+            if about_rows and not doubted and (zone := mentioned(text, home)):
+                return Stated(zone, f"given on line {number}")
+            unused = unused or f"line {number} mentions {match[0]}"
+    if re.search(r"\bLST\b", f"{titles} {' '.join(lines)}"):
+        return Stated(timezone(_standard(home)), "taking LST as the site's standard time", binding=False)
+    if _UTC_BY_CONVENTION.search(f"{titles} {example}"):
+        return Stated(UTC, "as is usual for this kind of file", binding=False)
+    return Stated(unused=unused)
+
+
+def _labelled(places: str, winter: tzinfo, home: tzinfo) -> tzinfo:
+    named = (
+        name for name in sorted(available_timezones()) if "/" in name and name.rpartition("/")[2] in places.split(", ")
+    )
+    return next((zone for zone in (home, *map(ZoneInfo, named)) if _standard(zone) == winter.utcoffset(None)), winter)
+
+
+def _standard(home: tzinfo) -> timedelta:
+    return min(datetime(2025, month, 15, tzinfo=home).utcoffset() or timedelta() for month in (1, 7))
+
+
+def _plain_offset(value: str) -> tzinfo | None:
+    """From "+01:00", or from a number of hours, minutes or seconds, which their sizes tell apart."""
+    if re.fullmatch(r"[+-](?:0\d|1[0-4]):?[0-5]\d", value):
+        return parse_zone(value)
+    if not (match := re.fullmatch(r"([+-]?\d+(?:[.,]\d+)?) ?[a-z]*", value)):
+        return None
+    number = float(match[1].replace(",", "."))
+    seconds = number * (3600 if abs(number) <= 14 else 60 if abs(number) <= 14 * 60 else 1)
+    return timezone(timedelta(seconds=seconds)) if abs(seconds) <= 14 * 3600 and seconds % 900 == 0 else None

@@ -1,0 +1,103 @@
+"""What `init --from` works out."""
+
+import re
+
+import pytest
+
+from sunloop.logs import draft_plant, read_logs
+from sunloop.plant import parse_plant
+from sunloop.times import HOUR, MINUTE, SECOND, iso
+from sunloop_gateway.probe import probe
+from tests.support.logs import write_log
+from tests.support.rigs import NOON, results_of
+
+
+def log_of(header, *rows, every=MINUTE, jitter=0):
+    return f"time;{header}\n" + "".join(
+        f"{iso(NOON + n * every + n % 2 * jitter)};{row}\n" for n, row in enumerate(rows)
+    )
+
+
+def drafted(tmp_path, content):
+    return parse_plant(draft_plant(write_log(tmp_path, content), "rig").text)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Collector (C);Outlet (C);T_in [°C];Flow l/min;Tank top (C);Ambient temp;Pump (%)",
+        "Température capteur;T départ (°C);T retour (°C);Débit (l/min);Ballon haut (°C);T extérieure (°C);Pompe (%)",
+        "T.Kollektor;Vorlauf in °C;Rücklauf/°C;Durchfluss [l/min];Speicher oben;Außentemperatur;Drehzahl [%]",
+        "Solfångare (°C);Framledning (°C);Retur (°C);flöde_l_min;Tank övre (°C);Utetemperatur;Pump (%)",
+    ],
+)
+def test_suggested_roles_are_valid_once_uncommented(tmp_path, header):
+    text = draft_plant(write_log(tmp_path, log_of(header, *["70;60;50;3;45;15;100"] * 3)), "rig").text
+    assert not parse_plant(text).loops
+    plant = parse_plant(re.sub(r"(?m)^# ", "", text))
+    loop = plant.loops["solar"]
+    roles = [
+        plant.collector.temperature,
+        loop.hot,
+        loop.cold,
+        loop.flow,
+        *plant.tank.sensors,
+        plant.site.air,
+        loop.pump,
+    ]
+    assert roles == list(plant.sensors)
+
+
+@pytest.mark.parametrize(
+    ("every", "jitter", "step"),
+    [(200, 0, SECOND), (7 * MINUTE, 0, 10 * MINUTE), (5 * MINUTE, -2 * SECOND, 5 * MINUTE), (3 * HOUR, 0, HOUR)],
+)
+def test_step_and_max_age_leave_no_step_empty(tmp_path, every, jitter, step):
+    plant = drafted(tmp_path, log_of("t [°C]", *range(20), every=every, jitter=jitter))
+    times = results_of(plant, read_logs(plant, [tmp_path / "log.csv"]).readings).times
+    assert plant.step == step and len(times) == (times[-1] - times[0]) // step + 1
+
+
+def test_a_slow_sensor_gets_its_own_max_age(tmp_path):
+    plant = drafted(tmp_path, log_of("a;b", *(f"1;{'' if n % 10 else 2}" for n in range(31))))
+    assert [sensor.max_age for sensor in plant.sensors.values()] == [2 * MINUTE, 12 * MINUTE]
+
+
+@pytest.mark.parametrize(
+    ("values", "per_row"),
+    [
+        ([1, 2, 3, 4], False),
+        ([0, 2, 5, 9, 0, 0, 3, 8, 12], False),
+        ([35.6, 0, 35.7, 0, 35.8], False),
+        ([900.2, 900.1, 900.2, 900.1, 900.3], False),
+        ([0, 0, 1, 3, 2, 0, 0], True),
+        ([0, 1, 0, 0, 1, 0, 1], True),
+    ],
+)
+def test_a_running_total_is_told_from_amounts(tmp_path, values, per_row):
+    sensor = drafted(tmp_path, log_of("heat (kWh)", *values)).sensors["heat"]
+    assert (sensor.counter, sensor.per_row) == (True, per_row)
+
+
+def test_sunlight_per_row_becomes_irradiance(tmp_path):
+    plant = drafted(tmp_path, "# 2. GHI. Global irradiation (Wh/m2)\n" + log_of("GHI", 10, 12))
+    assert read_logs(plant, [tmp_path / "log.csv"]).readings["ghi"].tolist() == [600, 720]
+
+
+def test_a_guess_is_marked_and_told(tmp_path):
+    draft = draft_plant(write_log(tmp_path, "time,t\n1/2/2026 2:00 PM,1\n1/2/2026 2:01 PM,1\n"), "rig")
+    assert 'date_order = "mdy"  # a guess' in draft.text and "date_order: a guess" in draft.notes[0]
+
+
+def test_any_header_stays_text(tmp_path):
+    header = 'a\\ "b" \x1b\x7f = 1 }'
+    plant = drafted(tmp_path, log_of(f"{header};time;note", "1;2;x"))
+    assert read_logs(plant, [tmp_path / "log.csv"]).readings.matrix().tolist() == [[1], [2]]
+
+
+def test_a_draft_can_follow_its_log(tmp_path):
+    (log := tmp_path / "roof [1].csv").write_text(
+        "time,Collector [°C]\n2026-06-21 12:00,60\n2026-06-21 12:01,61\n", "utf-8"
+    )
+    plant = parse_plant(draft_plant(log, "rig", follow=True).text)
+    assert probe(plant, None).values == {"collector": 61}
