@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from sunloop.errors import InputError
-from sunloop.lab import EXPERIMENTS, Experiment, LackingError, Study, hourly, weather
+from sunloop.lab import EXPERIMENTS, Experiment, LackingError, Study, hourly
 from sunloop.lab.experiment import MAX_STEPS
+from sunloop.lab.yearly import weather
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import EARLIEST_LOGGED_MS, LATEST_MS

@@ -38,7 +38,8 @@ def lab(
 
     from sunloop import export
     from sunloop.errors import InputError, refuse_together
-    from sunloop.lab import EXPERIMENTS, find_experiment, report
+    from sunloop.lab import EXPERIMENTS, find_experiment
+    from sunloop.lab.report import documents
     from sunloop_cli import inputs, terminal
     from sunloop_cli.lab_data import Choice
 
@@ -62,7 +63,7 @@ def lab(
     if worksheet and not out:
         raise InputError("--worksheet needs a file to write. Add --out worksheet.html.")
     if out:
-        export.format_of(out, report.FORMATS)
+        export.format_of(out, documents.FORMATS)
     if experiment.compares:  # a second plant file may follow the first
         others += [str(each) for each in files if each.suffix.lower() == ".toml"]
         files = [each for each in files if each.suffix.lower() != ".toml"]
@@ -81,7 +82,9 @@ def lab(
         terminal.say(f"Wrote {out}. The same command without --worksheet gives the answers.")
     else:
         _print_outcome(outcome)
-        terminal.say(f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table.")
+        terminal.say(
+            f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table."
+        )
 
 
 def _print_outcome(outcome: "Outcome") -> None:

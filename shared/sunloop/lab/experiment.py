@@ -10,9 +10,10 @@ from pydantic import ValidationError
 
 from sunloop import corrections
 from sunloop.errors import InputError
-from sunloop.lab import hourly, worksheet
+from sunloop.lab import hourly
 from sunloop.lab.findings import Findings, plain
-from sunloop.lab.report import write_report
+from sunloop.lab.report import worksheet
+from sunloop.lab.report.documents import write_report
 from sunloop.lab.study import Study as Study
 from sunloop.lab.study import series_matching
 from sunloop.plant import Plant

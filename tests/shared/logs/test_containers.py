@@ -19,7 +19,7 @@ import xlsxwriter
 from pytest import approx
 
 from sunloop.errors import InputError
-from sunloop.lab import weather
+from sunloop.lab.yearly import weather
 from sunloop.logs import draft_plant, read_logs
 from sunloop.plant import parse_plant
 from sunloop.times import HOUR, iso, parse_time

@@ -9,7 +9,7 @@ import jinja2
 from fastapi import APIRouter, FastAPI, HTTPException, Request
 from fastapi.responses import FileResponse, HTMLResponse, Response
 
-from sunloop.lab.report import plotly_script
+from sunloop.lab.report.documents import plotly_script
 
 router = APIRouter(include_in_schema=False)
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sunloop.lab import uncertainty, worksheet
-from sunloop.lab.blocks import total
+from sunloop.lab import uncertainty
+from sunloop.lab.analysis.blocks import total
+from sunloop.lab.analysis.pipes import report_pipes
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
-from sunloop.lab.pipes import report_pipes
 from sunloop.lab.plots import Plot, clock
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import Uncertainty, add, energy_shifts, light_shifts, scale, summarise
 from sunloop.plant import units
 from sunloop.plant.references import used_sensors

@@ -7,14 +7,22 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from sunloop.errors import InputError, suggest
-from sunloop.lab import collector_terms, offsets, uncertainty, worksheet
-from sunloop.lab.blocks import settled
-from sunloop.lab.collector_terms import USUAL_ETA0, heat_per_area_shifts, loss_shifts, measured_effective_light, terms
+from sunloop.lab import uncertainty
+from sunloop.lab.analysis import collector_terms, offsets
+from sunloop.lab.analysis.blocks import settled
+from sunloop.lab.analysis.collector_terms import (
+    USUAL_ETA0,
+    heat_per_area_shifts,
+    loss_shifts,
+    measured_effective_light,
+    terms,
+)
+from sunloop.lab.analysis.operating_points import find_operating_points
+from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
-from sunloop.lab.operating_points import find_operating_points
 from sunloop.lab.plots import Plot, clock
-from sunloop.lab.statistics import mean_with_margin
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import Uncertainty, add, light_shifts, summarise
 from sunloop.physics import collector as physics
 from sunloop.physics import sky

@@ -3,16 +3,18 @@
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab import collector_terms, operating_points, uncertainty, worksheet
-from sunloop.lab.blocks import total
-from sunloop.lab.collector_fit import PARAMETERS, CollectorFit, certified, fit_collector, steady_points
-from sunloop.lab.collector_fit import Points as Points
-from sunloop.lab.collector_fit import jumps as jumps
-from sunloop.lab.collector_fit import points as points
+from sunloop.lab import uncertainty
+from sunloop.lab.analysis import collector_terms, operating_points
+from sunloop.lab.analysis.blocks import total
+from sunloop.lab.analysis.collector_fit import PARAMETERS, CollectorFit, certified, fit_collector, steady_points
+from sunloop.lab.analysis.collector_fit import Points as Points
+from sunloop.lab.analysis.collector_fit import jumps as jumps
+from sunloop.lab.analysis.collector_fit import points as points
+from sunloop.lab.analysis.operating_points import LEAST_W_M2, OperatingPoints
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
-from sunloop.lab.operating_points import LEAST_W_M2, OperatingPoints
 from sunloop.lab.plots import Plot, clock
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import Uncertainty, add, heat_shifts, light_shifts, scale, summarise
 from sunloop.plant.fields import Duration, Section
 from sunloop.series import needs

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunloop.lab import worksheet
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.experiments import balance, collector, convection, cooldown, exchanger, tank
 from sunloop.lab.findings import Figure, Findings
 from sunloop.lab.plots import Plot
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import EXPLANATION, Uncertainty, add, scale
 from sunloop.plant import Plant
 from sunloop.text import quantity

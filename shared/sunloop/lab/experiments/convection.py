@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sunloop.lab import uncertainty, worksheet
-from sunloop.lab.blocks import average, settled, stretches
+from sunloop.lab import uncertainty
+from sunloop.lab.analysis.blocks import average, settled, stretches
+from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
-from sunloop.lab.statistics import mean_with_margin
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import Uncertainty, add, heat_shifts, loop_power, scale, sensor_shift
 from sunloop.plant import Plant
 from sunloop.plant.model import Convector

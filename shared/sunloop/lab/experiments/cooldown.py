@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab.blocks import settled, stretches
+from sunloop.lab.analysis.blocks import settled, stretches
+from sunloop.lab.analysis.statistics import Fit, least_squares, odd_ones, pooled
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
-from sunloop.lab.statistics import Fit, least_squares, odd_ones, pooled
 from sunloop.lab.uncertainty import EXPLANATION, Uncertainty, add, sensor_shift
 from sunloop.physics import tank as physics
 from sunloop.plant import Plant

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from sunloop.lab import worksheet
-from sunloop.lab.blocks import total
-from sunloop.lab.draws import find_draws
+from sunloop.lab.analysis.blocks import total
+from sunloop.lab.analysis.draws import find_draws
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.options import HotAboveCold
 from sunloop.lab.plots import Plot
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import HEAT_SERIES, Uncertainty, energy_shifts
 from sunloop.physics.tank import thermal_mass
 from sunloop.series import needs

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sunloop.lab import uncertainty, worksheet
-from sunloop.lab.blocks import average
+from sunloop.lab import uncertainty
+from sunloop.lab.analysis.blocks import average
+from sunloop.lab.analysis.steady import Periods, settled_periods
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
-from sunloop.lab.steady import Periods, settled_periods
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import Uncertainty, add, flow_shift, loop_power, sensor_shift, summarise
 from sunloop.physics import exchanger as physics
 from sunloop.plant import Plant

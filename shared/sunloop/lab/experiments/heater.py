@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from sunloop.lab.blocks import average
+from sunloop.lab.analysis.blocks import average
 from sunloop.lab.experiment import Experiment, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock

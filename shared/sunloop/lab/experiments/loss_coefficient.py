@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab.blocks import average
+from sunloop.lab.analysis.blocks import average
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab import site_weather
-from sunloop.lab.design import remounted
 from sunloop.lab.experiment import Experiment, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
+from sunloop.lab.yearly import site_weather
+from sunloop.lab.yearly.design import remounted
 from sunloop.physics import sky
 from sunloop.plant import Collector, Plant
 from sunloop.plant.fields import Section

@@ -3,13 +3,14 @@
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab import uncertainty, worksheet
-from sunloop.lab.blocks import Blocks, total
-from sunloop.lab.collector_terms import model_shifts
+from sunloop.lab import uncertainty
+from sunloop.lab.analysis.blocks import Blocks, total
+from sunloop.lab.analysis.collector_terms import model_shifts
+from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
-from sunloop.lab.statistics import mean_with_margin
+from sunloop.lab.report import worksheet
 from sunloop.lab.uncertainty import Uncertainty, summarise
 from sunloop.physics import collector as physics
 from sunloop.physics.arrays import delayed

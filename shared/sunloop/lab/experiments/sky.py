@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sunloop.lab import worksheet
-from sunloop.lab.blocks import Blocks, average, settled, total
+from sunloop.lab.analysis.blocks import Blocks, average, settled, total
+from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
-from sunloop.lab.statistics import mean_with_margin
+from sunloop.lab.report import worksheet
 from sunloop.physics import sky as physics
 from sunloop.physics.sun import behind_horizon
 from sunloop.series import needs

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sunloop.lab import worksheet
-from sunloop.lab.blocks import average, stretches
-from sunloop.lab.draws import find_draws
+from sunloop.lab.analysis.blocks import average, stretches
+from sunloop.lab.analysis.draws import find_draws
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
+from sunloop.lab.report import worksheet
 from sunloop.physics import tank as physics
 from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.series import needs

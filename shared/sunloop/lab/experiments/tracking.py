@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sunloop.lab import site_weather
-from sunloop.lab.design import remounted, too_small
 from sunloop.lab.experiment import Experiment, Study
 from sunloop.lab.findings import Findings
-from sunloop.lab.mount_yield import Options as Options
-from sunloop.lab.mount_yield import household, mount_yield, overheat_limit
 from sunloop.lab.plots import Plot, clock
-from sunloop.lab.site_weather import Weather
+from sunloop.lab.yearly import site_weather
+from sunloop.lab.yearly.design import remounted, too_small
+from sunloop.lab.yearly.mount_yield import Options as Options
+from sunloop.lab.yearly.mount_yield import household, mount_yield, overheat_limit
+from sunloop.lab.yearly.site_weather import Weather
 from sunloop.physics.arrays import ratio
 from sunloop.physics.sky import View
 from sunloop.plant import Collector

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunloop.lab import site_weather
-from sunloop.lab.design import SWEEPABLE, Options, design
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
-from sunloop.lab.site_weather import Weather
+from sunloop.lab.yearly import site_weather
+from sunloop.lab.yearly.design import SWEEPABLE, Options, design
+from sunloop.lab.yearly.site_weather import Weather
 from sunloop.physics import savings, water_heater
 from sunloop.physics.arrays import ratio
 from sunloop.physics.water_heater import Ledger, WaterHeater

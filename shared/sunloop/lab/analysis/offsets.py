@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sunloop.lab.blocks import settled
+from sunloop.lab.analysis.blocks import settled
+from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
-from sunloop.lab.statistics import mean_with_margin
 from sunloop.lab.uncertainty import capacity_rate
 from sunloop.physics.arrays import ratio
 from sunloop.plant import Plant

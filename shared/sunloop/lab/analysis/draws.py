@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunloop.lab.blocks import stretches, total
+from sunloop.lab.analysis.blocks import stretches, total
 from sunloop.lab.experiment import Study
 from sunloop.lab.plots import clock
 

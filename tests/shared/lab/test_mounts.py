@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 from sunloop.lab import EXPERIMENTS, Study
-from sunloop.lab.site_weather import read_weather
-from sunloop.lab.weather import weather_study
+from sunloop.lab.yearly.site_weather import read_weather
+from sunloop.lab.yearly.weather import weather_study
 from sunloop.physics import sky
 from sunloop.plant import Rows
 from sunloop.times import DAY, HOUR, MINUTE, parse_time

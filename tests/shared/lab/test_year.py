@@ -9,9 +9,10 @@ import pytest
 from pytest import approx
 
 from sunloop.errors import InputError
-from sunloop.lab import EXPERIMENTS, LackingError, Study, report
-from sunloop.lab.design import Options, design
-from sunloop.lab.weather import weather_study
+from sunloop.lab import EXPERIMENTS, LackingError, Study
+from sunloop.lab.report import documents
+from sunloop.lab.yearly.design import Options, design
+from sunloop.lab.yearly.weather import weather_study
 from sunloop.plant import Rows, Savings, parse_plant
 from sunloop.store import open_store
 from sunloop.table import Table
@@ -88,7 +89,7 @@ def test_there_is_no_payback_for_a_system_of_unknown_cost_or_one_that_saves_noth
 
 def test_the_currency_stays_text_and_no_price_is_built_in():
     marked = YEAR.run(part(typical(), savings=Savings(price=1, currency="<img src=x>")), {"sweep": "tilt=20,40"})
-    page = report.html(marked)
+    page = documents.html(marked)
     assert "<img src=x>" not in page and page.count("&lt;img src=x&gt;") == 2
     assert not {"saved_money", "saved_co2_kg"} & YEAR.run(part(typical(), savings=None), {}).results.keys()
 

@@ -6,9 +6,9 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from sunloop.lab.blocks import stretches
+from sunloop.lab.analysis.blocks import stretches
+from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.plots import clock
-from sunloop.lab.statistics import mean_with_margin
 from sunloop.lab.study import Study
 from sunloop.physics.arrays import Values, delayed, trailing_mean, trailing_sum, where_known
 from sunloop.plant import Plant

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunloop.lab.blocks import average
-from sunloop.lab.collector_terms import USUAL_ETA0, heat_per_area_shifts, measured_effective_light, model_shifts, terms
+from sunloop.lab.analysis.blocks import average
+from sunloop.lab.analysis.collector_terms import (
+    USUAL_ETA0,
+    heat_per_area_shifts,
+    measured_effective_light,
+    model_shifts,
+    terms,
+)
+from sunloop.lab.analysis.steady import Periods, Windows
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
-from sunloop.lab.steady import Periods, Windows
 from sunloop.lab.uncertainty import Uncertainty, add, capacity_rate, light_shifts, margins, summarise
 from sunloop.physics import collector as physics
 from sunloop.physics.arrays import ratio

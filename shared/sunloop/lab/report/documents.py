@@ -10,8 +10,8 @@ import orjson
 
 from sunloop import corrections, export
 from sunloop.lab.findings import Findings
+from sunloop.lab.report.worksheet import MOST_ROWS
 from sunloop.lab.study import Study
-from sunloop.lab.worksheet import MOST_ROWS
 from sunloop.series import catalogue
 from sunloop.text import number
 from sunloop.times import to_datetime
@@ -63,7 +63,7 @@ def html(outcome: Reportable) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = number
     plots = [plot for plot in outcome.findings.plots if plot.traces]
-    return environment.from_string(files("sunloop.lab").joinpath("report.html").read_text("utf-8")).render(
+    return environment.from_string(files("sunloop.lab.report").joinpath("report.html").read_text("utf-8")).render(
         experiment=outcome.experiment,
         study=outcome.study,
         findings=outcome.findings,

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab.design import household_system, too_small
 from sunloop.lab.options import HotAboveCold
-from sunloop.lab.site_weather import Weather
+from sunloop.lab.yearly.design import household_system, too_small
+from sunloop.lab.yearly.site_weather import Weather
 from sunloop.physics import collector as collector_physics
 from sunloop.physics import exergy, water_heater
 from sunloop.physics import tank as tank_physics

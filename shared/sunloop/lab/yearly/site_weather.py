@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sunloop.lab.blocks import Blocks
+from sunloop.lab.analysis.blocks import Blocks
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.physics import sky, sun, water_heater
 from sunloop.physics.arrays import JOULES_PER_KWH

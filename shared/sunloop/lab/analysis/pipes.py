@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sunloop.lab.blocks import total
+from sunloop.lab.analysis.blocks import total
+from sunloop.lab.analysis.steady import settled_periods
 from sunloop.lab.findings import Findings
-from sunloop.lab.steady import settled_periods
 from sunloop.lab.study import Study
 from sunloop.lab.uncertainty import Uncertainty, add, heat_shifts, scale, sensor_shift, summarise
 from sunloop.series import needs

@@ -7,8 +7,9 @@ from dataclasses import replace
 import fastexcel
 import pytest
 
-from sunloop.lab import EXPERIMENTS, report
+from sunloop.lab import EXPERIMENTS
 from sunloop.lab.findings import Findings
+from sunloop.lab.report import documents
 from tests.support.lab import run
 from tests.support.rigs import example, simulated
 
@@ -25,7 +26,7 @@ def contents(path):
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_a_worksheet_is_the_same_whatever_the_results(name, tmp_path, monkeypatch):
     (tmp_path / "plotly.js").write_text("")
-    monkeypatch.setattr(report, "plotly_script", lambda: tmp_path / "plotly.js")
+    monkeypatch.setattr(documents, "plotly_script", lambda: tmp_path / "plotly.js")
     results = simulated("noumea", "2026-03-01", 1)[2]
     outcome = run(name, example("noumea"), results.rows(slice(0, 1900)))
     # Every result is changed: the figures, the tables, the plots, the words, and each series that is computed.

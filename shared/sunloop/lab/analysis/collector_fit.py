@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunloop.lab.blocks import Blocks, settled
-from sunloop.lab.collector_terms import measured_effective_light, model_shifts, terms
-from sunloop.lab.operating_points import LEAST_W_M2, OperatingPoints
-from sunloop.lab.statistics import least_squares
+from sunloop.lab.analysis.blocks import Blocks, settled
+from sunloop.lab.analysis.collector_terms import measured_effective_light, model_shifts, terms
+from sunloop.lab.analysis.operating_points import LEAST_W_M2, OperatingPoints
+from sunloop.lab.analysis.statistics import least_squares
 from sunloop.lab.study import Study
 from sunloop.lab.uncertainty import Uncertainty
 from sunloop.table import Bools, Floats, Ints
