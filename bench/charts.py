@@ -4,7 +4,7 @@ from bench.tools import median_seconds, servers
 from sunloop.table import Table
 from sunloop.times import DAY, parse_time
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Simulator
 from tests.support.paths import EXAMPLES
 from tests.support.rigs import example

@@ -12,7 +12,7 @@ from sunloop_cli.lifetime import Service
 
 def analytics(plants: Sequence[Plant], broker: Broker, store_url: str, data: Path, settings: Settings) -> Service:
     from sunloop.store import open_store
-    from sunloop_analytics.alerts.targets import targets
+    from sunloop_analytics.alerts.notify.targets import targets
     from sunloop_analytics.service import Analytics
 
     addresses = targets(settings.notify.get_secret_value())

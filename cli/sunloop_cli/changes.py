@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 from sunloop.plant import Plant
 from sunloop.text import number
 from sunloop.times import iso, to_datetime
+from sunloop_analytics.imports.outcomes import ImportOutcome, RecomputeOutcome
 from sunloop_analytics.storing.ledger import Import, Span
-from sunloop_analytics.storing.outcomes import ImportOutcome, RecomputeOutcome
 from sunloop_analytics.storing.unit_history import converts, unit_of
 from sunloop_cli import terminal
 

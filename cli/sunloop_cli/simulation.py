@@ -10,7 +10,7 @@ from sunloop.plant import Plant
 from sunloop.store import StoreError, open_store, sources
 from sunloop.times import DAY, HOUR, local_midnight, now_ms, to_datetime
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Fault, Simulator
 from sunloop_gateway.simulator.weather import on_clear_day
 

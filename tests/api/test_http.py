@@ -14,7 +14,7 @@ from pytest import approx
 
 from sunloop.times import DAY, HOUR, parse_time
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_api import answers
 from sunloop_cli import notebook
 from tests.support.paths import EXAMPLES

@@ -11,7 +11,7 @@ from sunloop import runs
 from sunloop.table import Table
 from sunloop.times import HOUR
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_cli import notebook
 from tests.support.browser import chromium, watched_page
 from tests.support.commands import sunloop

@@ -14,7 +14,7 @@ from sunloop.plant import load_plant
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE, iso, now_ms, parse_time
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Simulator
 from tests.support.browser import chromium, watched_page
 from tests.support.paths import EXAMPLES

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from sunloop.times import HOUR, iso, parse_time
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Simulator
 from tests.support.browser import chromium, watched_page
 from tests.support.paths import EXAMPLES

@@ -13,7 +13,7 @@ from sunloop.series import SERIES
 from sunloop.store import open_store
 from sunloop.times import DAY, HOUR, MINUTE, iso, local_midnight, now_ms
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Simulator
 from sunloop_grafana.__main__ import generated
 from tests.support.commands import sunloop

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sunloop_analytics.storing.aside import AsideFile
+from sunloop_analytics.aside.file import AsideFile
 from sunloop_gateway.spool import Spool
 from tests.support.commands import Service
 from tests.support.counting_gateway import all_readings

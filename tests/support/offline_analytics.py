@@ -5,13 +5,13 @@ import time
 
 from sunloop.store import open_store
 from sunloop.times import LATEST_MS
-from sunloop_analytics.alerts.notifier import Notifier
+from sunloop_analytics.alerts.notify.notifier import Notifier
+from sunloop_analytics.alerts.notify.targets import Outcome
 from sunloop_analytics.alerts.pipeline import Conditions
-from sunloop_analytics.alerts.targets import Outcome
+from sunloop_analytics.aside.file import AsideFile, move_parked
 from sunloop_analytics.endpoint import PlantEndpoint, SharedParts
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.presence import Presence
-from sunloop_analytics.storing.aside import AsideFile, move_parked
 from tests.support.rigs import NOON
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sunloop.series import aggregation
 from sunloop.times import HOUR, LATEST_MS, MINUTE
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_analytics.storing.recorder import Recorder
 from tests.support.rigs import LOOP, assert_same, results_of
 

@@ -21,8 +21,8 @@ def aside(
 ) -> None:
     """Show, release or discard the readings that analytics has set aside."""
     from sunloop.times import iso
-    from sunloop_analytics.storing import waiting
-    from sunloop_analytics.storing.aside import EXPLANATIONS, AsideFile, Entry, Reason
+    from sunloop_analytics.aside import retry
+    from sunloop_analytics.aside.file import EXPLANATIONS, AsideFile, Entry, Reason
     from sunloop_cli import inputs, terminal
 
     refuse_together({"--release": release}, {"--discard": discard})
@@ -38,7 +38,7 @@ def aside(
         raise InputError(f'{plant.id} has no readings set aside as "{chosen[:40]}". {suggest(chosen, groups)}')
 
     def released(entry: Entry) -> list[Entry]:
-        moved = waiting.at_arrival(entry) if at_arrival else waiting.shifted(entry, offset)
+        moved = retry.at_arrival(entry) if at_arrival else retry.shifted(entry, offset)
         return [replace(moved, reason=Reason.RELEASED, doubted=False)]
 
     if release:

@@ -20,7 +20,7 @@ def backup(
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Write readings, runs, alerts and plant files into one archive."""
-    from sunloop_analytics.storing.archive import write_archive
+    from sunloop_analytics.backup.archive import write_archive
     from sunloop_cli import inputs, terminal
 
     if out.suffix.lower() != ".zip":
@@ -42,8 +42,8 @@ def restore(
 ) -> None:
     """Add what an archive holds to a store. Nothing there is overwritten."""
     from sunloop.store import open_store
-    from sunloop_analytics.storing import restoring
-    from sunloop_analytics.storing.archive import Archive
+    from sunloop_analytics.backup import restoring
+    from sunloop_analytics.backup.archive import Archive
     from sunloop_cli import inputs, terminal
     from sunloop_cli.commands.data import refuse_rejected
 

@@ -11,7 +11,7 @@ from sunloop_cli.options import DEFAULT_DATA, Data, From, Json, LogFiles, PlantF
 if TYPE_CHECKING:
     from sunloop.plant import Plant
     from sunloop.store import Rejected
-    from sunloop_analytics.storing.importing import Importer
+    from sunloop_analytics.imports.importer import Importer
 
 imports = typer.Typer(help="List imports, or take one back.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -29,7 +29,7 @@ def import_logs(
     from sunloop.store import open_store
     from sunloop.times import iso
     from sunloop_analytics.engine import Engine
-    from sunloop_analytics.storing.importing import Importer
+    from sunloop_analytics.imports.importer import Importer
     from sunloop_cli import changes, inputs, terminal
     from sunloop_cli.commands.analyze import read_with_progress
     from sunloop_gateway.replay import refuse_future
@@ -69,7 +69,7 @@ def undo_import(
 ) -> None:
     """Take an import back, and bring back what it replaced."""
     from sunloop_analytics.engine import Engine
-    from sunloop_analytics.storing.importing import Importer
+    from sunloop_analytics.imports.importer import Importer
     from sunloop_cli import changes, inputs, terminal
 
     plant = inputs.plant_from(plant_file)
@@ -95,7 +95,7 @@ def recompute(
     """Compute stored results again, after a plant file changed."""
     from sunloop.times import LATEST_MS
     from sunloop_analytics.engine import Engine
-    from sunloop_analytics.storing.importing import Importer
+    from sunloop_analytics.imports.importer import Importer
     from sunloop_cli import changes, inputs, terminal
 
     plant = inputs.plant_from(plant_file)

@@ -14,8 +14,8 @@ def check(plant_file: PlantFile) -> None:
     from sunloop.plant.alerts import RULES
     from sunloop.plant.references import unused_keys
     from sunloop.series import catalogue, unavailable
-    from sunloop_analytics.alerts.limits import hidden_limits
-    from sunloop_analytics.alerts.rules import rules_off
+    from sunloop_analytics.alerts.rules.limits import hidden_limits
+    from sunloop_analytics.alerts.rules.table import rules_off
     from sunloop_cli import inputs, terminal
 
     plant = inputs.plant_from(plant_file)

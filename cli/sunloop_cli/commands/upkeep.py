@@ -18,8 +18,8 @@ def test_alerts(
 ) -> None:
     """Send a trial notice to every address in SUNLOOP_NOTIFY."""
     from sunloop.system.settings import read_settings
-    from sunloop_analytics.alerts.notices import Notice
-    from sunloop_analytics.alerts.targets import targets
+    from sunloop_analytics.alerts.notify.notices import Notice
+    from sunloop_analytics.alerts.notify.targets import targets
     from sunloop_cli import inputs, terminal
 
     name = inputs.plant_from(plant_file).name if plant_file else "sunloop"

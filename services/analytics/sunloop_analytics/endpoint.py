@@ -26,15 +26,15 @@ from sunloop.system.clocks import steady_ms
 from sunloop.system.process import OnceLog, boot_id
 from sunloop.times import iso, now_ms
 from sunloop_analytics.alerts.manager import AlertManager
-from sunloop_analytics.alerts.notices import Notice
-from sunloop_analytics.alerts.notifier import Notifier
+from sunloop_analytics.alerts.notify.notices import Notice
+from sunloop_analytics.alerts.notify.notifier import Notifier
 from sunloop_analytics.alerts.pipeline import SHARED_THREADS, Conditions
+from sunloop_analytics.aside.file import AsideFile
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival, ArrivalSorter
 from sunloop_analytics.live.monitor import LiveMonitor
 from sunloop_analytics.live.presence import Presence
-from sunloop_analytics.storing.aside import AsideFile
 from sunloop_analytics.storing.writer import StoreWriter
 
 log = logging.getLogger(__name__)

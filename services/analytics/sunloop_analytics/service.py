@@ -18,19 +18,19 @@ from sunloop.system import disk
 from sunloop.system.process import Worker
 from sunloop.table import Table
 from sunloop.times import now_ms
-from sunloop_analytics.alerts import notices
-from sunloop_analytics.alerts.heartbeat import Heartbeat
-from sunloop_analytics.alerts.notifier import Notifier
+from sunloop_analytics.alerts.notify import notices
+from sunloop_analytics.alerts.notify.heartbeat import Heartbeat
+from sunloop_analytics.alerts.notify.notifier import Notifier
+from sunloop_analytics.alerts.notify.targets import Target
 from sunloop_analytics.alerts.pipeline import Conditions
-from sunloop_analytics.alerts.targets import Target
+from sunloop_analytics.aside.file import AsideFile, move_parked
 from sunloop_analytics.claim import PlantClaim
 from sunloop_analytics.endpoint import STATUS_EVERY_S, PlantEndpoint, SharedParts
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.presence import Presence
 from sunloop_analytics.scheduler import Scheduler
-from sunloop_analytics.storing.aside import AsideFile, move_parked
-from sunloop_analytics.storing.loop import StoreLoop
+from sunloop_analytics.store_loop import StoreLoop
 from sunloop_analytics.throttle import Throttle
 
 log = logging.getLogger(__name__)

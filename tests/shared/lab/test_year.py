@@ -18,7 +18,7 @@ from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_cli import notebook
 from sunloop_cli.studies import study_files
 from tests.support.commands import sunloop

@@ -3,7 +3,7 @@ import pytest
 from sunloop.store import open_store
 from sunloop.store.sources import MixedDataError
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from tests.support.rigs import NOON, STEADY, small_plant, table
 
 

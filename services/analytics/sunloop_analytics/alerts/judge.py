@@ -10,7 +10,7 @@ from sunloop.alerts import Episode
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import LATEST_MS, MINUTE
-from sunloop_analytics.alerts.rules import DATA_RULES, rules_off
+from sunloop_analytics.alerts.rules.table import DATA_RULES, rules_off
 from sunloop_analytics.alerts.signal import Change, Signal, Watch
 
 

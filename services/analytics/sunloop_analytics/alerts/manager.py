@@ -11,9 +11,9 @@ from sunloop.messaging.wire import AlertEvent, AlertsStatus, SilenceOrder
 from sunloop.plant import Plant
 from sunloop.store.interface import Document
 from sunloop.times import now_ms
-from sunloop_analytics.alerts import notices
 from sunloop_analytics.alerts.conversation import OVERHEAT, Conversation, Conversations, State, stage_of, thread_of
-from sunloop_analytics.alerts.notices import Notice
+from sunloop_analytics.alerts.notify import notices
+from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.alerts.signal import Change
 from sunloop_analytics.alerts.silences import Silences
 from sunloop_analytics.journal import Journal

@@ -7,8 +7,8 @@ from sunloop.messaging.messages import Row
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import LATEST_MS
-from sunloop_analytics.alerts import limits
 from sunloop_analytics.alerts.judge import Judge
+from sunloop_analytics.alerts.rules import limits
 from sunloop_analytics.alerts.signal import Change
 from sunloop_analytics.live.arrivals import Arrival
 

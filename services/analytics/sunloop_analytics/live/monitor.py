@@ -14,7 +14,7 @@ from sunloop.times import LATEST_MS, MINUTE, SECOND, iso, now_ms
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.pipeline import SUBJECTS, Conditions, PipelineWatch
-from sunloop_analytics.alerts.rules import rules_off
+from sunloop_analytics.alerts.rules.table import rules_off
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival

@@ -18,16 +18,16 @@ from sunloop.system.clocks import clock_base
 from sunloop.system.process import OnceLog
 from sunloop.table import Table
 from sunloop.times import EARLIEST_LOGGED_MS, LATEST_MS, now_ms
-from sunloop_analytics.alerts.history import History
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
+from sunloop_analytics.aside.file import AsideFile, Entry, Reason
+from sunloop_analytics.aside.overlap import split_overlap
+from sunloop_analytics.aside.retry import WaitingReadings
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.live.arrivals import LIVE_WITHIN_MS, Arrival, Timing
-from sunloop_analytics.storing.aside import AsideFile, Entry, Reason
-from sunloop_analytics.storing.overlap import split_overlap
+from sunloop_analytics.storing.alert_history import History
 from sunloop_analytics.storing.recorder import Computed, Recorder
 from sunloop_analytics.storing.rejected import RejectedFile
-from sunloop_analytics.storing.waiting import WaitingReadings
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import HOUR, LATEST_MS, MINUTE, iso
-from sunloop_analytics.storing.archive import Archive, write_archive
-from sunloop_analytics.storing.restoring import restore
+from sunloop_analytics.backup.archive import Archive, write_archive
+from sunloop_analytics.backup.restoring import restore
 from tests.support.record import assert_rollups_agree, importer, in_use, recorder, stored_results
 from tests.support.rigs import NOON, results_of, small_plant
 

@@ -8,8 +8,8 @@ from sunloop.plant import Plant
 from sunloop.store import DocumentRejectedError, Store, open_store
 from sunloop.store.interface import Document
 from sunloop.times import DAY, LATEST_MS
-from sunloop_analytics.alerts.history import History
 from sunloop_analytics.engine import Engine
+from sunloop_analytics.storing.alert_history import History
 from sunloop_analytics.storing.ledger import Import, Span, merged, read_imports
 from sunloop_analytics.storing.recorder import Computed, Recorder
 

@@ -12,7 +12,7 @@ import orjson
 
 from sunloop import __version__
 from sunloop.errors import InputError
-from sunloop_analytics.alerts.notices import Notice
+from sunloop_analytics.alerts.notify.notices import Notice
 
 _TIMEOUT_S = 10
 _REFUSES_THE_CONTENT = (400, 413, 415, 422)

@@ -11,10 +11,10 @@ from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, iso, parse_time
 from sunloop_analytics.alerts.judge import Judge
-from sunloop_analytics.alerts.limits import hidden_limits
-from sunloop_analytics.alerts.rules import rules_off
+from sunloop_analytics.alerts.rules.limits import hidden_limits
+from sunloop_analytics.alerts.rules.table import rules_off
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Fault, Simulator
 from tests.support.paths import outside_data
 from tests.support.rigs import LOOP, NOON, alerts_of, example, small_plant, table

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from sunloop.system.process import Worker
-from sunloop_analytics.alerts.targets import Outcome, WebAddress
+from sunloop_analytics.alerts.notify.targets import Outcome, WebAddress
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, cast
 from sunloop.store import Store, StoreError
 from sunloop.system.process import Worker
 from sunloop.times import now_ms
+from sunloop_analytics.aside.file import AsideFile
 from sunloop_analytics.scheduler import Scheduler
-from sunloop_analytics.storing.aside import AsideFile
 from sunloop_analytics.storing.writer import BULK_ROWS
 from sunloop_analytics.throttle import Throttle
 

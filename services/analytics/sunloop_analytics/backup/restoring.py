@@ -12,9 +12,9 @@ from sunloop.store.interface import FOR_GOOD, LIVE, Collection
 from sunloop.store.sources import mark_source, refuse_mixing
 from sunloop.table import Ints, Table
 from sunloop.times import DAY, LATEST_MS
+from sunloop_analytics.backup.archive import Archive, Entry, Piece
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.archive import Archive, Entry, Piece
-from sunloop_analytics.storing.importing import Importer
+from sunloop_analytics.imports.importer import Importer
 from sunloop_analytics.storing.ledger import Span, Units, change_live_units, merged, read_imports, read_ledger
 from sunloop_analytics.storing.unit_history import Periods, places, with_unit
 from sunloop_analytics.storing.view import ReadingView, aligned, count, masked, outside_gaps

@@ -5,7 +5,7 @@ import numpy as np
 from sunloop import validation
 from sunloop.plant import Plant
 from sunloop.table import Table
-from sunloop_analytics.alerts import controller
+from sunloop_analytics.alerts.rules import controller
 
 UNKNOWN = "Check that the pump runs and the loop has pressure, then draw heat from the tank or cover the collector."
 _LOW_PRESSURE = (

@@ -6,7 +6,7 @@ from sunloop.plant import Plant
 from sunloop.series.lookup import sensor_or_constant, solar_series
 from sunloop.table import Bools, Floats, Table, blank
 from sunloop.times import HOUR
-from sunloop_analytics.alerts.windows import happened_within
+from sunloop_analytics.alerts.rules.windows import happened_within
 
 RESTART_BELOW_K = 5  # a controller that stopped for a full tank may wait until the tank has cooled by this much
 STILL_LEAD_K = 25  # a pumped collector that is further above the tank than this is hardly being cooled

@@ -11,11 +11,11 @@ from sunloop.store import Rejected, Store
 from sunloop.store.sources import mark_source
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, LATEST_MS, now_ms
-from sunloop_analytics.alerts.history import History
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing import import_alerts
+from sunloop_analytics.imports import import_alerts
+from sunloop_analytics.imports.outcomes import ImportOutcome, RecomputeOutcome
+from sunloop_analytics.storing.alert_history import History
 from sunloop_analytics.storing.ledger import Import, Span, Units, change_live_units, merged, read_imports
-from sunloop_analytics.storing.outcomes import ImportOutcome, RecomputeOutcome
 from sunloop_analytics.storing.recorder import Computed
 from sunloop_analytics.storing.results import PIECE_ROWS, ResultWriter, Updated
 from sunloop_analytics.storing.unit_history import stated, with_unit

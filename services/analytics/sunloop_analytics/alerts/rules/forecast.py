@@ -10,9 +10,9 @@ from sunloop.physics.sky import View
 from sunloop.plant import Collector, Plant, Site
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import DAY, HOUR, MINUTE, to_datetime
-from sunloop_analytics.alerts import controller
+from sunloop_analytics.alerts.rules import controller
+from sunloop_analytics.alerts.rules.windows import earlier
 from sunloop_analytics.alerts.signal import Signal
-from sunloop_analytics.alerts.windows import earlier
 
 _PAST_MS = HOUR
 _LOST_W_M2 = 400  # about what a hot collector loses, so only light above this charges the tank

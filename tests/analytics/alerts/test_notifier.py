@@ -1,9 +1,9 @@
 import pytest
 
 from sunloop.errors import InputError
-from sunloop_analytics.alerts.notices import Notice
-from sunloop_analytics.alerts.notifier import MOST_QUEUED, Notifier
-from sunloop_analytics.alerts.targets import targets
+from sunloop_analytics.alerts.notify.notices import Notice
+from sunloop_analytics.alerts.notify.notifier import MOST_QUEUED, Notifier
+from sunloop_analytics.alerts.notify.targets import targets
 from sunloop_analytics.journal import Journal
 from tests.support.peers import Webhook
 

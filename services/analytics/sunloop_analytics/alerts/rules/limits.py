@@ -10,9 +10,9 @@ from sunloop.physics.arrays import delayed
 from sunloop.plant import Plant
 from sunloop.table import Bools, Floats, Ints, Table
 from sunloop.times import MINUTE
-from sunloop_analytics.alerts import causes, controller
+from sunloop_analytics.alerts.rules import causes, controller
+from sunloop_analytics.alerts.rules.windows import happened_within
 from sunloop_analytics.alerts.signal import Signal
-from sunloop_analytics.alerts.windows import happened_within
 
 _SLOPE_OVER_MS = 5 * MINUTE
 _QUIET_AFTER_OVERHEAT_MS = 10 * MINUTE

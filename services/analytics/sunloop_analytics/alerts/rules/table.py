@@ -8,7 +8,7 @@ from sunloop.plant.alerts import RULES
 from sunloop.series import needs
 from sunloop.series.needs import Lacks, either, keys
 from sunloop.table import Table
-from sunloop_analytics.alerts import diagnoses, forecast, limits
+from sunloop_analytics.alerts.rules import diagnoses, forecast, limits
 from sunloop_analytics.alerts.signal import Signal
 
 

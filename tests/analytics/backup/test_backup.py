@@ -14,8 +14,8 @@ from sunloop.store import open_store
 from sunloop.store.sources import MixedDataError, is_simulated
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, now_ms
-from sunloop_analytics.storing.archive import Archive, write_archive
-from sunloop_analytics.storing.restoring import restore
+from sunloop_analytics.backup.archive import Archive, write_archive
+from sunloop_analytics.backup.restoring import restore
 from tests.support.record import Interrupted, Killed, alerts, assert_holds, importer, in_use, recorder, stored_results
 from tests.support.rigs import LOOP, NOON, STEADY, assert_same, plant_text, small_plant, table
 

@@ -9,7 +9,7 @@ from sunloop.messaging.bus import Broker
 from sunloop.store import open_store
 from sunloop.times import DAY, HOUR, MINUTE, iso, parse_time
 from sunloop_analytics import service
-from sunloop_analytics.alerts.targets import targets
+from sunloop_analytics.alerts.notify.targets import targets
 from tests.support import house
 from tests.support.offline_analytics import Clocks
 from tests.support.peers import Client, Webhook

@@ -10,8 +10,8 @@ from functools import partial
 from sunloop.messaging.wire import AddressStatus
 from sunloop.system.process import Worker
 from sunloop.times import iso, now_ms
-from sunloop_analytics.alerts.notices import Notice
-from sunloop_analytics.alerts.targets import Outcome, Target
+from sunloop_analytics.alerts.notify.notices import Notice
+from sunloop_analytics.alerts.notify.targets import Outcome, Target
 from sunloop_analytics.journal import Journal
 
 log = logging.getLogger(__name__)

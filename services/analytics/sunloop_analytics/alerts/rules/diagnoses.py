@@ -10,9 +10,9 @@ from sunloop.plant import Plant
 from sunloop.series.lookup import pipe_loss_before_meter, sensor_or_constant, solar_series
 from sunloop.table import Floats, Table
 from sunloop.times import MINUTE, format_duration
-from sunloop_analytics.alerts import controller
+from sunloop_analytics.alerts.rules import controller
+from sunloop_analytics.alerts.rules.windows import earlier, happened_within, held_for
 from sunloop_analytics.alerts.signal import Signal
-from sunloop_analytics.alerts.windows import earlier, happened_within, held_for
 
 _STEADY_MS = 10 * MINUTE
 _BRIGHT_W_M2 = 500

@@ -7,7 +7,7 @@ from sunloop.messaging.messages import CLOCK_TOLERANCE_MS, MAX_FUTURE_MS
 from sunloop.plant import Plant
 from sunloop.system.clocks import clock_base
 from sunloop.times import EARLIEST_MS
-from sunloop_analytics.storing.aside import EXPLANATIONS, AsideFile, Entry, Reason
+from sunloop_analytics.aside.file import EXPLANATIONS, AsideFile, Entry, Reason
 
 _LOOK_EVERY_S = 1
 _NEEDS_A_PERSON = (Reason.UNKNOWN_SENSOR, Reason.MISDATED, Reason.OVERLAP, Reason.MIXED, Reason.FAULT)

@@ -17,8 +17,8 @@ from sunloop.alerts import Episode
 from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import DAY, LATEST_MS, MINUTE, parse_time
-from sunloop_analytics.storing.archive import Archive, write_archive
-from sunloop_analytics.storing.restoring import restore
+from sunloop_analytics.backup.archive import Archive, write_archive
+from sunloop_analytics.backup.restoring import restore
 from tests.support.paths import ROOT
 from tests.support.record import Interrupted, Killed, alerts, importer, in_use, recorder, stored_results
 from tests.support.rigs import LOOP, NOON, STEADY, assert_same, small_plant, table

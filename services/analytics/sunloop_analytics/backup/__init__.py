@@ -1,0 +1,1 @@
+"""Backs a plant's record up, and restores it."""

@@ -1,0 +1,1 @@
+"""Imports logs, and undoes imports."""
