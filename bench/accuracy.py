@@ -6,7 +6,7 @@ import sunpeek_exampledata as graz
 from sunloop.lab import EXPERIMENTS
 from sunloop.logs import read_logs
 from sunloop.times import parse_time
-from sunloop_cli.studies import study_files
+from sunloop_analytics.studies import study_files
 from sunloop_gateway.simulator.circuits import TRUE_H
 from tests.support import graz_year
 from tests.support.recovery import recover_parameters, recover_with_bias

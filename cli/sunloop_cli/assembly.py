@@ -23,8 +23,8 @@ def analytics(plants: Sequence[Plant], broker: Broker, store_url: str, data: Pat
 def api(
     plants: Sequence[Plant], broker: Broker | None, store_url: str, listener: socket.socket, settings: Settings
 ) -> Service:
+    from sunloop_analytics.studies import study_upload
     from sunloop_api.app import Api, create_app
-    from sunloop_cli.studies import study_upload
 
     return Api(create_app(plants, store_url, broker, settings, study_upload), listener)
 

@@ -10,8 +10,8 @@ from sunloop.lab import Experiment, Study
 from sunloop.plant import Plant
 from sunloop.store import Store, queries
 from sunloop.times import iso
+from sunloop_analytics.studies import study_files
 from sunloop_cli import inputs, terminal
-from sunloop_cli.studies import study_files
 
 _LOG_SUFFIXES = (".csv", ".txt", ".xlsx", ".log", ".gz")
 

@@ -12,11 +12,11 @@ import pytest
 from pydantic import TypeAdapter
 from pytest import approx
 
+from sunloop import notebook
 from sunloop.times import DAY, HOUR, parse_time
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.imports.importer import Importer
 from sunloop_api import answers
-from sunloop_cli import notebook
 from tests.support.paths import EXAMPLES
 from tests.support.peers import Client
 from tests.support.rigs import LOOP, STEADY, example, plant_file, simulated, small_plant, table

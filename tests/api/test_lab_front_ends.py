@@ -7,12 +7,11 @@ import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
-from sunloop import runs
+from sunloop import notebook, runs
 from sunloop.table import Table
 from sunloop.times import HOUR
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.imports.importer import Importer
-from sunloop_cli import notebook
 from tests.support.browser import chromium, watched_page
 from tests.support.commands import sunloop
 from tests.support.lab_class import BODY, START, class_plant

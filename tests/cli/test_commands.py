@@ -12,7 +12,8 @@ import pytest
 import sunpeek_exampledata as graz
 from pytest import approx
 
-from sunloop_cli import notebook, simulation
+from sunloop import notebook
+from sunloop_cli import simulation
 from tests.support.commands import Service, sunloop
 from tests.support.paths import EXAMPLES
 from tests.support.peers import Client

@@ -39,4 +39,6 @@ MOVED = {
     "sunloop_cli.commands.data:export_results": "sunloop_cli.commands.export:export_results",
     "sunloop_cli.commands.data:read_with_progress": "sunloop_cli.commands.analyze:read_with_progress",
     "sunloop_cli.commands.plant:init": "sunloop_cli.commands.init:init",
+    "sunloop_cli.notebook": "sunloop.notebook",
+    "sunloop_cli.studies": "sunloop_analytics.studies",
 }

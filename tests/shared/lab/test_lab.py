@@ -17,7 +17,7 @@ from sunloop.lab import EXPERIMENTS, LackingError, Study
 from sunloop.lab.experiments.collector import jumps
 from sunloop.plant import Plant
 from sunloop.times import HOUR, parse_time
-from sunloop_cli.studies import study_files
+from sunloop_analytics.studies import study_files
 from tests.support.lab import run
 from tests.support.paths import EXAMPLES
 from tests.support.recovery import TRUTH, recover_parameters, recover_with_bias

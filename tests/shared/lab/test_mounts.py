@@ -15,7 +15,7 @@ from sunloop.lab.yearly.weather import weather_study
 from sunloop.physics import sky
 from sunloop.plant import Rows
 from sunloop.times import DAY, HOUR, MINUTE, parse_time
-from sunloop_cli.studies import study_files
+from sunloop_analytics.studies import study_files
 from tests.support.lab import run, with_collector
 from tests.support.paths import EXAMPLES
 from tests.support.rigs import example, simulated, table

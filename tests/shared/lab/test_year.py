@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from sunloop import notebook
 from sunloop.errors import InputError
 from sunloop.lab import EXPERIMENTS, LackingError, Study
 from sunloop.lab.report import documents
@@ -19,8 +20,7 @@ from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.imports.importer import Importer
-from sunloop_cli import notebook
-from sunloop_cli.studies import study_files
+from sunloop_analytics.studies import study_files
 from tests.support.commands import sunloop
 from tests.support.lab import run, with_collector
 from tests.support.paths import EXAMPLES

@@ -1,4 +1,4 @@
-"""Log files as an experiment's study: the gateway's reader, then analytics' engine."""
+"""Log files as an experiment's study: the log reader, then the engine."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path

@@ -24,7 +24,7 @@ from sunloop.table import Table
 from sunloop.times import HOUR
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.offline import Analysis
-from sunloop_cli.studies import study_files
+from sunloop_analytics.studies import study_files
 
 __all__ = ["from_files", "from_server", "run_experiment"]
 
