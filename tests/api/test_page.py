@@ -234,7 +234,7 @@ def test_the_energy_flows_close_and_count_a_measured_pipe_loss_once(page):
         """async (data) => {
           const rig = { solar: "solar", has: (name) => name in data.totals };
           rig.plant = { loops: { solar: { role: "solar" }, tap: { role: "load" }, boiler: { role: "auxiliary" } } };
-          return (await import("/web/sankey.js")).energyFlows(rig, data);
+          return (await import("/web/charts/sankey.js")).energyFlows(rig, data);
         }""",
         {
             "from": "2026-06-01T00:00Z",

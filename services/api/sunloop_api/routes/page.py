@@ -24,7 +24,8 @@ def add_to(app: FastAPI) -> None:
 
 @cache
 def _files() -> dict[str, bytes]:
-    return {file.name: file.read_bytes() for file in sorted(_WEB.iterdir()) if file.suffix in _TYPES}
+    found = (file for file in sorted(_WEB.rglob("*")) if file.suffix in _TYPES)
+    return {file.relative_to(_WEB).as_posix(): file.read_bytes() for file in found}
 
 
 @cache
@@ -47,7 +48,7 @@ async def index() -> HTMLResponse:
 
 @router.get("/web/{path:path}")
 async def web_file(path: str) -> Response:
-    version, _, name = path.rpartition("/")
+    version, _, name = ("", "", path) if path in _files() else path.partition("/")
     if name not in _files():
         raise HTTPException(404, "The page has no such file.")
     headers = {"Cache-Control": "private, max-age=31536000, immutable"} if version == _version() else None

@@ -1,13 +1,13 @@
 // Shows the view that the address names: #/ for all rigs, #/?view=wall for the hallway, #/RIG[/TAB]?… for one.
 
-import { keepToken } from "./api.js";
-import { h, notice, put } from "./dom.js";
-import { newLife } from "./life.js";
-import { overview } from "./overview.js";
-import { rigView } from "./rig.js";
-import { changes, connect, link, rigs } from "./rigs.js";
-import { amended, currentRoute } from "./route.js";
-import { wall } from "./wall.js";
+import { keepToken } from "./core/api.js";
+import { h, notice, put } from "./core/dom.js";
+import { newLife } from "./core/life.js";
+import { overview } from "./views/overview.js";
+import { rigView } from "./views/rig.js";
+import { changes, connect, link, rigs } from "./core/rigs.js";
+import { amended, currentRoute } from "./core/route.js";
+import { wall } from "./views/wall.js";
 
 const main = document.getElementById("view");
 let shown = { key: null };

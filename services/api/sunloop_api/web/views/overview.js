@@ -1,11 +1,11 @@
 // All rigs at a glance.
 
 import { alertTitle } from "./active-alert.js";
-import { h, put, refresh, s } from "./dom.js";
-import { MISSING, money, quantity } from "./format.js";
-import { getSeries } from "./history.js";
-import { link, rigs } from "./rigs.js";
-import { href } from "./route.js";
+import { h, put, refresh, s } from "../core/dom.js";
+import { MISSING, money, quantity } from "../core/format.js";
+import { getSeries } from "../core/history.js";
+import { link, rigs } from "../core/rigs.js";
+import { href } from "../core/route.js";
 import { schematic } from "./schematic.js";
 
 const MOST_SCHEMATICS = 4;

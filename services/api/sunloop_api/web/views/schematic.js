@@ -1,9 +1,9 @@
 // A rig drawn from its plant file: sky, collector, layered tank and each loop, with live values.
 
-import { put, s } from "./dom.js";
+import { put, s } from "../core/dom.js";
 import { collectorNotes, collectorShape, exchangerSymbol, LINE, loopNotes } from "./fittings.js";
-import { MISSING, quantity, words } from "./format.js";
-import { short } from "./plot.js";
+import { MISSING, quantity, words } from "../core/format.js";
+import { short } from "../charts/plot.js";
 
 const TANK = { left: 164, right: 244, top: 150 };
 const ROW = 104;

@@ -1,8 +1,8 @@
 // Tiles of live figures. Each opens its meaning and its equation, with the present numbers put in.
 
-import { get } from "./api.js";
-import { dialog, h, put } from "./dom.js";
-import { MISSING, quantity, wallClock } from "./format.js";
+import { get } from "../core/api.js";
+import { dialog, h, put } from "../core/dom.js";
+import { MISSING, quantity, wallClock } from "../core/format.js";
 
 const MOST_MAIN = 11;
 const UNCERTAIN = /\.(power|ua)_(w|w_k)$/;

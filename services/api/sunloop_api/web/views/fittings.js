@@ -1,7 +1,7 @@
 // The parts of the schematic that only some rigs have: tubes, rows, a tracker, measured pipes and heat exchangers.
 
-import { s } from "./dom.js";
-import { quantity } from "./format.js";
+import { s } from "../core/dom.js";
+import { quantity } from "../core/format.js";
 
 export const LINE = 17;
 const TURNING_ARROW = "M48 143q18 12 36 0M48 143l3 6M48 143h7M84 143l-3 6M84 143h-7";

@@ -1,7 +1,7 @@
 // Where the energy went: from sunlight and other sources, through the tank, to loads and losses.
 
-import { s } from "./dom.js";
-import { quantity, words } from "./format.js";
+import { s } from "../core/dom.js";
+import { quantity, words } from "../core/format.js";
 import { label, short } from "./plot.js";
 
 const LOSSES = [["collector.optical_loss_w", "Not absorbed"], ["collector.thermal_loss_w", "Collector loss"],

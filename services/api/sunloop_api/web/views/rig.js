@@ -2,16 +2,16 @@
 
 import { activeAlerts } from "./active-alert.js";
 import { alertsTab } from "./alerts.js";
-import { change } from "./api.js";
+import { change } from "../core/api.js";
 import { charts } from "./charts.js";
-import { h, notice, put, refresh } from "./dom.js";
+import { h, notice, put, refresh } from "../core/dom.js";
 import { exploreTab } from "./explore.js";
 import { allFigures, mainFigures } from "./figures.js";
-import { wallClock } from "./format.js";
+import { wallClock } from "../core/format.js";
 import { healthTab } from "./health.js";
 import { labTab } from "./lab.js";
 import { chips, unheardNotice } from "./overview.js";
-import { currentRoute, href } from "./route.js";
+import { currentRoute, href } from "../core/route.js";
 import { schematic } from "./schematic.js";
 
 const TABS = {

@@ -1,11 +1,11 @@
 // A rig's past alerts, and silencing them.
 
 import { alertNames, alertText, alertTitle } from "./active-alert.js";
-import { change, get } from "./api.js";
-import { field, h, notice, put, refresh } from "./dom.js";
-import { stamp, wallClock, words } from "./format.js";
-import { now } from "./rigs.js";
-import { href } from "./route.js";
+import { change, get } from "../core/api.js";
+import { field, h, notice, put, refresh } from "../core/dom.js";
+import { stamp, wallClock, words } from "../core/format.js";
+import { now } from "../core/rigs.js";
+import { href } from "../core/route.js";
 
 const MOST_LISTED = 200;
 

@@ -1,13 +1,13 @@
 // The charts of the Live tab, for the span in the address. Dragging over one fetches finer data for all.
 
-import { get } from "./api.js";
-import { BALANCE, kindsFor } from "./chart-kinds.js";
-import { h, put } from "./dom.js";
-import { followSpan, getBands, getSeries } from "./history.js";
-import { canvas, key } from "./plot.js";
+import { get } from "../core/api.js";
+import { BALANCE, kindsFor } from "../charts/chart-kinds.js";
+import { h, put } from "../core/dom.js";
+import { followSpan, getBands, getSeries } from "../core/history.js";
+import { canvas, key } from "../charts/plot.js";
 import { rangePicker } from "./range.js";
-import { href } from "./route.js";
-import { bandKey, Cursor, timeChart } from "./time-chart.js";
+import { href } from "../core/route.js";
+import { bandKey, Cursor, timeChart } from "../charts/time-chart.js";
 
 const DAY = 86400e3;
 

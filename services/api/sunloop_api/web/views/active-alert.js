@@ -1,13 +1,13 @@
 // An alert that is going on: its chart, likely cause and forecast, and the button that acknowledges it.
 
-import { change, get } from "./api.js";
-import { tankNames, temperatureNames } from "./chart-kinds.js";
-import { h, put, refresh } from "./dom.js";
-import { quantity, wallClock, words } from "./format.js";
-import { getSeries } from "./history.js";
-import { newLife } from "./life.js";
-import { now, SIGNS } from "./rigs.js";
-import { timeChart } from "./time-chart.js";
+import { change, get } from "../core/api.js";
+import { tankNames, temperatureNames } from "../charts/chart-kinds.js";
+import { h, put, refresh } from "../core/dom.js";
+import { quantity, wallClock, words } from "../core/format.js";
+import { getSeries } from "../core/history.js";
+import { newLife } from "../core/life.js";
+import { now, SIGNS } from "../core/rigs.js";
+import { timeChart } from "../charts/time-chart.js";
 
 const [MINUTE, HOUR] = [60e3, 3600e3];
 const FORECASTS = ["overheat_expected", "overheat_soon"];

@@ -1,8 +1,8 @@
 // The charts of the Live tab. `names` are the series that one wants. One with a `draw` returns a picture for a
 // canvas, alone or as `{ picture, key }`, or words for why there is none; the others are drawn against time.
 
-import { s } from "./dom.js";
-import { words } from "./format.js";
+import { s } from "../core/dom.js";
+import { words } from "../core/format.js";
 import { axes, colour, endLabels, label, labelRoom, LETTER, line, roundScale, short } from "./plot.js";
 import { flowNames, heatNames, sankey } from "./sankey.js";
 import { sunPath } from "./sun-path.js";

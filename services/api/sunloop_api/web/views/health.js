@@ -1,9 +1,9 @@
 // For whoever looks after the rig: would an overheat be seen, and would anyone be told?
 
-import { change, get } from "./api.js";
-import { h, notice, put, refresh } from "./dom.js";
-import { age, MISSING, quantity, wallClock, words } from "./format.js";
-import { now } from "./rigs.js";
+import { change, get } from "../core/api.js";
+import { h, notice, put, refresh } from "../core/dom.js";
+import { age, MISSING, quantity, wallClock, words } from "../core/format.js";
+import { now } from "../core/rigs.js";
 
 const SIGNS = { good: "✓", warning: "▲", critical: "✕", muted: "○" };
 const KINDS = { http: "Webhook", https: "Webhook", mailto: "Mail", mailtos: "Mail" };

@@ -1,10 +1,10 @@
 // Picks an experiment and its data, and shows the results with links to the report.
 
-import { address, get, request, save } from "./api.js";
-import { field, h, notice, put } from "./dom.js";
-import { wallClock, words } from "./format.js";
-import { now, rigs } from "./rigs.js";
-import { amended, currentRoute, span } from "./route.js";
+import { address, get, request, save } from "../core/api.js";
+import { field, h, notice, put } from "../core/dom.js";
+import { wallClock, words } from "../core/format.js";
+import { now, rigs } from "../core/rigs.js";
+import { amended, currentRoute, span } from "../core/route.js";
 import { runsCard } from "./runs.js";
 
 function optionField({ name, help, default: usual }) {

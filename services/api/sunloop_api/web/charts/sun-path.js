@@ -1,6 +1,6 @@
 // The sky seen from above: the rim is the horizon, and the middle is overhead.
 
-import { s } from "./dom.js";
+import { s } from "../core/dom.js";
 import { colour, label } from "./plot.js";
 import { dayAndMonth } from "./time-chart.js";
 

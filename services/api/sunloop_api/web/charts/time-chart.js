@@ -1,7 +1,7 @@
 // Series against time. Charts that are given the same Cursor point at the same moment and the same span.
 
-import { h, put, s } from "./dom.js";
-import { inZone, quantity } from "./format.js";
+import { h, put, s } from "../core/dom.js";
+import { inZone, quantity } from "../core/format.js";
 import { axes, canvas, colour, endLabels, key, label, labelRoom, LETTER, line, roundScale, short } from "./plot.js";
 
 const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];

@@ -1,8 +1,8 @@
 // Chooses any of a rig's sensors and results.
 
-import { lightNames, powerNames, tankNames, temperatureNames } from "./chart-kinds.js";
-import { field, h } from "./dom.js";
-import { words } from "./format.js";
+import { lightNames, powerNames, tankNames, temperatureNames } from "../charts/chart-kinds.js";
+import { field, h } from "../core/dom.js";
+import { words } from "../core/format.js";
 
 export const MOST_CHOSEN = 24;
 

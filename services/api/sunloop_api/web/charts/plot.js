@@ -1,7 +1,7 @@
 // What all charts share: a canvas that follows its size, axes, and labels at the ends of lines.
 // They are plain SVG, as plotly's script alone takes a slow phone over seven seconds to fetch.
 
-import { h, put, s } from "./dom.js";
+import { h, put, s } from "../core/dom.js";
 
 export const COLOURS = 8;
 export const colour = (place) => `var(--series-${place % COLOURS})`;

@@ -1,9 +1,9 @@
 // Starts, stops and lists a rig's runs.
 
-import { address, change, get } from "./api.js";
-import { field, h, notice, put } from "./dom.js";
-import { wallClock } from "./format.js";
-import { href } from "./route.js";
+import { address, change, get } from "../core/api.js";
+import { field, h, notice, put } from "../core/dom.js";
+import { wallClock } from "../core/format.js";
+import { href } from "../core/route.js";
 
 /** `listed` is given the runs whenever they change, and `choose` the id of one to analyse. */
 export function runsCard(rig, life, listed, choose) {

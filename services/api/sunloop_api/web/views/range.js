@@ -1,9 +1,9 @@
 // Picks the span for the charts, and downloads it.
 
-import { address, request, save } from "./api.js";
-import { dialog, field, h, notice, put } from "./dom.js";
-import { stamp, wallClock } from "./format.js";
-import { amended, RANGES } from "./route.js";
+import { address, request, save } from "../core/api.js";
+import { dialog, field, h, notice, put } from "../core/dom.js";
+import { stamp, wallClock } from "../core/format.js";
+import { amended, RANGES } from "../core/route.js";
 
 const SHORTEST_MS = 60e3;
 const spaced = (duration) => duration.replace(/\d+/, "$& ");

@@ -1,16 +1,16 @@
 // Any series on large charts, with the schematic at the cursor's moment. The address holds the whole view.
 
-import { change, get } from "./api.js";
-import { dialog, field, h, notice, put } from "./dom.js";
-import { age, stamp, wallClock } from "./format.js";
-import { followSpan, getBands, getSeries } from "./history.js";
-import { newLife } from "./life.js";
-import { COLOURS } from "./plot.js";
+import { change, get } from "../core/api.js";
+import { dialog, field, h, notice, put } from "../core/dom.js";
+import { age, stamp, wallClock } from "../core/format.js";
+import { followSpan, getBands, getSeries } from "../core/history.js";
+import { newLife } from "../core/life.js";
+import { COLOURS } from "../charts/plot.js";
 import { download, rangePicker } from "./range.js";
-import { amended, currentRoute, href } from "./route.js";
+import { amended, currentRoute, href } from "../core/route.js";
 import { schematic, schematicNames } from "./schematic.js";
 import { MOST_CHOSEN, presets, seriesPicker } from "./series-picker.js";
-import { bandKey, bucketAt, Cursor, timeChart } from "./time-chart.js";
+import { bandKey, bucketAt, Cursor, timeChart } from "../charts/time-chart.js";
 
 const QUANTITIES = new Map(Object.entries({
   "°C": "Temperature", W: "Power", "W/m²": "Sunlight", "l/min": "Flow", kWh: "Energy", "°": "Angles",

@@ -1,16 +1,16 @@
 // For a screen in the hallway: one rig at a time, with no controls. An alert takes the screen.
 
 import { activeAlerts, alertTitle } from "./active-alert.js";
-import { powerNames, temperatureNames } from "./chart-kinds.js";
-import { h, put, refresh } from "./dom.js";
-import { getSeries } from "./history.js";
-import { newLife } from "./life.js";
+import { powerNames, temperatureNames } from "../charts/chart-kinds.js";
+import { h, put, refresh } from "../core/dom.js";
+import { getSeries } from "../core/history.js";
+import { newLife } from "../core/life.js";
 import { chips, headline, savings } from "./overview.js";
 import { troubles } from "./rig.js";
-import { link, rigs } from "./rigs.js";
-import { currentRoute } from "./route.js";
+import { link, rigs } from "../core/rigs.js";
+import { currentRoute } from "../core/route.js";
 import { schematic } from "./schematic.js";
-import { timeChart } from "./time-chart.js";
+import { timeChart } from "../charts/time-chart.js";
 
 const [USUAL_TURN_S, MOST_DOTS] = [20, 12];
 
