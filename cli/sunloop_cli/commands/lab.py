@@ -82,9 +82,7 @@ def lab(
         terminal.say(f"Wrote {out}. The same command without --worksheet gives the answers.")
     else:
         _print_outcome(outcome)
-        terminal.say(
-            f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table."
-        )
+        terminal.say(f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table.")
 
 
 def _print_outcome(outcome: "Outcome") -> None:

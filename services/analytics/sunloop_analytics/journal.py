@@ -4,7 +4,6 @@ import contextlib
 import logging
 import sqlite3
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,13 +11,19 @@ from typing import Any, Literal
 
 import orjson
 
-from sunloop.errors import InputError, SunloopError
+from sunloop.errors import InputError
 from sunloop.system import disk
 from sunloop.system.process import OnceLog
+from sunloop.system.sqlite_file import SqliteFormat, keep_damaged, version_of
 
 log = logging.getLogger(__name__)
 
 VERSION = 2
+_FORMAT = SqliteFormat(
+    VERSION,
+    "CREATE TABLE IF NOT EXISTS entries (plant, shelf, key, value, PRIMARY KEY (plant, shelf, key))",
+    pragmas=("journal_mode = WAL", "synchronous = NORMAL"),
+)
 Shelf = Literal["active", "conversations", "unstored", "outbox", "silences", "missed", "parked", "facts"]
 _Place = tuple[str, str, str]  # plant, shelf, key
 
@@ -50,7 +55,7 @@ class Journal:
             except sqlite3.DatabaseError:
                 if self._db:
                     self._db.close()  # Windows cannot rename an open file
-                aside = path.rename(f"{path}.damaged-{time.time_ns()}")
+                aside = keep_damaged(path)
                 log.error("%s was damaged, and is kept as %s. Active alerts may be sent again.", path, aside.name)
                 self._read()
         except (sqlite3.Error, OSError) as error:
@@ -126,28 +131,16 @@ class Journal:
             # Sharing a write-ahead log takes a file of its own, for which there is no room.
             self._complain(error)
             self._db = None
-            with contextlib.closing(self._open("EXCLUSIVE")) as db:
+            with contextlib.closing(self._open(exclusive=True)) as db:
                 rows = self._entries(db)
         for plant, shelf, key, value in rows:
             self._shelves[plant, shelf][key] = value
 
     def _entries(self, db: sqlite3.Connection) -> list[Any]:
-        if (version := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
-            raise SunloopError(
-                f"{self._path} has format {version}, newer than this sunloop's {VERSION}. Upgrade sunloop."
-            )
-        return db.execute("SELECT plant, shelf, key, value FROM entries").fetchall() if version else []
+        return db.execute("SELECT plant, shelf, key, value FROM entries").fetchall() if version_of(db) else []
 
-    def _open(self, locking: str = "NORMAL") -> sqlite3.Connection:
-        db = sqlite3.connect(self._path, timeout=2, isolation_level=None, check_same_thread=False)
-        try:
-            db.execute(f"PRAGMA locking_mode = {locking}")
-            db.execute("PRAGMA journal_mode = WAL")
-            db.execute("PRAGMA synchronous = NORMAL")
-        except BaseException:
-            db.close()
-            raise
-        return db
+    def _open(self, exclusive: bool = False) -> sqlite3.Connection:
+        return _FORMAT.open(self._path, timeout_s=2, exclusive=exclusive)
 
     def _write(self) -> None:
         """Format 2 reads all of format 1, so the version just rises with the first write."""
@@ -155,13 +148,9 @@ class Journal:
             return
         try:
             db = self._db = self._db or self._open()
+            _FORMAT.upgrade(db)
             with db:
                 db.execute("BEGIN IMMEDIATE")
-                if db.execute("PRAGMA user_version").fetchone()[0] < VERSION:
-                    db.execute(
-                        "CREATE TABLE IF NOT EXISTS entries (plant, shelf, key, value, PRIMARY KEY (plant, shelf, key))"
-                    )
-                    db.execute(f"PRAGMA user_version = {VERSION}")
                 for place in self._unwritten:
                     if (value := self._shelves[place[:2]].get(place[2])) is None:
                         db.execute("DELETE FROM entries WHERE plant = ? AND shelf = ? AND key = ?", place)

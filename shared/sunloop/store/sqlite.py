@@ -1,5 +1,6 @@
 """The store in one SQLite file. A row holds its values as packed 64-bit floats, named by a shared layout."""
 
+import os
 import secrets
 import sqlite3
 import threading
@@ -13,13 +14,13 @@ import orjson
 
 from sunloop.errors import InputError
 from sunloop.store.interface import LIVE, Collection, Document, Kind, Rejected, Store, StoreError
+from sunloop.system.sqlite_file import SqliteFormat, version_of
 from sunloop.table import Table
 from sunloop.times import LATEST_MS
 
 VERSION = 2  # 1 had no imports and no units
-# Creates a new store, and migrates an old one. It is one transaction, and changes no stored row.
-_SCHEMA = f"""
-    BEGIN IMMEDIATE;
+# Creates a new store, and migrates an old one. It changes no stored row.
+_SCHEMA = """
     CREATE TABLE IF NOT EXISTS layouts (id INTEGER PRIMARY KEY, names TEXT NOT NULL UNIQUE);
     CREATE TABLE IF NOT EXISTS readings (plant TEXT, time INTEGER, layout INTEGER, data BLOB, UNIQUE (plant, time));
     CREATE TABLE IF NOT EXISTS results (plant TEXT, time INTEGER, layout INTEGER, data BLOB, UNIQUE (plant, time));
@@ -29,10 +30,10 @@ _SCHEMA = f"""
     );
     CREATE TABLE IF NOT EXISTS documents (
         plant TEXT, collection TEXT, id TEXT, start INTEGER, end INTEGER, body TEXT, UNIQUE (plant, collection, id)
-    );
-    PRAGMA user_version = {VERSION};
-    COMMIT;
+    )
 """
+# A receipt promises that the data survives a power cut, so each commit is synced.
+_FORMAT = SqliteFormat(VERSION, _SCHEMA, pragmas=("synchronous = FULL",), newer_error=StoreError)
 _FLOAT = np.dtype("<f8")
 _SPAN = "plant = ? AND time >= ? AND time < ?"
 
@@ -50,9 +51,8 @@ class SqliteStore(Store):
         self._opening = threading.Lock()
 
     def prepare(self) -> None:
-        with self._connection() as db, db:
-            if _version(db) < VERSION:
-                db.executescript(_SCHEMA)
+        with self._connection() as db:
+            _FORMAT.upgrade(db)
         self.check()
 
     def check(self) -> None:
@@ -169,36 +169,38 @@ class SqliteStore(Store):
 
     def _open(self) -> sqlite3.Connection:
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        db = sqlite3.connect(self._path, timeout=30, isolation_level=None, check_same_thread=False)
-        version = _version(db)
-        if version > VERSION:
-            db.close()
-            raise StoreError(
-                f"{self._path} has format {version}, newer than this sunloop's {VERSION}. Upgrade sunloop."
-            )
-        if version == 0:
+        db = _FORMAT.open(self._path, timeout_s=30)
+        if version_of(db) == 0:  # an older format is only migrated by `prepare`
             db.execute("PRAGMA journal_mode = WAL")
-            db.executescript(_SCHEMA)
-        db.execute("PRAGMA synchronous = FULL")  # a receipt promises that the data survives a power cut
+            _FORMAT.upgrade(db)
         return db
 
 
 def _resolve(path: str) -> Path:
-    """Three slashes start a relative path and four a full one. sqlite:///var/x means /var/x, unless ./var exists."""
+    """The file that follows "sqlite:///". A fourth slash starts a full path, and "./" a relative one.
+
+    People also write sqlite:///var/x for /var/x. So with neither mark, the path means the store that exists, or else
+    the one whose top folder exists. Where that leaves two, it is refused.
+    """
     if PureWindowsPath(path.lstrip("/")).drive[1:] == ":":  # C:\x is a full path after any number of slashes
         return Path(path.lstrip("/"))
-    first = Path(path).parts[0]
-    meant_in_full = len(Path(path).parts) > 1 and not Path(first).exists() and Path("/", first).is_dir()
-    return Path("/", path) if meant_in_full else Path(path).expanduser()
-
-
-def _version(db: sqlite3.Connection) -> int:
-    return int(db.execute("PRAGMA user_version").fetchone()[0])
+    relative, full = Path(path).expanduser(), Path("/", path)
+    if path.startswith(("./", "../")) or relative.anchor or len(relative.parts) < 2:
+        return relative
+    stores = [each for each in (relative, full) if os.path.isfile(each)]  # noqa: PTH113 (false where access is denied)
+    tops = {relative: Path(relative.parts[0]), full: Path("/", relative.parts[0])}
+    possible = stores or [each for each, top in tops.items() if top.is_dir()] or [relative]
+    if len(possible) > 1:
+        raise InputError(
+            f'--store "sqlite:///{path}" could be {full} or {relative.absolute()}. Write sqlite:////{path} for the '
+            f"first, or sqlite:///./{path} for the second."
+        )
+    return possible[0]
 
 
 def _tables(db: sqlite3.Connection, kind: Kind) -> list[str]:
     """The tables that hold a kind. Format 1 is read as it is, so that a backup can come before the migration."""
-    return [kind, "imported"] if kind == "readings" and _version(db) > 1 else [kind]
+    return [kind, "imported"] if kind == "readings" and version_of(db) > 1 else [kind]
 
 
 def _times(db: sqlite3.Connection, which: str, tables: list[str], plant: str, start: int, end: int) -> list[int]:

@@ -16,6 +16,7 @@ import orjson
 from sunloop.errors import SunloopError
 from sunloop.messaging.messages import Row
 from sunloop.system.process import OnceLog
+from sunloop.system.sqlite_file import SqliteFormat
 from sunloop_analytics.journal import Journal
 
 log = logging.getLogger(__name__)
@@ -23,16 +24,16 @@ log = logging.getLogger(__name__)
 VERSION = 1
 FILE_NAME = "aside.sqlite"
 MOST_BYTES = 1_000_000_000
-_SCHEMA = f"""
-    BEGIN IMMEDIATE;
+_FORMAT = SqliteFormat(
+    VERSION,
+    """
     CREATE TABLE IF NOT EXISTS entries (
         id INTEGER PRIMARY KEY AUTOINCREMENT, plant TEXT, reason TEXT, sensors TEXT, first INTEGER, last INTEGER,
         count INTEGER, arrived INTEGER, clock_base INTEGER, simulated INTEGER, doubted INTEGER, rows BLOB
     );
-    CREATE INDEX IF NOT EXISTS by_reason ON entries (plant, reason, last);
-    PRAGMA user_version = {VERSION};
-    COMMIT;
-"""
+    CREATE INDEX IF NOT EXISTS by_reason ON entries (plant, reason, last)
+    """,
+)
 
 
 class Reason(StrEnum):
@@ -182,14 +183,9 @@ class AsideFile:
     def _open(self) -> sqlite3.Connection:
         if self._db is None:
             with contextlib.ExitStack() as on_failure:
-                db = sqlite3.connect(self.path, 5, isolation_level=None, check_same_thread=False)
+                db = _FORMAT.open(self.path, timeout_s=5)
                 on_failure.callback(db.close)
-                if (version := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
-                    raise SunloopError(
-                        f"{self.path} has format {version}, newer than this sunloop's {VERSION}. Upgrade sunloop."
-                    )
-                if not version:
-                    db.executescript(_SCHEMA)
+                _FORMAT.upgrade(db)
                 on_failure.pop_all()
             self._db = db
         return self._db

@@ -1,30 +1,26 @@
 """The spool's SQLite file: its format, its lock, and starting afresh after damage."""
 
-import contextlib
 import logging
 import sqlite3
-import time
 from pathlib import Path
 
-from sunloop.errors import InputError, SunloopError
-from sunloop.system import disk
+from sunloop.errors import InputError
+from sunloop.system import disk, sqlite_file
+from sunloop.system.sqlite_file import SqliteFormat
 from sunloop_gateway.spool import records
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
-_SCHEMA = f"""
-    BEGIN;
+_FORMAT = SqliteFormat(
+    VERSION,
+    """
     CREATE TABLE IF NOT EXISTS readings (id INTEGER PRIMARY KEY, boot TEXT, record BLOB NOT NULL);
     CREATE INDEX IF NOT EXISTS unverified ON readings (boot) WHERE boot IS NOT NULL;
-    CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value INTEGER);
-    PRAGMA user_version = {VERSION};
-    COMMIT;
-"""
-
-
-def is_damage(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value INTEGER)
+    """,
+    pragmas=("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"),
+)
 
 
 def open_file(path: Path) -> sqlite3.Connection:
@@ -34,7 +30,7 @@ def open_file(path: Path) -> sqlite3.Connection:
         try:
             return _connect(path)
         except sqlite3.Error as error:
-            if not is_damage(error):
+            if not sqlite_file.is_damage(error):
                 raise
         return rebuild(path)
     except (sqlite3.Error, OSError) as error:
@@ -49,10 +45,7 @@ def open_file(path: Path) -> sqlite3.Connection:
 
 def rebuild(path: Path) -> sqlite3.Connection:
     """Moves a damaged file aside, and fills a new one with what can be saved."""
-    aside = path.with_name(f"{path.name}.damaged-{time.time_ns()}")
-    for suffix in ("-wal", ""):
-        with contextlib.suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
+    aside = sqlite_file.keep_damaged(path)
     db = _connect(path)
     with db:
         rows = ((entry.boot or None, records.pack(entry)) for entry in records.salvage(aside))
@@ -62,17 +55,10 @@ def rebuild(path: Path) -> sqlite3.Connection:
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    db = sqlite3.connect(path, timeout=1, check_same_thread=False)
+    db = _FORMAT.open(path, timeout_s=1, exclusive=True)
     try:
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        version = db.execute("PRAGMA user_version").fetchone()[0]
-        if version > VERSION:
-            raise SunloopError(f"{path} has format {version}, newer than this sunloop's {VERSION}. Upgrade sunloop.")
-        db.execute("PRAGMA journal_mode = WAL")
-        db.execute("PRAGMA synchronous = FULL")
-        db.execute("PRAGMA secure_delete = OFF")
-        if version < VERSION:
-            db.executescript(_SCHEMA)
+        _FORMAT.upgrade(db)
+        db.isolation_level = "DEFERRED"  # the spool commits each batch itself
         if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
             damage = sqlite3.DatabaseError("the integrity check failed")
             damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
+from sunloop.system.sqlite_file import is_damage
 from sunloop_gateway.spool import file, records
 from sunloop_gateway.spool.records import Entry
 
@@ -200,7 +201,7 @@ class Spool:
         try:
             yield
         except sqlite3.Error as error:
-            if file.is_damage(error) and self._rebuild():
+            if is_damage(error) and self._rebuild():
                 return
             if not self.problem:
                 log.error("%s: %s. Readings wait in memory and are still sent. Free some disk space.", self.path, error)
