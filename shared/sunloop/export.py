@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 from sunloop.errors import InputError
 from sunloop.plant import Plant
 from sunloop.series import Series
+from sunloop.system import files
 from sunloop.table import Table
 from sunloop.times import HOUR, iso
 
@@ -36,11 +36,10 @@ def format_of(path: Path, formats: Sequence[str] = FORMATS) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` on success, so that a failure leaves the old file whole."""
+    """`files.replacing` for a file that a user asked for, with an error that says what to do."""
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".sunloop-") as folder:
-            yield Path(folder, path.name)
-            Path(folder, path.name).replace(path)
+        with files.replacing(path) as draft:
+            yield draft
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}. Close it, or choose another place.") from None
 

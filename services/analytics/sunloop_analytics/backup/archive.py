@@ -6,8 +6,6 @@ left out: they follow from the readings and `PLANT/plant.toml`.
 """
 
 import io
-import os
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -26,6 +24,7 @@ from sunloop.plant.fields import Name
 from sunloop.store import Store
 from sunloop.store.interface import LIVE
 from sunloop.store.sources import is_simulated
+from sunloop.system import files
 from sunloop.table import Table
 from sunloop.times import DAY, LATEST_MS, iso, now_ms
 from sunloop_analytics.storing.ledger import Ledger, read_imports, read_ledger
@@ -141,22 +140,13 @@ def _as_parquet(table: Table) -> bytes:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[io.BufferedWriter]:
-    """A file that takes the place of `path` once it is on the disk. Only its owner may read it."""
-    unfinished = None
+def _replacing(path: Path) -> Iterator[Path]:
+    """Only its owner may read a backup, since a plant file may hold a device's password."""
     try:
-        handle, name = tempfile.mkstemp(".unfinished", f"{path.name}.", path.parent)
-        unfinished = Path(name)
-        with os.fdopen(handle, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(handle)
-        unfinished.replace(path)
+        with files.replacing(path, private=True) as draft:
+            yield draft
     except OSError as error:
         raise SunloopError(f"{path}: {error.strerror}. No backup was written. Check the folder and its disk.") from None
-    finally:
-        if unfinished:
-            unfinished.unlink(missing_ok=True)
 
 
 class Archive:

@@ -15,6 +15,7 @@ import orjson
 
 from sunloop.errors import InputError
 from sunloop.plant import Plant
+from sunloop.system.files import replacing
 from sunloop.system.process import OnceLog
 from sunloop.table import Table
 from sunloop.times import LATEST_MS, MINUTE, now_ms
@@ -105,11 +106,8 @@ class Follower:
         if self._state is None or content == self._saved:
             return
         try:
-            with (draft := self._state.with_suffix(".new")).open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._state)
+            with replacing(self._state) as draft:
+                draft.write_bytes(content)
             self._saved = content
         except OSError as error:
             self._once.warning(f"{self._state}: {error.strerror}. After a restart, some rows will be sent again.")
