@@ -7,68 +7,23 @@ from sunloop.errors import suggest
 from sunloop.plant import units
 from sunloop.plant.explain import entry_key
 from sunloop.plant.model import Loop, Plant
+from sunloop.plant.roles import sensor_roles
 from sunloop.plant.sensor import Sensor
 
-_TEMPERATURE = (units.TEMPERATURE,)
-_IRRADIANCE = (units.IRRADIANCE,)
-_SWITCH = (units.STATE, units.PERCENT, units.NUMBER)
-_ELECTRICITY = (units.ENERGY, units.POWER)
 _RESERVED = ("time", "plant")  # InfluxDB uses them for the timestamp and our tag
-
-
-def _slots(plant: Plant) -> Iterator[tuple[str, object, tuple[units.Kind, ...]]]:
-    site, collector = plant.site, plant.collector
-    yield "site.air", site.air, _TEMPERATURE
-    yield "site.room", site.room, _TEMPERATURE
-    yield "site.wind", site.wind, (units.SPEED,)
-    yield "site.global_horizontal", site.global_horizontal, _IRRADIANCE
-    yield "site.diffuse_horizontal", site.diffuse_horizontal, _IRRADIANCE
-    yield "site.albedo", site.albedo, (units.NUMBER,)
-    yield "collector.temperature", collector.temperature, _TEMPERATURE
-    yield "collector.irradiance", collector.irradiance, _IRRADIANCE
-    yield "collector.beam", collector.beam, _IRRADIANCE
-    yield "collector.shaded", collector.shaded, _SWITCH
-    yield "collector.rotation", collector.rotation, (units.ANGLE,)
-    for name, loop in plant.loops.items():
-        yield f"loops.{name}.flow", loop.flow, (units.VOLUME_FLOW, units.MASS_FLOW, units.VOLUME)
-        yield f"loops.{name}.hot", loop.hot, _TEMPERATURE
-        yield f"loops.{name}.cold", loop.cold, _TEMPERATURE
-        yield f"loops.{name}.pump", loop.pump, _SWITCH
-        for key, sensor in _pair_sensors(loop):
-            yield f"loops.{name}.{key}", sensor, _TEMPERATURE
-        if loop.convector:
-            yield f"loops.{name}.convector.air", loop.convector.air, _TEMPERATURE
-            yield f"loops.{name}.convector.surface", loop.convector.surface, _TEMPERATURE
-            for mode in loop.convector.modes:
-                yield f"loops.{name}.convector.modes", mode, _SWITCH
-    for name in plant.tank.sensors:
-        yield "tank.sensors", name, _TEMPERATURE
-    yield "tank.heater", plant.tank.heater, _ELECTRICITY
-    yield "electricity.pumps", plant.electricity.pumps, _ELECTRICITY
-    if plant.controller:
-        yield "controller.heat", plant.controller.heat, (units.ENERGY,)
-        yield "controller.tank_sensor", plant.controller.tank_sensor, _TEMPERATURE
-
-
-def _pair_sensors(loop: Loop) -> Iterator[tuple[str, str]]:
-    for key, pair in (("delivered", loop.delivered), ("exchanger", loop.exchanger)):
-        if pair:
-            yield from ((f"{key}.hot", pair.hot), (f"{key}.cold", pair.cold))
 
 
 def used_sensors(plant: Plant) -> dict[str, str]:
     """Each sensor that a result depends on, with the first key that names it."""
     used: dict[str, str] = {}
-    for key, name, _ in _slots(plant):
-        if isinstance(name, str):
-            used.setdefault(name, key)
+    for role in sensor_roles(plant):
+        used.setdefault(role.sensor, role.key)
     return used
 
 
 def problems(plant: Plant) -> Iterator[str]:
-    for key, name, kinds in _slots(plant):
-        if not isinstance(name, str):
-            continue
+    for role in sensor_roles(plant):
+        key, name, kinds = role.key, role.sensor, role.kinds
         sensor = plant.sensors.get(name)
         if sensor is None:
             yield f'{key} names the sensor "{name}", which is not in [sensors]. {suggest(name, plant.sensors)}'
@@ -115,7 +70,10 @@ def _loop_problems(place: str, loop: Loop) -> Iterator[str]:
         key = "delivered" if loop.delivered else "exchanger"
         yield f"{place}.{key} is compared with the loop's own temperatures. Add hot and cold to [{place}]."
     first_key: dict[str, str] = {}
-    for key, sensor in (("hot", loop.hot), ("cold", loop.cold), *_pair_sensors(loop)):
+    sides = {"hot": loop.hot, "cold": loop.cold}
+    for key, pair in (("delivered", loop.delivered), ("exchanger", loop.exchanger)):
+        sides |= {f"{key}.hot": pair.hot, f"{key}.cold": pair.cold} if pair else {}
+    for key, sensor in sides.items():
         earlier = first_key.setdefault(sensor, key) if sensor else key
         # A rig may measure only one pipe at both ends.
         if earlier != key and key != f"delivered.{earlier}":

@@ -7,6 +7,7 @@ import numpy as np
 from sunloop import validation
 from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.plant import Plant, Sensor, units
+from sunloop.plant.roles import SensorRole, sensor_roles
 from sunloop.table import Floats, Table
 from sunloop_gateway.simulator.bias import Bias
 from sunloop_gateway.simulator.faults import Fault
@@ -16,40 +17,38 @@ _NOISE_SHARE = 0.005
 _UNWIRED = {units.TEMPERATURE: "room", units.IRRADIANCE: "irradiance", units.SPEED: "wind"}
 _UNWIRED |= dict.fromkeys((units.ENERGY, units.POWER), "solar_w")
 _CONSTANT = {units.PRESSURE: 1.8, units.PERCENT: 50.0, units.NUMBER: 0.2}
+# The simulated rig's name for the quantity behind a role, where it is not the last word of the key.
+_QUANTITIES = {"collector.temperature": "collector", "tank.heater": "heater_w", "electricity.pumps": "pumps_w"}
+_LOOP_FIELDS = {
+    "delivered.hot": "far_hot",
+    "delivered.cold": "far_cold",
+    "exchanger.hot": "other_hot",
+    "exchanger.cold": "other_cold",
+    "convector.surface": "surface",
+}
+_NOT_SIMULATED = ("site.albedo", "controller.heat", ".convector.air")
 
 
 def _wiring(plant: Plant) -> dict[str, str]:
     """The true quantity behind each sensor that the plant file gives a role."""
-    site, collector = plant.site, plant.collector
-    wires: list[tuple[object, str]] = [(site.room, "room"), (site.air, "air"), (site.wind, "wind")]
-    wires += [(getattr(site, key), key) for key in ("global_horizontal", "diffuse_horizontal")]
-    wires += [(getattr(collector, key), key) for key in ("irradiance", "beam", "shaded", "rotation")]
-    wires += [
-        (plant.tank.heater, "heater_w"),
-        (plant.electricity.pumps, "pumps_w"),
-        (collector.temperature, "collector"),
-    ]
-    wires += [(name, f"tank.{name}") for name in plant.tank.sensors]
-    for name, loop in plant.loops.items():
-        by_mass = loop.flow and plant.sensors[loop.flow].kind is units.MASS_FLOW
-        fields = [
-            (loop.hot, "hot"),
-            (loop.cold, "cold"),
-            (loop.pump, "pump"),
-            (loop.flow, "mass_flow" if by_mass else "flow"),
-        ]
-        for pair, side in ((loop.delivered, "far"), (loop.exchanger, "other")):
-            if pair:
-                fields += [(pair.hot, f"{side}_hot"), (pair.cold, f"{side}_cold")]
-        if loop.convector:
-            fields += [
-                (loop.convector.surface, "surface"),
-                *zip(loop.convector.modes, ("mode_0", "mode_1"), strict=False),
-            ]
-        wires += [(sensor, f"loops.{name}.{field}") for sensor, field in fields]
-    if plant.controller and plant.controller.tank_sensor:
-        wires.append((plant.controller.tank_sensor, f"tank.{plant.controller.tank_sensor}"))
-    return {sensor: quantity for sensor, quantity in reversed(wires) if isinstance(sensor, str)}
+    roles = [role for role in sensor_roles(plant) if not role.key.endswith(_NOT_SIMULATED)]
+    # A sensor of both the room and the air is indoors, and the controller may use a sensor that has another role.
+    roles.sort(key=lambda role: (role.key != "site.room", role.key == "controller.tank_sensor"))
+    return {role.sensor: _quantity(plant, role) for role in reversed(roles)}
+
+
+def _quantity(plant: Plant, role: SensorRole) -> str:
+    section, _, key = role.key.partition(".")
+    if role.key in ("tank.sensors", "controller.tank_sensor"):
+        return f"tank.{role.sensor}"
+    if section != "loops":
+        return _QUANTITIES.get(role.key, key)
+    name, _, field = key.partition(".")
+    if field == "flow" and plant.sensors[role.sensor].kind is units.MASS_FLOW:
+        field = "mass_flow"
+    elif field == "convector.modes" and (convector := plant.loops[name].convector):
+        field = f"mode_{list(convector.modes).index(role.sensor)}"
+    return f"loops.{name}.{_LOOP_FIELDS.get(field, field)}"
 
 
 class Instruments:
