@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 
 from sunloop.plant import Plant
 from sunloop.text import number
-from sunloop.times import iso, to_datetime
+from sunloop.times import iso, spoken_span, spoken_time
 from sunloop_analytics.imports.outcomes import ImportOutcome, RecomputeOutcome
-from sunloop_analytics.storing.ledger import Import, Span
+from sunloop_analytics.storing.ledger import Import
 from sunloop_analytics.storing.unit_history import converts, unit_of
 from sunloop_cli import terminal
 
@@ -48,8 +48,8 @@ def show_imports(plant: Plant, entries: Sequence[Import], as_json: bool) -> None
     rows = [
         (
             each.id,
-            _local(plant, each.made),
-            _span(plant, (each.start, each.end - 1)),
+            spoken_time(each.made, plant.zone),
+            spoken_span(each.start, each.end - 1, plant.zone),
             f"{each.rows:,}",
             _STATES[each.state] + (", with --replace" if each.replace and each.in_use else ""),
             _files(each),
@@ -64,7 +64,9 @@ def show_imports(plant: Plant, entries: Sequence[Import], as_json: bool) -> None
 
 
 def show_undo(plant: Plant, entry: Import, alerts: int) -> None:
-    what = ", ".join(filter(None, (_files(entry), f"{entry.rows:,} rows", _span(plant, (entry.start, entry.end - 1)))))
+    what = ", ".join(
+        filter(None, (_files(entry), f"{entry.rows:,} rows", spoken_span(entry.start, entry.end - 1, plant.zone)))
+    )
     terminal.say(f"Undid import {entry.id}: {what}. Whatever it replaced is in use again.")
     if alerts:
         terminal.say(f"Removed the alerts that only it had found: {alerts:,}.")
@@ -82,13 +84,15 @@ def show_recompute(plant: Plant, outcome: RecomputeOutcome, reinterpreted: Colle
         )
     for (name, unit), span in outcome.old_units.items():
         today = unit_of(plant.sensors[name])
-        kept = f"sensors.{name}: the readings of {_span(plant, span)} were stored in {unit}, and keep that unit."
+        when = spoken_span(*span, plant.zone)
+        kept = f"sensors.{name}: the readings of {when} were stored in {unit}, and keep that unit."
         if not converts(unit, plant.sensors[name]):
             kept += f" They cannot be given in {today}, so the results of that time are left as they were."
         terminal.say(f"{kept} If they were in {today} all along, run this again with --reinterpret {name}.")
     for name, span in outcome.unnamed.items():
+        when = spoken_span(*span, plant.zone)
         terminal.say(
-            f'The plant file no longer names "{name}". Its readings of {_span(plant, span)} are kept, but give no '
+            f'The plant file no longer names "{name}". Its readings of {when} are kept, but give no '
             f'results. If it was renamed, add formerly = ["{name}"] to its sensor, and run this again.'
         )
     before, after = outcome.totals_before, outcome.totals_after
@@ -109,11 +113,3 @@ def _change(before: float | None, after: float | None) -> str:
 
 def _files(entry: Import) -> str:
     return ", ".join(entry.files[:3]) + (f" and {len(entry.files) - 3} more" if len(entry.files) > 3 else "")
-
-
-def _span(plant: Plant, span: Span) -> str:
-    return f"{_local(plant, span[0])} to {_local(plant, span[1])}"
-
-
-def _local(plant: Plant, instant: int) -> str:
-    return f"{to_datetime(instant, plant.zone):%Y-%m-%d %H:%M}"

@@ -10,7 +10,7 @@ from sunloop.logs import Logs
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.text import number
-from sunloop.times import iso, to_datetime
+from sunloop.times import iso, spoken_span, spoken_time
 from sunloop_analytics.offline import Analysis
 from sunloop_cli import terminal
 
@@ -45,7 +45,7 @@ def as_json(plant: Plant, logs: Logs, analysis: Analysis) -> dict[str, Any]:
 
 
 def show(plant: Plant, logs: Logs, analysis: Analysis, periods: Table | None) -> None:
-    span = f"{_local(plant, analysis.start)} to {_local(plant, analysis.end)}, {plant.site.timezone} time"
+    span = f"{spoken_span(analysis.start, analysis.end, plant.zone)}, {plant.site.timezone} time"
     terminal.say(f"{plant.name}: {logs.rows:,} rows ({logs.skipped_rows:,} skipped), {span}.")
     for correction in corrections.within(plant, analysis.start, analysis.end):
         terminal.say(f"Corrected {corrections.describe(plant, correction)}.")
@@ -69,7 +69,7 @@ def show(plant: Plant, logs: Logs, analysis: Analysis, periods: Table | None) ->
         ]
         filled = np.flatnonzero(np.isfinite(periods.select(names).matrix()).any(axis=0))
         cells = [
-            (_local(plant, int(periods.times[n])), *(number(float(periods[name][n])) for name in names))
+            (spoken_time(int(periods.times[n]), plant.zone), *(number(float(periods[name][n])) for name in names))
             for n in filled[:_MOST_ROWS]
         ]
         terminal.print_table(
@@ -81,8 +81,8 @@ def show(plant: Plant, logs: Logs, analysis: Analysis, periods: Table | None) ->
 def show_alerts(plant: Plant, episodes: list[Episode]) -> None:
     rows = [
         (
-            _local(plant, each.start),
-            _local(plant, each.end) if each.end else "the end",
+            spoken_time(each.start, plant.zone),
+            spoken_time(each.end, plant.zone) if each.end else "the end",
             each.rule,
             each.severity,
             each.message,
@@ -92,7 +92,3 @@ def show_alerts(plant: Plant, episodes: list[Episode]) -> None:
     terminal.print_table(f"Alerts: {len(episodes)}", ("from", "to", "rule", "severity", ""), rows)
     if not episodes:
         terminal.say("\nNo alerts.")
-
-
-def _local(plant: Plant, instant: int) -> str:
-    return f"{to_datetime(instant, plant.zone):%Y-%m-%d %H:%M}"

@@ -7,7 +7,7 @@ import numpy as np
 from sunloop import validation
 from sunloop.plant import Correction, Plant, Sensor
 from sunloop.table import Bools, Floats, Table
-from sunloop.times import iso, to_datetime
+from sunloop.times import iso, spoken_time
 
 
 def apply(plant: Plant, readings: Table) -> Table:
@@ -59,7 +59,7 @@ def describe(plant: Plant, correction: Correction) -> str:
         parts.append(f"×{correction.scale:g}")
     if correction.offset or not parts:
         parts.append(f"{correction.offset:+g} {plant.sensors[correction.sensor].unit}")
-    start, end = (f"{to_datetime(time, plant.zone):%d %b %Y %H:%M}" for time in correction.span(plant.zone))
+    start, end = (spoken_time(time, plant.zone) for time in correction.span(plant.zone))
     if correction.start:
         parts.append(f"from {start}")
     if correction.end:

@@ -46,6 +46,20 @@ def format_duration(ms: int) -> str:
     return f"{ms}ms"
 
 
+def rounded_duration(ms: float) -> str:
+    """`format_duration` of a measured length, to whole minutes or seconds. It can be typed into a plant file."""
+    unit = MINUTE if ms > 2 * MINUTE else SECOND if ms >= SECOND else 1
+    return format_duration(round(ms / unit) * unit)
+
+
+def spoken_duration(ms: int) -> str:
+    """A length in a sentence: "40 s", "12 min", "3.5 h", "4.2 days"."""
+    for unit, size, places in (("days", DAY, 1), ("h", HOUR, 1), ("min", MINUTE, 0)):
+        if ms >= 2 * size:
+            return f"{round(ms / size, places):,g} {unit}"
+    return f"{ms / SECOND:.0f} s"
+
+
 def parse_zone(name: str) -> tzinfo:
     """A zone such as "Europe/Paris", or a fixed offset such as "+01:00"."""
     if match := re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?[0-9])(?::?([0-5][0-9]))?", name.strip(), re.IGNORECASE):
@@ -95,6 +109,15 @@ def to_datetime(ms: int, zone: tzinfo = UTC) -> datetime:
 def iso(ms: int, zone: tzinfo = UTC) -> str:
     """ISO 8601 with the zone's offset."""
     return to_datetime(ms, zone).isoformat(timespec="milliseconds" if ms % 1000 else "seconds")
+
+
+def spoken_time(ms: int, zone: tzinfo, *, name_zone: bool = False) -> str:
+    """A local time in a sentence or a table: "21 Jun 2026 14:05", or with `name_zone`, "21 Jun 2026 14:05 CEST"."""
+    return to_datetime(ms, zone).strftime("%d %b %Y %H:%M %Z" if name_zone else "%d %b %Y %H:%M")
+
+
+def spoken_span(start: int, end: int, zone: tzinfo, *, name_zone: bool = False) -> str:
+    return f"{spoken_time(start, zone)} to {spoken_time(end, zone, name_zone=name_zone)}"
 
 
 def local_midnight(ms: int, zone: tzinfo, days_later: int = 0) -> int:

@@ -11,6 +11,7 @@ MOVED = {
     "sunloop_analytics.alerts.history": "sunloop_analytics.storing.alert_history",
     "sunloop_analytics.alerts.limits": "sunloop_analytics.alerts.rules.limits",
     "sunloop_analytics.alerts.notices": "sunloop_analytics.alerts.notify.notices",
+    "sunloop_analytics.alerts.notices:spoken_duration": "sunloop.times:spoken_duration",
     "sunloop_analytics.alerts.notifier": "sunloop_analytics.alerts.notify.notifier",
     "sunloop_analytics.alerts.notifier:targets": "sunloop_analytics.alerts.notify.targets:targets",
     "sunloop_analytics.alerts.rules:DATA_RULES": "sunloop_analytics.alerts.rules.table:DATA_RULES",

@@ -5,6 +5,7 @@ MOVED = {
     "sunloop_gateway.logfile": "sunloop.logs",
     "sunloop_gateway.logfile.account": "sunloop.logs.reading.remarks",
     "sunloop_gateway.logfile.checks": "sunloop.logs.reading.checks",
+    "sunloop_gateway.logfile.checks:rounded": "sunloop.times:rounded_duration",
     "sunloop_gateway.logfile.clocks": "sunloop.logs.time.daylight_saving",
     "sunloop_gateway.logfile.conversions": "sunloop.logs.files.conversions",
     "sunloop_gateway.logfile.draft": "sunloop.logs.draft.plant_file",

@@ -7,9 +7,8 @@ from typing import NamedTuple
 from sunloop.messaging.wire import DiskStatus, GatewayStatus
 from sunloop.plant import Plant
 from sunloop.system.clocks import steady_ms
-from sunloop.times import now_ms
+from sunloop.times import now_ms, spoken_duration
 from sunloop_analytics.alerts.judge import Judge
-from sunloop_analytics.alerts.notify.notices import spoken_duration
 from sunloop_analytics.alerts.signal import Change
 from sunloop_analytics.journal import Journal
 

@@ -14,7 +14,7 @@ from sunloop.lab.report.worksheet import MOST_ROWS
 from sunloop.lab.study import Study
 from sunloop.series import catalogue
 from sunloop.text import number
-from sunloop.times import to_datetime
+from sunloop.times import spoken_span
 
 FORMATS = ("html", "xlsx")
 _ROWS_IN_HTML = 40
@@ -80,12 +80,11 @@ def _facts(outcome: Reportable) -> dict[str, str]:
     study, plant = outcome.study, outcome.study.plant
     facts = {"Rig": plant.name, "Data": study.source + (" (simulated)" if study.simulated else "")}
     if len(study.results):
-        start, end = (f"{to_datetime(time, plant.zone):%d %b %Y %H:%M}" for time in (study.start, study.end))
-        facts["Span"] = f"{start} to {end}, {plant.site.timezone} time"
+        facts["Span"] = f"{spoken_span(study.start, study.end, plant.zone)}, {plant.site.timezone} time"
         facts["Coverage"] = f"{study.coverage:.1%} of the span, in {len(study.results):,} steps"
     if other := study.against:
-        start, end = (f"{to_datetime(time, other.plant.zone):%d %b %Y %H:%M}" for time in (other.start, other.end))
-        facts["Against"] = f"{other.plant.name}: {other.source}{' (simulated)' * other.simulated}, {start} to {end}"
+        span = spoken_span(other.start, other.end, other.plant.zone)
+        facts["Against"] = f"{other.plant.name}: {other.source}{' (simulated)' * other.simulated}, {span}"
     if study.corrections:
         facts["Corrections"] = "\n".join(corrections.describe(plant, each) for each in study.corrections)
     if study.notes:

@@ -12,7 +12,7 @@ from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.plant import Collector, Plant
 from sunloop.plant.fields import Points
 from sunloop.table import Floats, Ints
-from sunloop.times import DAY, HOUR, MINUTE, SECOND, parse_zone, to_datetime
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, parse_zone, spoken_time, to_datetime
 
 USES = ("sensors.*", "sky.beam_w_m2", "sky.diffuse_w_m2")
 _FAR_KM = 100
@@ -144,11 +144,11 @@ def not_a_whole_year(study: Study, weather: Weather) -> list[str]:
         warnings.append("This weather is longer than a year. Only its last 365 days are used.")
     missing = np.diff(weather.middles) - weather.length_ms
     if missing.any():
-        longest = to_datetime(int(weather.middles[missing.argmax()]) + weather.length_ms // 2, weather.plant.zone)
+        longest = spoken_time(int(weather.middles[missing.argmax()]) + weather.length_ms // 2, weather.plant.zone)
         count = int(np.count_nonzero(missing))
         warnings.append(
             f"This weather has {count:,} gap{'s' * (count > 1)}: {missing.sum() / HOUR:,.0f} h are missing, which is "
             f"{missing.sum() / weather.span_ms:.1%} of its span. The longest lasts {missing.max() / HOUR:,.0f} h from "
-            f"{longest:%d %b %Y %H:%M}. Gaps are left out, and no total is scaled up for them."
+            f"{longest}. Gaps are left out, and no total is scaled up for them."
         )
     return warnings

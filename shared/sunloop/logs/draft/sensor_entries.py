@@ -11,11 +11,11 @@ from sunloop.logs.draft import roles
 from sunloop.logs.draft.survey import Survey
 from sunloop.logs.layout import headers
 from sunloop.logs.preamble import Fact
-from sunloop.logs.reading import checks, exports, timing
+from sunloop.logs.reading import exports, timing
 from sunloop.logs.time import stamps
 from sunloop.plant import units
 from sunloop.table import Floats, Ints
-from sunloop.times import DAY, MINUTE, SECOND
+from sunloop.times import DAY, MINUTE, SECOND, rounded_duration
 
 _DEFAULT_MAX_AGE = 2 * MINUTE
 _BARE_UNITS = ("C", "F", "K", "W", "c", "w", "l")  # too short to be told from other words without "_" or "/" before
@@ -53,7 +53,7 @@ class DraftedSensor:
         if (joules := headers.joules_per_m2(self.spelling)) and self.interval:
             scale = joules / (self.interval / SECOND)
             keys += [f"scale = {scale:.10g}"] * (scale != 1)
-            comments.append(f"from {self.spelling} in {checks.rounded(self.interval)}")
+            comments.append(f"from {self.spelling} in {rounded_duration(self.interval)}")
         elif not names.known_unit(self.spelling):
             comments.append(
                 "the unit is guessed from the name: check it"
@@ -94,7 +94,7 @@ class DraftedSensor:
         if not interval:
             return None
         usual = max(interval, float(np.percentile(gaps[gaps < 1.9 * interval], 99)))
-        return checks.rounded(min(usual * 1.2, DAY)) if usual > max(step, _DEFAULT_MAX_AGE) else None
+        return rounded_duration(min(usual * 1.2, DAY)) if usual > max(step, _DEFAULT_MAX_AGE) else None
 
 
 def drafted_sensors(

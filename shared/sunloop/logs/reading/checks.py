@@ -13,7 +13,7 @@ from sunloop.logs.reading import timing
 from sunloop.logs.reading.parsing import ParsedLog, column_of
 from sunloop.plant import Plant
 from sunloop.table import Bools, Floats, Ints, Table
-from sunloop.times import DAY, MINUTE, SECOND, format_duration, iso, now_ms
+from sunloop.times import DAY, format_duration, iso, now_ms, rounded_duration
 
 
 def columns(plant: Plant, parsed: Sequence[ParsedLog]) -> Iterator[str]:
@@ -85,16 +85,12 @@ def density(plant: Plant, source: str, table: Table, exported: Collection[str]) 
         interval = of_rows if name in exported or known.all() else timing.usual_interval(table.times[known])
         if interval and interval > max(plant.step * 1.05, sensor.max_age):
             raise InputError(
-                f"{source}: {name} is logged about every {rounded(interval)}, but a reading holds for only "
+                f"{source}: {name} is logged about every {rounded_duration(interval)}, but a reading holds for only "
                 f"{format_duration(sensor.max_age)} and the step is {format_duration(plant.step)}, so totals would "
-                f'come out too small. Set max_age = "{rounded(min(interval * 1.2, DAY))}" on each such sensor, or '
-                "lengthen step. If a row is written only when a value changes, set on_change = true under [logfile]."
+                f'come out too small. Set max_age = "{rounded_duration(min(interval * 1.2, DAY))}" on each such '
+                "sensor, or lengthen step. If a row is written only when a value changes, set on_change = true under "
+                "[logfile]."
             )
-
-
-def rounded(ms: float) -> str:
-    unit = MINUTE if ms > 2 * MINUTE else SECOND if ms >= SECOND else 1
-    return format_duration(round(ms / unit) * unit)
 
 
 def totals(plant: Plant, readings: Table, held: Collection[str], exported: Collection[str]) -> Iterator[str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from sunloop.logs.reading import checks, timing
+from sunloop.logs.reading import timing
 from sunloop.logs.reading.scanning import TOO_EARLY, Tally, TimedRows
 from sunloop.table import Ints
-from sunloop.times import iso, to_datetime
+from sunloop.times import iso, rounded_duration, to_datetime
 
 
 @dataclass
@@ -64,7 +64,7 @@ class Account:
         for how, alike in list(self._understood.items())[:10]:
             names = alike.files[0] + (f" and {len(alike.files) - 1:,} more file(s)" if alike.files[1:] else "")
             spacing = sorted(alike.intervals)[len(alike.intervals) // 2 :][:1]
-            every = "".join(f"a row about every {checks.rounded(each)}, " for each in spacing)
+            every = "".join(f"a row about every {rounded_duration(each)}, " for each in spacing)
             span = (
                 f"; {every}from {iso(min(alike.ends), self._zone)} to {iso(max(alike.ends), self._zone)}"
                 if alike.ends
@@ -92,7 +92,7 @@ def _understanding(log: TimedRows) -> str:
     parts.append("times along the header" if log.is_turned else f"time from {titles or 'the number of the row'}")
     if time.since_start:
         start = f"{to_datetime(int(time.origin_ms)):%Y-%m-%d %H:%M:%S}, as in " * layout.start_source.startswith("[")
-        unit = f" in units of {checks.rounded(time.unit_ms)}" * (time.form != "clock" and time.unit_ms >= 1)
+        unit = f" in units of {rounded_duration(time.unit_ms)}" * (time.form != "clock" and time.unit_ms >= 1)
         parts[-1] += f", counted{unit} from {start or 'the start in '}{layout.start_source}"
     if log.order:
         parts[-1] += ", month first" if log.order == "mdy" else ", day first"

@@ -6,7 +6,7 @@ from typing import Literal
 
 from sunloop.alerts import RANK, Episode
 from sunloop.plant import Plant
-from sunloop.times import DAY, HOUR, MINUTE, SECOND, to_datetime
+from sunloop.times import spoken_duration, spoken_span, spoken_time
 from sunloop_analytics.alerts.conversation import FORECASTS, Announcement, thread_of
 
 _SUMMARY_LINES = 20
@@ -76,19 +76,11 @@ def about_restart(plants: Sequence[Plant], last_seen: int, now: int, active: Ite
     return Notice(title, "\n".join(lines[:_SUMMARY_LINES]), "warning", "restart", event="restart")
 
 
-def spoken_duration(ms: int) -> str:
-    """Rounded for people: "40 s", "12 min", "3.5 h", "4.2 days"."""
-    for unit, size, places in (("days", DAY, 1), ("h", HOUR, 1), ("min", MINUTE, 0)):
-        if ms >= 2 * size:
-            return f"{round(ms / size, places):,g} {unit}"
-    return f"{ms / SECOND:.0f} s"
-
-
 def _local(plant: Plant, time: int) -> str:
-    return f"{to_datetime(time, plant.zone):%d %b %H:%M %Z}"
+    return spoken_time(time, plant.zone, name_zone=True)
 
 
 def _span(plant: Plant, episode: Episode) -> str:
     if episode.end is None:
         return f"since {_local(plant, episode.start)}"
-    return f"{to_datetime(episode.start, plant.zone):%d %b %H:%M} to {_local(plant, episode.end)}"
+    return spoken_span(episode.start, episode.end, plant.zone, name_zone=True)
