@@ -34,7 +34,7 @@ def is_running_total(sensor: Sensor) -> bool:
 def _corrected(sensor: Sensor, correction: Correction, values: Floats) -> Floats:
     """A no-value marker stays a marker, and a value that lands on one is moved just off it."""
     if correction.invalid:
-        return np.where(validation.is_ended(values), values, np.nan)
+        return validation.keeping_ends(values, np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         corrected = values * correction.scale + correction.offset
         corrected += np.where(_no_value(sensor, corrected), np.abs(corrected) * 2e-7 + 1e-12, 0)

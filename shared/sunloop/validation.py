@@ -18,12 +18,28 @@ _PLATINUM_A = 3.9083e-3
 _PLATINUM_B = -5.775e-7
 
 #: A reading that says "no value from here on", as a log's "unavailable" does. It is a number so that it can be stored.
+#: Other modules use the functions below, and never the number.
 ENDED = -1e300
 
 
 def is_ended(readings: Floats) -> Bools:
     """Where readings are ENDED, also after a change of unit."""
     return readings < ENDED / 1e100
+
+
+def end_where(ends: Bools, readings: Floats) -> Floats:
+    """The readings, with ENDED in the place of those that `ends` marks."""
+    return np.where(ends, ENDED, readings)
+
+
+def keeping_ends(readings: Floats, changed: Floats | float) -> Floats:
+    """`changed`, which was computed from the readings, except where they are ENDED."""
+    return np.where(is_ended(readings), readings, changed)
+
+
+def without_ends(readings: Floats) -> Floats:
+    """The readings, missing where they are ENDED."""
+    return np.where(is_ended(readings), np.nan, readings)
 
 
 def from_device(sensor: Sensor, raw: float) -> float:

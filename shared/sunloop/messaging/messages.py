@@ -15,6 +15,7 @@ from sunloop.plant import Plant
 from sunloop.times import EARLIEST_LOGGED_MS, EARLIEST_MS, LATEST_MS, MINUTE, iso
 
 MAX_MESSAGE_BYTES = 1_000_000
+LIVE_WITHIN_MS = 10 * MINUTE  # a reading stamped further behind is history, or comes from a wrong clock
 MAX_FUTURE_MS = 10 * MINUTE
 CLOCK_TOLERANCE_MS = 30_000
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")

@@ -13,6 +13,7 @@ MOVED = {
     "sunloop_gateway.logfile.exports": "sunloop.logs.reading.exports",
     "sunloop_gateway.logfile.files": "sunloop.logs.reading.batches",
     "sunloop_gateway.logfile.following": "sunloop_gateway.follow.follower",
+    "sunloop_gateway.logfile.following:LIVE_MS": "sunloop.messaging.messages:LIVE_WITHIN_MS",
     "sunloop_gateway.logfile.growing": "sunloop_gateway.follow.growing_log",
     "sunloop_gateway.logfile.headers": "sunloop.logs.layout.headers",
     "sunloop_gateway.logfile.holding": "sunloop.logs.reading.holding",

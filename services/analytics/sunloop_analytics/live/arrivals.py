@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
-from sunloop.messaging.messages import CLOCK_TOLERANCE_MS, Readings, Row
+from sunloop.messaging.messages import CLOCK_TOLERANCE_MS, LIVE_WITHIN_MS, Readings, Row
 from sunloop.plant import Plant
 from sunloop.times import MINUTE, SECOND
 
-LIVE_WITHIN_MS = 10 * MINUTE  # a stamp further behind than this is either history or from a wrong clock
 SETTLE_MS = 250  # how long such a reading waits for newer ones, which would show it to be history
 _SAME_ERROR_MS = 10 * SECOND
 _SLIGHTLY_OFF_MS, _SLIGHTLY_OFF_FOR_MS = 2 * MINUTE, 30 * SECOND

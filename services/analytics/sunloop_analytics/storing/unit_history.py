@@ -1,5 +1,6 @@
 """The units that a sensor's stored readings have had, and how those readings are given in today's unit."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ def in_todays_unit(sensor: Sensor, periods: Periods, times: Ints, values: Floats
 
 def in_series_unit(unit: str, values: Floats, markers: tuple[float, ...] = ()) -> Floats:
     """Readings in °C, l/min, kWh and so on, however implausible. Markers are missing."""
-    return validation.clean(Sensor(unit=unit, missing=markers, min=-1e300, max=1e300), values)
+    return validation.clean(Sensor(unit=unit, missing=markers, min=-sys.float_info.max, max=sys.float_info.max), values)
 
 
 def _converted(sensor: Sensor, period: Period, values: Floats) -> Floats:
@@ -94,4 +95,4 @@ def _converted(sensor: Sensor, period: Period, values: Floats) -> Floats:
     common = in_series_unit(period.unit.removesuffix(_PER_ROW), values, period.markers + markers)
     # A marker must stay one: -9999 l/h would otherwise become a plausible -167 l/min.
     converted = np.where(np.isnan(common), markers[0] if markers else np.nan, validation.from_series(sensor, common))
-    return np.where(validation.is_ended(values), values, converted)
+    return validation.keeping_ends(values, converted)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sunloop.messaging import messages
-from sunloop.messaging.messages import Row
+from sunloop.messaging.messages import LIVE_WITHIN_MS, Row
 from sunloop.messaging.wire import Receipt
 from sunloop.store import DocumentRejectedError, Store, StoreError
 from sunloop.store.interface import Document
@@ -24,7 +24,7 @@ from sunloop_analytics.aside.file import AsideFile, Entry, Reason
 from sunloop_analytics.aside.overlap import split_overlap
 from sunloop_analytics.aside.retry import WaitingReadings
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.live.arrivals import LIVE_WITHIN_MS, Arrival, Timing
+from sunloop_analytics.live.arrivals import Arrival, Timing
 from sunloop_analytics.storing.alert_history import History
 from sunloop_analytics.storing.recorder import Computed, Recorder
 from sunloop_analytics.storing.rejected import RejectedFile

@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from pydantic import Field
 
+from sunloop.messaging.messages import LIVE_WITHIN_MS, MAX_FUTURE_MS
 from sunloop.plant.fields import Section
 from sunloop.table import Table
-from sunloop.times import MINUTE, SECOND, format_duration, iso, now_ms
+from sunloop.times import SECOND, format_duration, iso, now_ms
 from sunloop_gateway.drivers.base import DeviceError, DeviceSettings, Driver, Interval, Logged, Sample
 
 if TYPE_CHECKING:
     from sunloop_gateway.follow.follower import Follower
-
-_CLOCKS_AGREE_MS = 10 * MINUTE
 
 
 class FileSettings(DeviceSettings):
@@ -86,8 +85,6 @@ class LogFile(Driver[FileSettings, Section]):
         elif present:
             self._errors = {}
         newest = max([table.last for table in (history, live) if len(table)], default=0)
-        if newest > now_ms() + _CLOCKS_AGREE_MS or (
-            len(live) and newest < now_ms() - _CLOCKS_AGREE_MS - 2 * plant.step
-        ):
+        if newest > now_ms() + MAX_FUTURE_MS or (len(live) and newest < now_ms() - LIVE_WITHIN_MS - 2 * plant.step):
             why = f"the log's newest row is dated {iso(newest, plant.zone)}. Check its clock and [logfile] timezone"
             self._errors = dict.fromkeys(self.sensors, why) | self._errors

@@ -14,6 +14,7 @@ from typing import IO
 import orjson
 
 from sunloop.errors import InputError
+from sunloop.messaging.messages import LIVE_WITHIN_MS
 from sunloop.plant import Plant
 from sunloop.system.files import replacing
 from sunloop.system.process import OnceLog
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 
 STATE_VERSION = 1
 BYTES_AT_ONCE = 4_000_000
-LIVE_MS, MOST_LIVE_ROWS = 10 * MINUTE, 1000  # of rows that come together, only the newest are live
+MOST_LIVE_ROWS = 1000  # of rows that come together, only the newest are live
 _FILES_KEPT = 20
 _RETELL_AFTER_S = 3600
 _FINISHED_AFTER_MS = MINUTE
@@ -79,7 +80,7 @@ class Follower:
             self._since_ns = min(files[newest].st_mtime_ns, time.time_ns())  # a wrong clock may date a file ahead
         files = {n: each for n, each in files.items() if n in self._positions or each.st_mtime_ns >= self._since_ns}
         for name, status in files.items():
-            self._found.setdefault(name, (status.st_size, now_ms() - LIVE_MS if started else LATEST_MS))
+            self._found.setdefault(name, (status.st_size, now_ms() - LIVE_WITHIN_MS if started else LATEST_MS))
         # Positions change only at the end, so that an unexpected error loses no rows.
         news, positions = News(), dict(self._positions)
         for name, status in files.items():
@@ -185,7 +186,7 @@ class Follower:
                 self._told[kind] = time.monotonic()
                 (log.warning if added.skipped_rows else log.info)("%s", note)
         if len(readings):
-            live_from = max(history_until, readings.last - LIVE_MS, int(readings.times[-MOST_LIVE_ROWS:][0]))
+            live_from = max(history_until, readings.last - LIVE_WITHIN_MS, int(readings.times[-MOST_LIVE_ROWS:][0]))
             news.history.append(readings.between(0, live_from))
             news.live.append(readings.between(live_from, LATEST_MS))
 

@@ -81,7 +81,7 @@ def density(plant: Plant, source: str, table: Table, exported: Collection[str]) 
         sensor = plant.sensors.get(name)
         if sensor is None or sensor.per_row:
             continue
-        known = values > validation.ENDED
+        known = ~np.isnan(validation.without_ends(values))
         interval = of_rows if name in exported or known.all() else timing.usual_interval(table.times[known])
         if interval and interval > max(plant.step * 1.05, sensor.max_age):
             raise InputError(
@@ -98,7 +98,7 @@ def totals(plant: Plant, readings: Table, held: Collection[str], exported: Colle
     gaps = np.diff(readings.times)
     for name, values in readings.columns.items():
         sensor = plant.sensors[name]
-        known = values > validation.ENDED
+        known = ~np.isnan(validation.without_ends(values))
         if not known.any():
             yield f"The column of sensors.{name} is empty, so what depends on it is missing."
         elif name in exported or sensor.per_row:

@@ -6,7 +6,6 @@ from sunloop import corrections, validation
 from sunloop.logs import names
 from sunloop.plant import Plant
 from sunloop.table import Floats, Ints, Table
-from sunloop.validation import ENDED
 
 COUNTED = "counted."
 
@@ -50,7 +49,7 @@ def as_readings(plant: Plant, results: Table, exported: list[str]) -> Table:
             values = np.full(len(values), np.nan)
         else:
             values = _uncorrected(plant, name, results.times, values)
-        columns[name] = np.where(stops, ENDED, values)
+        columns[name] = validation.end_where(stops, values)
     return Table.merge([Table(results.times, columns), *counters])
 
 
@@ -60,7 +59,7 @@ def _counter(name: str, times: Ints, spacing: int, totals: Floats, rises: Floats
     known = ~np.isnan(totals)
     follows = np.abs(np.diff(totals, prepend=np.nan) - rises) <= 1e-14 * np.abs(totals)
     apart, own_rise = known & ~follows, known & ~follows & ~np.isnan(rises)
-    ends = np.full(len(times), ENDED)
+    ends = validation.end_where(np.ones(len(times), bool), totals)
     readings = (
         (apart, 0, ends),
         (own_rise, 1, totals),

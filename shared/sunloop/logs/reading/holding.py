@@ -33,12 +33,12 @@ def repeated(plant: Plant, readings: Table, sensors: Collection[str]) -> Table:
     for name in (name for name in sensors if not plant.sensors[name].per_row):
         known = ~np.isnan(readings[name])
         values = np.append(np.nan, readings[name][known])[np.searchsorted(readings.times[known], grid, "right")]
-        columns[name] = np.where(validation.is_ended(values), np.nan, values)
+        columns[name] = validation.without_ends(values)
     return Table.merge([Table(grid, columns), readings])
 
 
 def bridging_counters(plant: Plant, readings: Table, exported: Collection[str] = ()) -> Table:
     """Without the ENDED readings of counters: a meter goes on counting while it is unavailable."""
     totals = [name for name in readings.columns if plant.sensors[name].counter and name not in exported]
-    bridged = {name: np.where(validation.is_ended(readings[name]), np.nan, readings[name]) for name in totals}
+    bridged = {name: validation.without_ends(readings[name]) for name in totals}
     return Table(readings.times, readings.columns | bridged)

@@ -57,7 +57,7 @@ class ParsedLog(TimedRows):
         found = {}
         for name, raw in self.columns.items():
             values = raw if name in self.exported else validation.calibrate(self._plant.sensors[name], raw)
-            found[name] = raw if values is raw else np.where(validation.is_ended(raw), raw, values)
+            found[name] = raw if values is raw else validation.keeping_ends(raw, values)
         return found
 
     def check_header(self, cells: list[str], number: int) -> None:
@@ -139,9 +139,7 @@ class ParsedLog(TimedRows):
                 texts = series.with_units(cells[place], cells) if has_unit else cells[place]
                 values = self._numbers(name, texts.filter(own), lines[own])
                 found[name] = np.full(len(lines), np.nan)
-                found[name][own] = (
-                    np.where(np.isnan(values), validation.ENDED, values) if self.layout.on_change else values
-                )
+                found[name][own] = validation.end_where(np.isnan(values), values) if self.layout.on_change else values
         if len(self.other_names) < 200:
             unused = [label for label in present[:200] if label not in self._series.values()]
             self.other_names.update(long_form.key_of(label)[0] for label in unused)
@@ -166,4 +164,4 @@ class ParsedLog(TimedRows):
             self.bad_cells.add(f'line {lines[row]} ("{cells[row][:20]}" for {name})')
         self.bad_cells.count += len(unreadable[5:])
         self.unreadable[name] += len(unreadable)
-        return np.where(numbers.unavailable(cells), validation.ENDED, values)
+        return validation.end_where(numbers.unavailable(cells), values)
