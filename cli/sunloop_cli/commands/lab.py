@@ -58,7 +58,7 @@ def lab(
         terminal.print_table("Options", ("option", "default", ""), rows)
         return
     plant, files, others = inputs.plant_from(paths[0]), paths[1:], against or []
-    experiment.settle(options)
+    experiment.validate_options(options)
     refuse_together({"--worksheet": worksheet}, {"--json": as_json})
     if worksheet and not out:
         raise InputError("--worksheet needs a file to write. Add --out worksheet.html.")

@@ -18,7 +18,7 @@ from sunloop.runs import UnknownRunError
 from sunloop.store import StoreError, open_store
 from sunloop.system.settings import Settings
 from sunloop_api.answers import Problem
-from sunloop_api.context import Context, Json
+from sunloop_api.context import ApiContext, Json
 from sunloop_api.guard import Guard
 from sunloop_api.hub import Hub
 from sunloop_api.job_runner import JobRunner
@@ -42,7 +42,7 @@ def create_app(
     )
     if token is not None and token == student_token:
         raise InputError("SUNLOOP_STUDENT_TOKEN is the same as SUNLOOP_TOKEN, so it has all rights. Choose another.")
-    context = Context(
+    context = ApiContext(
         plants=by_id,
         store=open_store(store_url),
         store_url=store_url,

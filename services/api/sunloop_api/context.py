@@ -26,7 +26,7 @@ from sunloop_api.streams import DownloadQueue
 
 
 @dataclass(frozen=True)
-class Context:
+class ApiContext:
     plants: dict[str, Plant]
     store: Store
     store_url: str
@@ -45,12 +45,12 @@ class Json(Response):
         return messages.encode(content)
 
 
-async def _context(request: Request) -> Context:
-    context: Context = request.app.state.context
+async def _context(request: Request) -> ApiContext:
+    context: ApiContext = request.app.state.context
     return context
 
 
-Shared = Annotated[Context, Depends(_context)]
+Shared = Annotated[ApiContext, Depends(_context)]
 
 
 async def _plant(context: Shared, plant_id: str) -> Plant:
@@ -123,7 +123,7 @@ async def require_token(staff: IsStaff) -> None:
         raise HTTPException(403, "The students' token may only start runs and stop open ones. This needs the staff's.")
 
 
-def publish(context: Context, topic: str, message: object, retain: bool = False) -> None:
+def publish(context: ApiContext, topic: str, message: object, retain: bool = False) -> None:
     bus = context.hub.bus
     if not (bus and bus.publish(topic, messages.encode(message), retain=retain, wait_s=3)):
         raise HTTPException(503, "The broker cannot be reached, so the order cannot be passed on. Try again.")

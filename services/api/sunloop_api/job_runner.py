@@ -31,7 +31,7 @@ class JobRunner:
         self.waiting += 1
         try:
             async with self._turn:
-                self._pool = self._pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _settle_in)
+                self._pool = self._pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
                 return await asyncio.wait_for(asyncio.wrap_future(self._pool.submit(work, *arguments)), TIME_LIMIT_S)
         except (TimeoutError, BrokenExecutor):
             self.stop()
@@ -51,7 +51,7 @@ class JobRunner:
             pool.shutdown(cancel_futures=True)
 
 
-def _settle_in() -> None:
+def _start_worker() -> None:
     """Yields the processor to the live stream, and ends with the server even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):

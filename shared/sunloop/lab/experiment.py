@@ -88,7 +88,7 @@ class Experiment:
             return ",".join(map(str, value))
         return format_duration(value) if is_duration(self.options.model_fields[option]) else value
 
-    def settle(self, given: Mapping[str, object]) -> Section:
+    def validate_options(self, given: Mapping[str, object]) -> Section:
         """The options, checked, with their defaults."""
         try:
             return self.options.model_validate({key.replace("-", "_"): value for key, value in given.items()})
@@ -106,7 +106,7 @@ class Experiment:
         return Study(studied, results, start, end, source, notes, is_simulated(store, plant.id))
 
     def run(self, study: Study, given: Mapping[str, object]) -> "Outcome":
-        options = self.settle(given)
+        options = self.validate_options(given)
         self.check_plant(study.plant)
         if study.against:
             self.check_compares()

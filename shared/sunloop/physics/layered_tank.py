@@ -35,7 +35,8 @@ def limit_height(plant: Plant, without_sensors: float) -> float:
 class LayeredTank:
     """The temperatures of equal layers; one layer is a fully mixed tank.
 
-    Call `heat`, `charge` and `draw` as the loops run, each with less than a layer's water, then `settle` once a step.
+    Call `heat`, `charge` and `draw` as the loops run, each with less than a layer's water, then
+    `cool_and_mix` once a step.
     """
 
     def __init__(self, volume_l: float, ua_w_k: float, start_c: float, count: int = LAYERS) -> None:
@@ -73,7 +74,7 @@ class LayeredTank:
             self.layers[number] += share * (below - temperature)
             below = temperature
 
-    def settle(self, room_c: float, seconds: float) -> None:
+    def cool_and_mix(self, room_c: float, seconds: float) -> None:
         """Loses heat to the room, conducts it downwards, and lets warm water rise."""
         layers, cooling = self.layers, self._layer_ua * seconds / self.layer_j_k
         self.lost_j += (sum(layers) - len(layers) * room_c) * self._layer_ua * seconds

@@ -110,7 +110,7 @@ class _State:
                 tank.draw(taken, cold)
                 drawn += taken * (top - cold)
                 heater += wanted * max(hot - top, 0)
-            tank.settle(room, step)
+            tank.cool_and_mix(room, step)
             peak, left = max(peak, node), left - step
         self._node_c = node + air
         demand, stored = draw_w_k * seconds * (hot - cold), (sum(tank.layers) - stored) * tank.layer_j_k

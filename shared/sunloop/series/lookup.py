@@ -12,14 +12,14 @@ from sunloop.table import Floats, Ints, blank
 LoopField = str | Callable[[Loop], str]
 
 
-class Results(Protocol):
+class SeriesSource(Protocol):
     @property
     def times(self) -> Ints: ...
 
     def __getitem__(self, name: str, /) -> Floats: ...
 
 
-def sensor_or_constant(results: Results, source: str | float | None) -> Floats:
+def sensor_or_constant(results: SeriesSource, source: str | float | None) -> Floats:
     """The values of a key such as `site.air`: a sensor's series, a constant, or all missing if it is not given."""
     if isinstance(source, str):
         return results[f"sensors.{source}"]
@@ -37,12 +37,12 @@ def loop_series(plant: Plant, field: LoopField, *roles: str) -> list[str]:
     return [f"loops.{name}.{field if isinstance(field, str) else field(loop)}" for name, loop in loops]
 
 
-def solar_series(plant: Plant, results: Results, field: str) -> Floats:
+def solar_series(plant: Plant, results: SeriesSource, field: str) -> Floats:
     """A series of the loop through the collector, such as "power_w"; all missing if there is no such loop."""
     return results[f"loops.{plant.solar_loop[0]}.{field}"] if plant.solar_loop else blank(len(results.times))
 
 
-def pipe_loss_before_meter(plant: Plant, results: Results) -> Floats:
+def pipe_loss_before_meter(plant: Plant, results: SeriesSource) -> Floats:
     """What to add to the solar loop's power to get the collector's, in W.
 
     With `delivered`, the loop's own sensors are at the collector, so its power already holds the pipe loss.
@@ -52,7 +52,7 @@ def pipe_loss_before_meter(plant: Plant, results: Results) -> Floats:
     return np.nan_to_num(results["collector.pipe_loss_w"])
 
 
-def effective_irradiance(plant: Plant, results: Results, beam_w_m2: Floats, diffuse_w_m2: Floats) -> Floats:
+def effective_irradiance(plant: Plant, results: SeriesSource, beam_w_m2: Floats, diffuse_w_m2: Floats) -> Floats:
     """What the engine takes as K_b·G_beam + kd·G_diffuse, tubes and row shade included, from stored results.
 
     It reads `sky.incidence_deg`, `sky.beam_modifier` and `sky.row_shade`.

@@ -12,7 +12,7 @@ from sunloop import notebook
 from sunloop.errors import InputError
 from sunloop.lab import EXPERIMENTS, LackingError, Study
 from sunloop.lab.report import documents
-from sunloop.lab.yearly.design import Options, design
+from sunloop.lab.yearly.design import YearOptions, design
 from sunloop.lab.yearly.weather import weather_study
 from sunloop.plant import Rows, Savings, parse_plant
 from sunloop.store import open_store
@@ -151,7 +151,7 @@ def test_trackers_gain_and_rows_lose():
 
 
 def test_a_tank_eight_times_as_large_loses_four_times_as_much():
-    assert design(example("greensboro"), Options(volume=2400)).ua_w_k == approx(4 * 2.6)
+    assert design(example("greensboro"), YearOptions(volume=2400)).ua_w_k == approx(4 * 2.6)
 
 
 @pytest.mark.parametrize(

@@ -109,11 +109,11 @@ def _inferred(frame: Frame, fluid: FluidState, view: sky.View, clear: sky.Light)
     frame.note("sky.inferred_w_m2", heat=heat, above_air=above_air, warming=warming, modifier=modifier)
     # A start flushes cold pipes and a stop changes the sensor in use, so a window must hold neither.
     span = window + 1 if frame.plant.step < WINDOW_MS else 1
-    settled = _throughout(fluid.running == 1, span) | _throughout(fluid.running == 0, span)
+    pump_steady = _throughout(fluid.running == 1, span) | _throughout(fluid.running == 0, span)
     night = (view.altitude <= 0) & ~np.isnan(fluid.running)
     brightest = view.brightest()
     possible = inferred <= np.maximum(brightest, trailing_mean(brightest, window))
-    return np.where(night, 0, np.where(settled & possible, inferred, np.nan))
+    return np.where(night, 0, np.where(pump_steady & possible, inferred, np.nan))
 
 
 def _throughout(condition: Bools, steps: int) -> Bools:

@@ -6,7 +6,7 @@ from sunloop.messaging import messages
 from sunloop.messaging.wire import Order
 from sunloop.times import iso, now_ms
 from sunloop_api.answers import Ordered, RigHealth
-from sunloop_api.context import Context, Json, Shared, ThePlant, publish, require_token
+from sunloop_api.context import ApiContext, Json, Shared, ThePlant, publish, require_token
 
 router = APIRouter(tags=["Looking after a rig"])
 
@@ -52,7 +52,7 @@ def runaway(context: Shared, plant: ThePlant) -> Json:
     return _order(context, plant, "orders/runaway")
 
 
-def _order(context: Context, plant: ThePlant, name: str) -> Json:
+def _order(context: ApiContext, plant: ThePlant, name: str) -> Json:
     now = now_ms()
     publish(context, messages.topic(plant.id, name), Order(issued_ms=now))
     return Json(Ordered(ordered=iso(now, plant.zone)), 202)

@@ -80,7 +80,7 @@ def _options(name: str, request: Request, other: jobs.Other | None) -> dict[str,
             find_experiment(name)
         except InputError as error:
             raise HTTPException(404, str(error)) from None
-    EXPERIMENTS[name].settle(options)
+    EXPERIMENTS[name].validate_options(options)
     if other:
         EXPERIMENTS[name].check_compares()
     return options

@@ -18,7 +18,7 @@ from sunloop.store.sources import is_simulated
 from sunloop.sunpath import sun_report
 from sunloop.times import iso, local_midnight, now_ms, parse_time
 from sunloop_api.answers import Equations, Latest, PlantDescription, Sun
-from sunloop_api.context import Context, Json, Shared, ThePlant
+from sunloop_api.context import ApiContext, Json, Shared, ThePlant
 from sunloop_api.equations import equations
 from sunloop_api.hub import without_terms
 from sunloop_api.labels import labelled_series
@@ -58,7 +58,7 @@ def one_plant(plant: ThePlant) -> Json:
     return Json(_description(plant))
 
 
-def _latest(context: Context, plant: Plant) -> Results:
+def _latest(context: ApiContext, plant: Plant) -> Results:
     if results := context.hub.results.get(plant.id):
         return results
     names, newest = list(catalogue(plant)), context.store.last_time(plant.id)
@@ -120,7 +120,7 @@ def sun(plant: ThePlant, at: Annotated[str, Query(description="Default: now")] =
         raise InputError(f"at: {error}") from None
 
 
-def _stream(context: Context, plant_ids: Collection[str]) -> EventStream:
+def _stream(context: ApiContext, plant_ids: Collection[str]) -> EventStream:
     if (count := context.hub.viewer_count) >= context.hub.most_viewers:
         raise HTTPException(429, f"{count} viewers are watching already. Try again later.", {"Retry-After": "30"})
     return EventStream(context.hub.events(plant_ids))

@@ -67,7 +67,7 @@ class Rig:
         self.heater_w = self._full_heater_w * heating
         tank.heat(circuits.UPPER_LAYER, self.heater_w * seconds)
         self.pumps_w = TYPICAL_PUMP_W * (solar.pump + sum(circuit.pump for circuit in self._others)) / 100
-        tank.settle(room, seconds)
+        tank.cool_and_mix(room, seconds)
         if self._feeds_network:
             tank.layers = [45.0] * len(tank.layers)
 

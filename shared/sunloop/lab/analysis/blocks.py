@@ -53,7 +53,7 @@ def stretches(study: Study, condition: Bools) -> list[slice]:
     return [slice(first, last + 1) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)]
 
 
-def settled(study: Study, condition: Bools, after_ms: int) -> Bools:
+def sustained(study: Study, condition: Bools, after_ms: int) -> Bools:
     """Where a condition holds, and has for `after_ms`."""
     result = np.zeros(len(condition), bool)
     for stretch in stretches(study, condition):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunloop.lab.analysis.blocks import Blocks, settled
+from sunloop.lab.analysis.blocks import Blocks, sustained
 from sunloop.lab.analysis.collector_terms import measured_effective_light, model_shifts, terms
 from sunloop.lab.analysis.operating_points import LEAST_W_M2, OperatingPoints
 from sunloop.lab.analysis.statistics import least_squares
@@ -44,7 +44,7 @@ class Points:
 def points(study: Study, length: int, least_w_m2: float = LEAST_W_M2) -> Points:
     """Means over blocks of unshaded sun in which the pump ran throughout, and had for ten minutes."""
     blocks, seen = Blocks(study, length), terms(study)
-    usable = settled(study, study.solar("running") == 1, 10 * MINUTE) & seen.unshaded
+    usable = sustained(study, study.solar("running") == 1, 10 * MINUTE) & seen.unshaded
     losses = blocks.mean(seen.above_air), blocks.mean(seen.above_air**2), blocks.rate(seen.fluid)
     columns = np.column_stack([blocks.mean(measured_effective_light(study)), *(-each for each in losses)])
     heat, irradiance = blocks.mean(seen.heat), blocks.mean(study["collector.irradiance_w_m2"])

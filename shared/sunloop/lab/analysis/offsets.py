@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunloop.lab.analysis.blocks import settled
+from sunloop.lab.analysis.blocks import sustained
 from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.lab.findings import Findings
@@ -51,8 +51,8 @@ def report_loop_pairs(study: Study, found: Findings) -> None:
         around = (study.sensor(each) for each in (plant.site.air, plant.site.room))
         from_air = np.fmin(*(np.abs((hot + cold) / 2 - each) for each in around))
         calm, running = (study["sky.altitude_deg"] < 0) & (from_air < _NEAR_AIR_K), study[f"loops.{name}.running"]
-        circulating = settled(study, calm & (running == 1), 2 * _SHORTEST_MS)
-        resting = calm & settled(study, running == 0, _RESTING_MS)
+        circulating = sustained(study, calm & (running == 1), 2 * _SHORTEST_MS)
+        resting = calm & sustained(study, running == 0, _RESTING_MS)
         for when, note, real in (
             (circulating, "circulating at night", _real_drop(study, name, from_air)),
             (resting, "at rest at night; true only if both sit side by side", np.zeros(len(hot))),

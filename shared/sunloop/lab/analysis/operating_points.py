@@ -12,7 +12,7 @@ from sunloop.lab.analysis.collector_terms import (
     model_shifts,
     terms,
 )
-from sunloop.lab.analysis.steady import Periods, Windows
+from sunloop.lab.analysis.steady import SteadyPeriods, Windows
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
@@ -42,7 +42,7 @@ METHOD = (
 class OperatingPoints:
     """Means over each steady period, per m²."""
 
-    periods: Periods
+    periods: SteadyPeriods
     heat: Floats
     irradiance: Floats
     effective: Floats
@@ -203,7 +203,7 @@ def _against_certificate(
     found.figure("steady_less_certified", "Measured less certified", gap, "%", note=verdict, uncertainty=doubt)
 
 
-def timelines(study: Study, periods: Periods) -> list[Plot]:
+def timelines(study: Study, periods: SteadyPeriods) -> list[Plot]:
     """The light and the temperatures, with the steady periods shaded."""
     zone, (shown, starts, ends, when) = study.plant.zone, periods.to_show(study.plant)
     power, times = study.solar("power_w") / (study.plant.collector.area or np.nan), study.times[shown]

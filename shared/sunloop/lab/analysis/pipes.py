@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunloop.lab.analysis.blocks import total
-from sunloop.lab.analysis.steady import settled_periods
+from sunloop.lab.analysis.steady import steady_periods
 from sunloop.lab.findings import Findings
 from sunloop.lab.study import Study
 from sunloop.lab.uncertainty import Uncertainty, add, heat_shifts, scale, sensor_shift, summarise
@@ -39,7 +39,7 @@ def _conductance(study: Study, name: str, shifts: dict[str, Floats], found: Find
     sensors, loss = [loop.hot, loop.cold, *loop.far_end], study[f"loops.{name}.pipe_loss_w"]
     above_air = np.mean([study.sensor(each) for each in sensors], axis=0) - study.sensor(air)
     usable = (study[f"loops.{name}.running"] == 1) & (above_air > _WARMER_BY_K) & np.isfinite(loss)
-    periods, steady = settled_periods(study, name, sensors, usable)
+    periods, steady = steady_periods(study, name, sensors, usable)
     if not periods:
         found.warnings.append(
             f"The UA of the {name} loop's pipes needs three minutes of flow at {_WARMER_BY_K} K or more above the air."

@@ -71,7 +71,7 @@ class Windows:
         later = delayed(smooth[::-1], ahead)[::-1]
         return np.abs(later - smooth) > kelvin_a_minute * ahead * self._step / MINUTE
 
-    def periods(self, passed: Bools, settling: Bools | None = None) -> "Periods":
+    def periods(self, passed: Bools, settling: Bools | None = None) -> "SteadyPeriods":
         """Joins the windows that passed and overlap. A period over 20 minutes is cut into equal parts.
 
         A period begins after its first steps that are `settling`, as far as it stays long enough.
@@ -89,10 +89,12 @@ class Windows:
                 first += int(np.append(settling[first : stop - self.steps], False).argmin())
             bounds = np.linspace(first, stop, -(-(stop - first) // longest) + 1).round().astype(int).tolist()
             parts += [slice(*each) for each in pairwise(bounds)]
-        return Periods(self._study.times, self._step, parts)
+        return SteadyPeriods(self._study.times, self._step, parts)
 
 
-def settled_periods(study: Study, name: str, sensors: Sequence[str | None], usable: Bools) -> "tuple[Periods, bool]":
+def steady_periods(
+    study: Study, name: str, sensors: Sequence[str | None], usable: Bools
+) -> "tuple[SteadyPeriods, bool]":
     """Where a loop's flow and some of its temperatures hold still, and True; failing that, where it is `usable`."""
     windows = Windows(study)
     steady = running = windows.always(usable)
@@ -103,7 +105,7 @@ def settled_periods(study: Study, name: str, sensors: Sequence[str | None], usab
 
 
 @dataclass(frozen=True)
-class Periods:
+class SteadyPeriods:
     """Steady periods, as slices of a study's steps. Each method gives one value for each period."""
 
     times: Ints
@@ -130,8 +132,8 @@ class Periods:
         """The places of all their steps in the study."""
         return np.concatenate([np.arange(0), *(np.arange(part.start, part.stop) for part in self.parts)])
 
-    def only(self, which: Bools) -> "Periods":
-        return Periods(self.times, self.step, list(compress(self.parts, which)))
+    def only(self, which: Bools) -> "SteadyPeriods":
+        return SteadyPeriods(self.times, self.step, list(compress(self.parts, which)))
 
     def to_show(self, plant: Plant) -> tuple[Bools, Ints, Ints, str]:
         """The steps to plot, the starts and ends in them, and words for the title. Of a long span, the best day."""

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from sunloop.errors import InputError, suggest
 from sunloop.lab import uncertainty
 from sunloop.lab.analysis import collector_terms, offsets
-from sunloop.lab.analysis.blocks import settled
+from sunloop.lab.analysis.blocks import sustained
 from sunloop.lab.analysis.collector_terms import (
     USUAL_ETA0,
     heat_per_area_shifts,
@@ -46,7 +46,7 @@ def _two_names(value: Any) -> Any:
     return names
 
 
-class Options(Section):
+class CalibrateOptions(Section):
     pyranometer: str | None = Field(None, description="A borrowed pyranometer's sensor, in the collector's plane")
     pair: Annotated[tuple[str, str] | None, BeforeValidator(_two_names)] = Field(
         None, description="Two temperature sensors that should agree through the whole span, such as t1,t2"
@@ -67,7 +67,7 @@ def _check_sensor(plant: Plant, option: str, name: str, kind: units.Kind) -> Non
         )
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: CalibrateOptions) -> Findings:
     plant, found, no_eta0 = study.plant, Findings(), ""
     if options.pyranometer:
         _check_sensor(plant, "pyranometer", options.pyranometer, units.IRRADIANCE)
@@ -113,7 +113,7 @@ def _find_eta0(study: Study, borrowed: str | None, found: Findings) -> None:
     seen = terms(study)
     warming = np.gradient(seen.fluid, study.times / 1000) if len(study.times) > 1 else 0
     absorbed = seen.heat - physics.useful_heat(collector, 0, seen.above_air, warming)
-    usable = settled(study, study.solar("running") == 1, 10 * MINUTE) & seen.unshaded & np.isfinite(absorbed)
+    usable = sustained(study, study.solar("running") == 1, 10 * MINUTE) & seen.unshaded & np.isfinite(absorbed)
     view, clear = _clear_sky(study, plant.site.linke_turbidity)
     usable, measured, scatter = usable & view.well_lit, study["collector.irradiance_w_m2"], 0.0
     if by_pyranometer := bool(borrowed or np.isfinite(measured).any()):
@@ -240,7 +240,7 @@ EXPERIMENT = Experiment(
     analyse=analyse,
     needs=lambda _: [],
     needs_without_options=lambda plant: [] if offsets.loop_pairs(plant) else _lacks_for_eta0(plant),
-    options=Options,
+    options=CalibrateOptions,
     questions=(
         "Which hours were cloudless? Work out η0 in one of them.",
         "When should a loop's two sensors read alike? What does their difference do to the measured heat?",

@@ -26,13 +26,13 @@ _POOR_FIT = 0.1  # RMSE, of the mean heat
 _REDUCED = "(fluid − air)/G (m²K/W)"
 
 
-class Options(Section):
+class CollectorOptions(Section):
     average: Duration = Field(10 * MINUTE, ge=10 * MINUTE, le=HOUR, description="Length of each point, 10min to 1h")
     filter: bool = Field(False, description="Leave out points whose efficiency is over 10 % from the one before")
     fit_until: str | None = Field(None, description="Fit before this time, and test the prediction after it")
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: CollectorOptions) -> Findings:
     found, steady, no_steady, no_fit = Findings(), None, "", ""
     try:
         values = _fit_all(study, options, found)
@@ -73,7 +73,7 @@ def analyse(study: Study, options: Options) -> Findings:
     return found
 
 
-def _fit_all(study: Study, options: Options, found: Findings) -> Floats:
+def _fit_all(study: Study, options: CollectorOptions, found: Findings) -> Floats:
     """All four parameters, from every sunny block, steady or not."""
     plant, seen = study.plant, points(study, options.average)
     split = optional_time(options.fit_until, plant.zone) or study.end + 1
@@ -178,7 +178,7 @@ def _whole_span(study: Study, found: Findings) -> None:
     found.figure("exergy_efficiency", "Exergy efficiency", exergy, "%", note="whole span")
 
 
-def _check_support(count: int, above_air: Floats, options: Options) -> None:
+def _check_support(count: int, above_air: Floats, options: CollectorOptions) -> None:
     if count < _LEAST_POINTS:
         raise LackingError(
             f"A fit needs {_LEAST_POINTS} periods of {format_duration(options.average)} with the pump running in "
@@ -221,7 +221,7 @@ EXPERIMENT = Experiment(
     uses=("collector.*_kwh", *collector_terms.SERIES),
     analyse=analyse,
     needs=needs.exergy,
-    options=Options,
+    options=CollectorOptions,
     questions=(
         "Mark the periods in which the light, the flow and both temperatures held still. Why do the others not count?",
         "Work out the efficiency in one of them, with its uncertainty. Which sensor matters most?",

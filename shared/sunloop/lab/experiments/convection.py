@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunloop.lab import uncertainty
-from sunloop.lab.analysis.blocks import average, settled, stretches
+from sunloop.lab.analysis.blocks import average, stretches, sustained
 from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
@@ -39,7 +39,7 @@ def _steady_blocks(study: Study, h: Floats, in_mode: Bools) -> list[slice]:
     size = max(_BLOCK_MS // study.plant.step, 1)
     blocks = [
         slice(first, first + size)
-        for stretch in stretches(study, settled(study, in_mode & np.isfinite(h), _SETTLING_MS))
+        for stretch in stretches(study, sustained(study, in_mode & np.isfinite(h), _SETTLING_MS))
         for first in range(stretch.start, stretch.stop - size + 1, size)
     ]
     return [block for block in blocks if h[block].std() <= _STEADY_WITHIN * h[block].mean()]

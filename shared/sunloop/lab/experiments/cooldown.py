@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab.analysis.blocks import settled, stretches
+from sunloop.lab.analysis.blocks import stretches, sustained
 from sunloop.lab.analysis.statistics import Fit, least_squares, odd_ones, pooled
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
@@ -20,15 +20,15 @@ _SETTLING_MS = 30 * MINUTE
 _WARMER_BY_K = 5
 
 
-class Options(Section):
+class CooldownOptions(Section):
     shortest: Duration = Field(3 * HOUR, ge=30 * MINUTE, le=7 * DAY, description="The shortest idle period to use")
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: CooldownOptions) -> Findings:
     plant, found = study.plant, Findings()
     mass = physics.thermal_mass(plant.tank.volume or 0)
     mean, room = study["tank.mean_c"], study.sensor(plant.site.room)
-    usable = settled(study, _idle(study), _SETTLING_MS) & (mean - room > _WARMER_BY_K)
+    usable = sustained(study, _idle(study), _SETTLING_MS) & (mean - room > _WARMER_BY_K)
     least = max(options.shortest // plant.step, 4)
     periods = [period for period in stretches(study, usable) if period.stop - period.start >= least]
     if not periods:
@@ -133,7 +133,7 @@ EXPERIMENT = Experiment(
         + needs.keys(plant, "site.room")
         + [k for n in plant.loops for k in needs.loop_motion(plant, n)]
     ),
-    options=Options,
+    options=CooldownOptions,
     questions=(
         "Mark the periods in which the tank was left alone.",
         "Work out UA from the first and last temperature of one of them.",

@@ -33,7 +33,7 @@ def _share(value: Any) -> Any:
     return number / 100 if text.endswith("%") or number > 1 else number
 
 
-class Options(HotAboveCold):
+class DischargeOptions(HotAboveCold):
     energy: float = Field(6, gt=0, le=1e6, description="Heat to draw through each load, in MJ")
     share: Annotated[float | None, BeforeValidator(_share)] = Field(
         None, description="In place of energy: a share of the heat that the run put in, such as 10%"
@@ -65,7 +65,7 @@ def _of_charge(study: Study, share: float, found: Findings) -> float:
     return share * charge
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: DischargeOptions) -> Findings:
     found, rows = Findings(), []
     energy = options.energy if options.share is None else _of_charge(study, options.share, found)
     loads = {name: loop for name, loop in study.plant.loops.items() if loop.role == "load"}
@@ -124,7 +124,7 @@ EXPERIMENT = Experiment(
     uses=("counted.*", "loops.*.running", "loops.*.energy_kwh", "balance.*", *HEAT_SERIES),
     analyse=analyse,
     needs=lambda plant: needs.role(plant, "load"),
-    options=Options,
+    options=DischargeOptions,
     plans=True,
     questions=(
         "How many litres, and how many minutes, draw the planned heat through each load?",

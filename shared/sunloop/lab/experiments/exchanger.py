@@ -4,7 +4,7 @@ import numpy as np
 
 from sunloop.lab import uncertainty
 from sunloop.lab.analysis.blocks import average
-from sunloop.lab.analysis.steady import Periods, settled_periods
+from sunloop.lab.analysis.steady import SteadyPeriods, steady_periods
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
@@ -32,7 +32,7 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     found, exchangers = Findings(), _exchangers(study.plant)
     for name, sensors in exchangers.items():
         usable = np.isfinite(study[f"loops.{name}.effectiveness"] + loop_power(study, name, far_end=True))
-        periods, steady = settled_periods(study, name, sensors, usable)
+        periods, steady = steady_periods(study, name, sensors, usable)
         if not periods:
             found.warnings.append(f"The {name} loop's exchanger did not work for three minutes in this span.")
             continue
@@ -54,7 +54,7 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     return found
 
 
-def _report(study: Study, name: str, sensors: list[str], periods: Periods, found: Findings, prefix: str) -> None:
+def _report(study: Study, name: str, sensors: list[str], periods: SteadyPeriods, found: Findings, prefix: str) -> None:
     plant, of = study.plant, f", {name}" * bool(prefix)
     ports = np.array([periods.mean(study.sensor(each)) for each in sensors])
     power = periods.mean(loop_power(study, name, far_end=True))

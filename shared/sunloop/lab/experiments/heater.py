@@ -25,7 +25,7 @@ def _listed(value: Any) -> Any:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
-class Options(Section):
+class HeaterOptions(Section):
     start: int = Field(9, ge=4, le=18, description="The first hour, in solar time")
     tank: Temperature = Field(15, description="The tank at the start, in °C")
     room: Temperature = Field(20, description="The room, in °C")
@@ -35,7 +35,7 @@ class Options(Section):
     flow: float = Field(5.8, ge=0.01, description="Flow through the heater, in l/min")
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: HeaterOptions) -> Findings:
     plant, collector, found = study.plant, study.plant.collector, Findings()
     assert plant.solar_loop
     fluid, mass = fluids.properties(plant.solar_loop[1].fluid), tank_physics.thermal_mass(plant.tank.volume or 0)
@@ -105,7 +105,7 @@ def analyse(study: Study, options: Options) -> Findings:
     return found
 
 
-def _measured(study: Study, options: Options, found: Findings) -> tuple[Floats, Floats, Floats] | None:
+def _measured(study: Study, options: HeaterOptions, found: Findings) -> tuple[Floats, Floats, Floats] | None:
     """Supply temperature, heat in and the tank for each planned hour. A long span is read on its last whole day."""
     if not len(study.results):
         return None
@@ -150,7 +150,7 @@ EXPERIMENT = Experiment(
     needs=lambda plant: (
         needs.datasheet(plant) + needs.role(plant, "solar") + needs.keys(plant, "tank.volume", "tank.ua")
     ),
-    options=Options,
+    options=HeaterOptions,
     plans=True,
     questions=(
         "For each hour, work out the irradiance, the collector's power, the set point and the tank's next temperature.",

@@ -17,7 +17,7 @@ from sunloop.table import Floats
 _KLEIN_W_M2K = 0.3  # how well the correlation follows the full heat balance
 
 
-class Options(Section):
+class LossCoefficientOptions(Section):
     plate: float = Field(100, ge=-20, le=200, description="The plate, in °C")
     air: float = Field(10, ge=-50, le=50, description="The air, in °C")
     wind: float = Field(3, ge=0, le=10, description="Wind, in m/s")
@@ -30,7 +30,7 @@ class Options(Section):
     absorptance: float | None = Field(None, gt=0, le=1, description="α of the plate, to compare with the rating")
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: LossCoefficientOptions) -> Findings:
     collector, found = study.plant.collector, Findings()
     given = collector.construction.model_dump() if collector.construction else {}
     given |= options.model_dump(include=set(Construction.model_fields), exclude_none=True)
@@ -114,7 +114,7 @@ EXPERIMENT = Experiment(
     analyse=analyse,
     needs=lambda plant: needs.keys(plant, "collector.tilt"),
     needs_without_options=lambda plant: needs.keys(plant, "collector.construction"),
-    options=Options,
+    options=LossCoefficientOptions,
     plans=True,
     questions=(
         "Work out the loss through the top and through the back.",

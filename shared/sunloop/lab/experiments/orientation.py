@@ -25,7 +25,7 @@ _CLEAR_STEP_MS = 47 * MINUTE  # divides no day, so that the samples do not meet 
 Sunlight = Callable[[Collector], float]
 
 
-class Options(Section):
+class OrientationOptions(Section):
     clear_sky: bool = Field(False, description="Use a cloudless year, even if there is weather")
 
 
@@ -47,7 +47,7 @@ def _under_clear_sky(plant: Plant) -> Sunlight:
     return sunlight
 
 
-def _sunlight(found: Findings, study: Study, options: Options) -> tuple[Sunlight, str]:
+def _sunlight(found: Findings, study: Study, options: OrientationOptions) -> tuple[Sunlight, str]:
     """Also the words for the time that it covers."""
     plant = study.plant
     if len(study.results) and plant.site.global_horizontal and not options.clear_sky:
@@ -87,7 +87,7 @@ def _best(sunlight: Sunlight, collector: Collector, tilt: float, azimuth: float,
     return best
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: OrientationOptions) -> Findings:
     found, own = Findings(), study.plant.collector
     sunlight, over = _sunlight(found, study, options)
     equator = 180 if study.plant.site.latitude >= 0 else 0
@@ -172,7 +172,7 @@ EXPERIMENT = Experiment(
     uses=site_weather.USES,
     analyse=analyse,
     needs=lambda _: [],
-    options=Options,
+    options=OrientationOptions,
     plans=True,
     takes_weather=True,
     hourly=True,

@@ -23,12 +23,12 @@ _BEAM_SHARE = 0.85
 _ENOUGH_HOURS = 20
 
 
-class Options(Section):
+class PowerCheckOptions(Section):
     formula: int = Field(1, ge=1, le=2, description="1 uses global irradiance; 2 uses beam and diffuse")
     safety_factor: float = Field(0.9, gt=0, le=1, description="Allows for pipe loss and for uncertainty")
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: PowerCheckOptions) -> Findings:
     plant, collector, found, hours = study.plant, study.plant.collector, Findings(), Blocks(study, HOUR)
     if options.formula == 2 and not (collector.beam or (plant.site.diffuse_horizontal and not collector.irradiance)):
         raise LackingError("Formula 2 needs a measured beam: collector.beam in the plant file. Use formula 1.")
@@ -129,7 +129,7 @@ EXPERIMENT = Experiment(
     ),
     analyse=analyse,
     needs=lambda plant: needs.expected_power(plant) + needs.solar_heat(plant),
-    options=Options,
+    options=PowerCheckOptions,
     questions=(
         "Which hours meet the standard's conditions?",
         "For one of them, work out the measured and the estimated power.",

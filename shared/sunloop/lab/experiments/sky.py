@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunloop.lab.analysis.blocks import Blocks, average, settled, total
+from sunloop.lab.analysis.blocks import Blocks, average, sustained, total
 from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
@@ -84,12 +84,12 @@ def _left_out(study: Study, found: Findings) -> None:
     unlit = np.isnan(study["sky.beam_w_m2"])
     inferred = unlit & (not needs.inference(study.plant)) & bool(needs.irradiance(study.plant))
     at_rest = inferred & (running == 0) & (study.plant.collector.temperature is None)
-    switched = inferred & np.isfinite(running) & ~settled(study, running == 1, _WINDOW_MS)
+    switched = inferred & np.isfinite(running) & ~sustained(study, running == 1, _WINDOW_MS)
     reasons = {
         "The sun is low, grazing or behind the collector": (altitude < physics.BEAM_ABOVE_DEG) | grazing,
         "In shade": study["sky.shaded"] > 0,
         "The pump is off, and the collector has no sensor of its own": at_rest,
-        "Within ten minutes of the pump starting or stopping": switched & ~settled(study, running == 0, _WINDOW_MS),
+        "Within ten minutes of the pump starting or stopping": switched & ~sustained(study, running == 0, _WINDOW_MS),
         "A reading is missing, or the inferred light is impossible": unlit,
         "Within ten minutes of shade or of a low sun": left,
     }

@@ -10,9 +10,9 @@ from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.yearly import site_weather
 from sunloop.lab.yearly.design import remounted, too_small
-from sunloop.lab.yearly.mount_yield import Options as Options
+from sunloop.lab.yearly.mount_yield import TrackingOptions as TrackingOptions
 from sunloop.lab.yearly.mount_yield import household, mount_yield, overheat_limit
-from sunloop.lab.yearly.site_weather import Weather
+from sunloop.lab.yearly.site_weather import SiteWeather
 from sunloop.physics.arrays import ratio
 from sunloop.physics.sky import View
 from sunloop.plant import Collector
@@ -42,7 +42,7 @@ _HOURLY = (
 )
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: TrackingOptions) -> Findings:
     plant, weather = study.plant, site_weather.read_weather(study, 10 * MINUTE)
     found = Findings(warnings=site_weather.from_afar(study))
     horizon = None if found.warnings else plant.collector.horizon
@@ -68,7 +68,9 @@ def analyse(study: Study, options: Options) -> Findings:
     return found
 
 
-def _figures(found: Findings, weather: Weather, yields: Yields, options: Options, sunlit_hours: float) -> None:
+def _figures(
+    found: Findings, weather: SiteWeather, yields: Yields, options: TrackingOptions, sunlit_hours: float
+) -> None:
     totals = {name: {key: values.sum() for key, values in each.items()} for name, each in yields.items()}
     area, (fixed, tracked) = weather.plant.collector.area or 0, totals.values()
     for name, each in totals.items():
@@ -87,7 +89,7 @@ def _figures(found: Findings, weather: Weather, yields: Yields, options: Options
     found.figure("net_gain_kwh", "Heat gained, less that electricity", gained - motors, "kWh")
 
 
-def _overheating(found: Findings, weather: Weather, yields: Yields) -> None:
+def _overheating(found: Findings, weather: SiteWeather, yields: Yields) -> None:
     limit = f"over {overheat_limit(weather):g} °C if the pump were off"
     hottest_note = "" if weather.plant.collector.a2 else "too high, as the datasheet has no a2"
     for name, each in yields.items():
@@ -171,7 +173,7 @@ def _plot_hours(found: Findings, days: Columns, hours: Columns) -> None:
             )
 
 
-def _assumptions(weather: Weather, fixed: Collector, options: Options) -> list[str]:
+def _assumptions(weather: SiteWeather, fixed: Collector, options: TrackingOptions) -> list[str]:
     system = household(weather, fixed, options)
     reason = too_small(system)
     return [
@@ -191,7 +193,7 @@ def _assumptions(weather: Weather, fixed: Collector, options: Options) -> list[s
     ]
 
 
-def _best_tilt(found: Findings, weather: Weather, fixed: Collector, days: int) -> None:
+def _best_tilt(found: Findings, weather: SiteWeather, fixed: Collector, days: int) -> None:
     tilts = np.arange(91.0)
     light = weather.kwh(
         np.array([weather.on(fixed.model_copy(update={"tilt": each}))[1].total.sum() for each in tilts])
@@ -225,7 +227,7 @@ EXPERIMENT = Experiment(
         needs.datasheet(plant)
         + needs.keys(plant, "collector.tilt", "collector.azimuth", "site.global_horizontal", "site.air")
     ),
-    options=Options,
+    options=TrackingOptions,
     takes_weather=True,
     questions=(
         "For one morning hour and for noon, work out cos θ on the fixed collector, and the light on both mounts.",

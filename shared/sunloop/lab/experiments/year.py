@@ -9,8 +9,8 @@ from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
 from sunloop.lab.yearly import site_weather
-from sunloop.lab.yearly.design import SWEEPABLE, Options, design
-from sunloop.lab.yearly.site_weather import Weather
+from sunloop.lab.yearly.design import SWEEPABLE, YearOptions, design
+from sunloop.lab.yearly.site_weather import SiteWeather
 from sunloop.physics import savings, water_heater
 from sunloop.physics.arrays import ratio
 from sunloop.physics.water_heater import Ledger, WaterHeater
@@ -40,7 +40,7 @@ class _Run:
         return float((self.layered.demand_kwh - self.layered.heater_kwh).sum())
 
 
-def _run(weather: Weather, system: WaterHeater, options: Options) -> _Run:
+def _run(weather: SiteWeather, system: WaterHeater, options: YearOptions) -> _Run:
     view, light = weather.on(system.collector)
     periods = weather.periods(view.effective(light))
     layered, mixed = water_heater.run(system, periods), water_heater.run(system, periods, layers=1)
@@ -51,7 +51,7 @@ def _fraction(ledger: Ledger) -> float:
     return float(1 - ledger.heater_kwh.sum() / ledger.demand_kwh.sum())
 
 
-def _weather(study: Study, systems: list[WaterHeater]) -> Weather:
+def _weather(study: Study, systems: list[WaterHeater]) -> SiteWeather:
     plant = study.plant
     if lacking := needs.keys(plant, "site.air") + needs.any_light(plant):
         raise LackingError(f"{plant.id} logs no weather: its plant file needs {', '.join(lacking)}. {_A_FILE}.")
@@ -68,7 +68,7 @@ def _mount(collector: Collector) -> tuple[object, ...]:
     return collector.tracking, collector.tilt, collector.azimuth, collector.horizon
 
 
-def analyse(study: Study, options: Options) -> Findings:
+def analyse(study: Study, options: YearOptions) -> Findings:
     plant, (swept, variants) = study.plant, options.swept()
     designs = [design(plant, each) for each in (options, *variants)]
     weather, runs = _weather(study, designs), dict[WaterHeater, _Run]()
@@ -94,7 +94,7 @@ def _shown(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def _figures(found: Findings, weather: Weather, run: _Run) -> None:
+def _figures(found: Findings, weather: SiteWeather, run: _Run) -> None:
     layered, mixed = _fraction(run.layered), _fraction(run.mixed)
     over = "over the year" if weather.is_whole_year else f"over {weather.days:.3g} days of weather"
     found.figure("solar_fraction", "Solar fraction, layered tank", layered, "%", note=over)
@@ -112,7 +112,7 @@ def _figures(found: Findings, weather: Weather, run: _Run) -> None:
     found.results["weather_days"] = weather.days
 
 
-def _savings(found: Findings, weather: Weather, run: _Run, options: Options) -> None:
+def _savings(found: Findings, weather: SiteWeather, run: _Run, options: YearOptions) -> None:
     plant, prices = weather.plant, weather.plant.savings
     if prices is None:
         found.assumptions.append("Money, CO₂ and payback need [savings] in the plant file. No price is built in.")
@@ -161,7 +161,7 @@ def _sweep(found: Findings, plant: Plant, name: str, values: list[float | str], 
     found.plots.append(plot)
 
 
-def _months(found: Findings, weather: Weather, run: _Run) -> None:
+def _months(found: Findings, weather: SiteWeather, run: _Run) -> None:
     """By the month's name, so that a year that begins in the middle of one still has twelve."""
     months, which = np.unique(
         weather.local.astype("datetime64[ms]").astype("datetime64[M]").astype(int) % 12, False, True
@@ -210,7 +210,7 @@ def _energy(found: Findings, run: _Run) -> None:
     found.results["energy_error"] = max(map(abs, rows["Unexplained"])) / rows["Hot water"][0]
 
 
-def _assumptions(weather: Weather, system: WaterHeater, options: Options) -> list[str]:
+def _assumptions(weather: SiteWeather, system: WaterHeater, options: YearOptions) -> list[str]:
     plant, collector = weather.plant, system.collector
     mount = {
         "fixed": f"tilted {collector.tilt or 0:g}° and facing {collector.azimuth or 0:g}°",
@@ -251,7 +251,7 @@ EXPERIMENT = Experiment(
     analyse=analyse,
     needs=lambda plant: needs.keys(plant, "collector.eta0", "collector.a1"),
     needs_without_options=lambda plant: needs.keys(plant, "collector.area", "tank.volume") + needs.orientation(plant),
-    options=Options,
+    options=YearOptions,
     takes_weather=True,
     hourly=True,
     questions=(

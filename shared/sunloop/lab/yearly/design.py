@@ -35,7 +35,7 @@ _Tracking = Annotated[
 ]
 
 
-class Options(HotAboveCold):
+class YearOptions(HotAboveCold):
     litres: float = Field(200, gt=0, le=1e7, description="Hot water a day, in l")
     cold: float = Field(12, ge=0, le=50, description="Mains water, in °C")
     hot: float = Field(50, ge=0, le=100, description="Hot water, in °C")
@@ -57,7 +57,7 @@ class Options(HotAboveCold):
         self.swept()
         return self
 
-    def swept(self) -> tuple[str, list["Options"]]:
+    def swept(self) -> tuple[str, list["YearOptions"]]:
         """The swept option's name, and these options with each of its values."""
         if not self.sweep:
             return "", []
@@ -65,9 +65,9 @@ class Options(HotAboveCold):
         if name not in SWEEPABLE:
             raise ValueError(f'sweep cannot vary "{name}". {suggest(name, SWEEPABLE)}')
         try:
-            return name, [Options(**dict(self) | {name: each, "sweep": None}) for each in _values(name, values)]
+            return name, [YearOptions(**dict(self) | {name: each, "sweep": None}) for each in _values(name, values)]
         except ValidationError as error:
-            raise ValueError(f"sweep: {explain(error, Options)[0]}") from None
+            raise ValueError(f"sweep: {explain(error, YearOptions)[0]}") from None
 
 
 def _values(name: str, text: str) -> list[str] | list[float]:
@@ -99,7 +99,7 @@ def remounted(collector: Collector, tracking: str, **keys: object) -> Collector:
         raise InputError(f"That mount cannot be built: {explain(error, Collector)[0]}") from None
 
 
-def _collector(plant: Plant, options: Options) -> Collector:
+def _collector(plant: Plant, options: YearOptions) -> Collector:
     own = plant.collector
     given = {key: value for key in ("area", "tilt", "azimuth") if (value := getattr(options, key)) is not None}
     tracking = options.tracking or own.tracking
@@ -148,7 +148,7 @@ def too_small(system: WaterHeater) -> str:
     return ""
 
 
-def design(plant: Plant, options: Options) -> WaterHeater:
+def design(plant: Plant, options: YearOptions) -> WaterHeater:
     collector, volume = _collector(plant, options), options.volume or plant.tank.volume
     if volume is None:
         raise LackingError(f"{plant.id} has no tank.volume. Add it to the plant file, or give the option volume.")

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sunloop.lab.options import HotAboveCold
 from sunloop.lab.yearly.design import household_system, too_small
-from sunloop.lab.yearly.site_weather import Weather
+from sunloop.lab.yearly.site_weather import SiteWeather
 from sunloop.physics import collector as collector_physics
 from sunloop.physics import exergy, water_heater
 from sunloop.physics import tank as tank_physics
@@ -22,7 +22,7 @@ _EXCHANGER = 0.97
 _DRAW_HOURS = (6, 22)
 
 
-class Options(HotAboveCold):
+class TrackingOptions(HotAboveCold):
     inlet: float = Field(40, ge=0, le=150, description="The collector's inlet, in °C, unless it preheats a household")
     household: bool = Field(False, description="Preheat a household's tank, whose bottom is then the inlet")
     tank_mass: float = Field(300, ge=20, le=1e6, description="The tank's bottom zone, in kg")
@@ -33,7 +33,7 @@ class Options(HotAboveCold):
     motors: float = Field(10, ge=0, le=1e6, description="The tracker's mean electricity while the sun is up, in W")
 
 
-def mount_yield(weather: Weather, mount: Collector, options: Options) -> dict[str, Floats]:
+def mount_yield(weather: SiteWeather, mount: Collector, options: TrackingOptions) -> dict[str, Floats]:
     """For each period: sunlight, heat and the exergy of each in kWh/m², temperatures in °C, and hours."""
     view, light = weather.on(mount)
     effective, hours = view.effective(light), weather.length_ms / HOUR
@@ -58,24 +58,24 @@ def mount_yield(weather: Weather, mount: Collector, options: Options) -> dict[st
     }
 
 
-def overheat_limit(weather: Weather) -> float:
+def overheat_limit(weather: SiteWeather) -> float:
     return (weather.plant.controller or Controller()).collector_max
 
 
-def household(weather: Weather, mount: Collector, options: Options) -> water_heater.WaterHeater:
+def household(weather: SiteWeather, mount: Collector, options: TrackingOptions) -> water_heater.WaterHeater:
     """The system whose stagnation is counted: the rig's own tank, or else the options'."""
     volume = weather.plant.tank.volume or options.tank_mass / tank_physics.DENSITY_KG_L
     return household_system(weather.plant, mount, volume, options.daily_draw, options.cold, options.hot)
 
 
-def _standing(weather: Weather, mount: Collector, effective: Floats) -> Floats:
+def _standing(weather: SiteWeather, mount: Collector, effective: Floats) -> Floats:
     """The temperature at which the collector would settle with its pump off. Missing if it has no loss."""
     loop, absorbed = SteadyFlowLoop(mount, 1, 0, 1), (mount.eta0 or 0) * effective
     rises = [loop.standing(each, 0, math.inf) if mount.a1 or mount.a2 else math.nan for each in absorbed.tolist()]
     return weather.air + np.array(rises, np.float64)
 
 
-def _stagnation(weather: Weather, mount: Collector, effective: Floats, options: Options) -> Floats:
+def _stagnation(weather: SiteWeather, mount: Collector, effective: Floats, options: TrackingOptions) -> Floats:
     """After a gap of over a day, the tank starts cold again."""
     if too_small(system := household(weather, mount, options)):
         return np.full(len(effective), np.nan)
@@ -92,7 +92,7 @@ def _heat(mount: Collector, effective: Floats, irradiance: Floats, inlet: Floats
 
 
 def _preheat(
-    weather: Weather, mount: Collector, effective: Floats, irradiance: Floats, options: Options
+    weather: SiteWeather, mount: Collector, effective: Floats, irradiance: Floats, options: TrackingOptions
 ) -> tuple[Floats, Floats]:
     zone_j_k = options.tank_mass * tank_physics.HEAT_CAPACITY_J_KGK
     first, last = _DRAW_HOURS

@@ -22,7 +22,7 @@ _SKYLINE_STEP_MS = 10 * MINUTE
 
 
 @dataclass(frozen=True)
-class Weather:
+class SiteWeather:
     """The periods in which the weather is known. `light` is on the ground, unless it is `in_plane` of the rig."""
 
     plant: Plant
@@ -95,7 +95,7 @@ class Weather:
         return water_heater.Periods(self.seconds, *(each[part] for each in columns))
 
 
-def read_weather(study: Study, period_ms: int, *, needs_air: bool = True, last_year: bool = False) -> Weather:
+def read_weather(study: Study, period_ms: int, *, needs_air: bool = True, last_year: bool = False) -> SiteWeather:
     """From the horizontal irradiance if the rig has it, else from the light in its collector's plane."""
     site, step = study.plant.site, study.plant.step
     if step >= period_ms:  # a weather year's hours may not begin on UTC's
@@ -120,7 +120,7 @@ def read_weather(study: Study, period_ms: int, *, needs_air: bool = True, last_y
     room = np.nan_to_num(room, nan=TYPICAL_ROOM_C)
     light = sky.Light(light.beam[known], light.diffuse[known])
     air, room, albedo = (each[known] for each in (air, room, albedo))
-    return Weather(study.plant, middles[known], length, light, air, room, albedo, not site.global_horizontal, cut)
+    return SiteWeather(study.plant, middles[known], length, light, air, room, albedo, not site.global_horizontal, cut)
 
 
 def from_afar(study: Study) -> list[str]:
@@ -132,7 +132,7 @@ def from_afar(study: Study) -> list[str]:
     ]
 
 
-def not_a_whole_year(study: Study, weather: Weather) -> list[str]:
+def not_a_whole_year(study: Study, weather: SiteWeather) -> list[str]:
     """Warnings about weather that is from afar, short, cut to a year, or has gaps."""
     warnings, span_days = from_afar(study), weather.span_ms / DAY
     if weather.span_ms < YEAR_MS - DAY:
