@@ -8,7 +8,7 @@ import typer
 from sunloop_cli.options import DEFAULT_DATA, Data, From, Json, PlantFile, RunName, StoreUrl, To
 
 if TYPE_CHECKING:
-    from sunloop.lab import Outcome
+    from sunloop.lab import Experiment, Outcome
 
 runs = typer.Typer(help="Mark the span of an experiment.", no_args_is_help=True)
 Notes = Annotated[str | None, typer.Option(help="What was done, for the report.")]
@@ -50,12 +50,7 @@ def lab(
     described = experiment.described_options()
     paths, options = _split(words[1:], {each["name"] for each in described if isinstance(each["default"], bool)})
     if not paths:
-        terminal.say(f"{experiment.title}. {experiment.question}\nUsage: sunloop lab {words[0]} PLANT [FILE...]")
-        rows = [
-            (f"--{each['name'].replace('_', '-')}", str(each["default"]).replace("None", ""), each["help"])
-            for each in described
-        ]
-        terminal.print_table("Options", ("option", "default", ""), rows)
+        _print_options(words[0], experiment)
         return
     plant, files, others = inputs.plant_from(paths[0]), paths[1:], against or []
     experiment.validate_options(options)
@@ -83,6 +78,17 @@ def lab(
     else:
         _print_outcome(outcome)
         terminal.say(f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table.")
+
+
+def _print_options(name: str, experiment: "Experiment") -> None:
+    from sunloop_cli import terminal
+
+    terminal.say(f"{experiment.title}. {experiment.question}\nUsage: sunloop lab {name} PLANT [FILE...]")
+    rows = [
+        (f"--{each['name'].replace('_', '-')}", str(each["default"]).replace("None", ""), each["help"])
+        for each in experiment.described_options()
+    ]
+    terminal.print_table("Options", ("option", "default", ""), rows)
 
 
 def _print_outcome(outcome: "Outcome") -> None:

@@ -62,6 +62,21 @@ def analyse(study: Study, options: CooldownOptions) -> Findings:
         note=f"in {len(used)} period(s)",
     )
 
+    _show_periods(study, found, periods, fits, odd)
+    if len(plant.tank.sensors) < 3:
+        found.warnings.append("With under three tank sensors, layers that even out can pass for a loss or hide one.")
+    found.assumptions += [
+        f"The tank holds {plant.tank.volume:g} l of water, {mass / 1e6:.2f} MJ/K; its steel is neglected.",
+        f"{EXPLANATION} An error in the volume adds to it, in proportion.",
+    ]
+    return found
+
+
+def _show_periods(study: Study, found: Findings, periods: list[slice], fits: list[Fit], odd: Bools) -> None:
+    """Adds each period's own fit to the findings, and a warning of the `odd` ones, which were left out."""
+    plant, mass = study.plant, physics.thermal_mass(study.plant.tank.volume or 0)
+    mean, room = study["tank.mean_c"], study.sensor(plant.site.room)
+    each = np.array([fit.values[1] for fit in fits])
     rows, plot = [], Plot("Cooling in the idle periods", "Hours since the period began", "Tank mean (°C)")
     for place, (period, fit) in enumerate(zip(periods, fits, strict=True)):
         hours = np.arange(period.stop - period.start) * study.step_hours
@@ -89,13 +104,6 @@ def analyse(study: Study, options: CooldownOptions) -> Findings:
             f"Left out, as far from the best periods: {len(listed)} of {len(odd)} ({'; '.join(listed[:3])}"
             f"{'; …' * (len(listed) > 3)}). An unmetered draw or heater, or flow with the pump off, can cause that."
         )
-    if len(plant.tank.sensors) < 3:
-        found.warnings.append("With under three tank sensors, layers that even out can pass for a loss or hide one.")
-    found.assumptions += [
-        f"The tank holds {plant.tank.volume:g} l of water, {mass / 1e6:.2f} MJ/K; its steel is neglected.",
-        f"{EXPLANATION} An error in the volume adds to it, in proportion.",
-    ]
-    return found
 
 
 def _idle(study: Study) -> Bools:
