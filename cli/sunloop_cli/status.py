@@ -38,7 +38,7 @@ def reports(broker: Broker, plants: Sequence[str], services: Sequence[str]) -> d
 def describe(report: dict[str, Any]) -> str:
     if not report.get("online"):
         return "offline" if report else "has never reported"
-    parts = ["online", f"lag {report.get('lag_s', 0):.0f} s"]
+    parts = ["online", f"version {report.get('version', 'before 0.2.0')}", f"lag {report.get('lag_s', 0):.0f} s"]
     counts = ("spool_depth", "set_aside", "lost", "malformed", "rejected", "undelivered")
     parts += [f"{name.replace('_', ' ')} {report[name]:,}" for name in counts if report.get(name)]
     problems = [report.get("store_error"), report.get("spool_problem")]

@@ -7,6 +7,7 @@ import pytest
 import sunpeek_exampledata as graz
 from pytest import approx
 
+from sunloop import __version__
 from sunloop.times import iso, now_ms
 from tests.support.commands import sunloop
 from tests.support.devices import MbusBus, RtuBus, Talker, diemasol, heat_meter
@@ -90,7 +91,10 @@ def test_belfort_runs_live_against_its_four_devices(stack, mosquitto, tmp_path):
         del mbus.meters[2]
         status = client.wait("status/gateway", lambda each: each["devices"].get("load_meter", {}).get("up") is False)
         assert status["devices"]["solar_meter"]["up"] and "meter 2" in status["devices"]["load_meter"]["error"]
-        assert "devices.load_meter" in sunloop("status", plant, env=stack.env).stdout
+        status = sunloop("status", plant, env=stack.env).stdout
+        assert "devices.load_meter" in status
+        assert status.count(f"version {__version__}") == 2
+        assert f"sunloop {__version__}" in stack.http.get("/").text
 
         assert [service.stop() for service in services] == [0, 0]
         for name in ("gateway", "analytics"):

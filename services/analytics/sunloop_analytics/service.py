@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sunloop import __version__
 from sunloop.errors import SunloopError
 from sunloop.messaging import messages
 from sunloop.messaging.bus import Broker, Bus
@@ -200,6 +201,7 @@ class Analytics:
     def _status(self) -> ServiceStatus:
         return {
             "online": True,
+            "version": __version__,
             "instance": self._claim.instance,
             "started": self._started,
             "store_up": self._storing.problem is None,

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
+from sunloop import __version__
 from sunloop.messaging import messages
 from sunloop.messaging.bus import Broker, Bus
 from sunloop.messaging.wire import GatewayStatus, Order
@@ -84,7 +85,12 @@ class Gateway:
             self._logs.stop()
 
     def _status(self) -> GatewayStatus:
-        own: GatewayStatus = {"online": True, "time": iso(self._clock.now()), "simulated": self._simulated}
+        own: GatewayStatus = {
+            "online": True,
+            "version": __version__,
+            "time": iso(self._clock.now()),
+            "simulated": self._simulated,
+        }
         sending = self._logs.added_to(self.uplink.status()) if self._logs else self.uplink.status()
         return {**own, **sending, **self._source.status()}
 

@@ -139,6 +139,7 @@ class GatewayStatus(TypedDict, total=False):
     """A will has only `online` and `simulated`."""
 
     online: bool
+    version: str  # of sunloop
     time: str
     simulated: bool
     spool_depth: int
@@ -171,6 +172,7 @@ class ServiceStatus(TypedDict, total=False):
     """What all plants of one analytics process have in common."""
 
     online: bool
+    version: str  # of sunloop
     instance: str
     started: int  # ms
     store_up: bool

@@ -9,6 +9,7 @@ import jinja2
 from fastapi import APIRouter, FastAPI, HTTPException, Request
 from fastapi.responses import FileResponse, HTMLResponse, Response
 
+from sunloop import __version__
 from sunloop.lab.report.documents import plotly_script
 
 router = APIRouter(include_in_schema=False)
@@ -43,7 +44,7 @@ def _template(name: str) -> jinja2.Template:
 @router.get("/")
 async def index() -> HTMLResponse:
     scripts = [name for name in _files() if name.endswith(".js")]
-    return HTMLResponse(_template("index.html").render(web=f"web/{_version()}", scripts=scripts))
+    return HTMLResponse(_template("index.html").render(web=f"web/{_version()}", scripts=scripts, version=__version__))
 
 
 @router.get("/web/{path:path}")

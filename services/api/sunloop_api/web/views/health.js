@@ -40,6 +40,8 @@ function disk(name, usage) {
   return row(name, state(usage.used > 0.9 && usage.free_mb < 2000 ? "warning" : "good", text));
 }
 
+const version = (service) => (service.version ? `, version ${service.version}` : "");
+
 function gatewayRows(gateway) {
   if (!gateway) return row("Gateway", state("muted", "None has reported"));
   if (!gateway.online) {
@@ -48,7 +50,7 @@ function gatewayRows(gateway) {
   const { spool_depth: depth = 0, spool_used: used = 0, spool_problem: problem, lost } = gateway;
   const waiting = `${counted(depth, "reading")} waiting, ${quantity(used, "1", "percent")} full`;
   return [
-    row("Gateway", state("good", gateway.simulated ? "Running a simulator" : "Running")),
+    row("Gateway", state("good", `Running${gateway.simulated ? " a simulator" : ""}${version(gateway)}`)),
     row("Spool", state(problem || used > 0.5 || gateway.lag_s > 120 ? "warning" : "good", problem ?? waiting)),
     lost > 0 && row("Lost", state("critical", counted(lost, "reading"))),
     gateway.set_aside > 0
@@ -61,7 +63,7 @@ function gatewayRows(gateway) {
 function analyticsRows(analytics) {
   if (!analytics?.online) return row("Analytics", state("critical", "Not running, so nothing is watched"));
   return [
-    row("Analytics", state("good", "Running")),
+    row("Analytics", state("good", `Running${version(analytics)}`)),
     row("Store", analytics.store_up ? state("good", "Takes writes")
       : state("critical", analytics.store_error ?? "Down")),
     analytics.set_aside > 0
