@@ -7,7 +7,7 @@ import uuid
 from dataclasses import dataclass, replace
 
 import numpy as np
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
@@ -247,6 +247,6 @@ def test_the_results_equal_one_pass_over_the_model(store_url, tmp_path):
             yield store_url + uuid.uuid4().hex
 
     examples = 20 if store_url.startswith("sqlite") else 6
-    run_state_machine_as_test(
-        lambda: Years(urls(), tmp_path), settings=settings(max_examples=examples, stateful_step_count=20)
-    )
+    # Shrinking a failure would replay real stores for longer than the suite's time-out, and hide the failing steps.
+    unshrunk = settings(max_examples=examples, stateful_step_count=20, phases=[Phase.generate])
+    run_state_machine_as_test(lambda: Years(urls(), tmp_path), settings=unshrunk)
