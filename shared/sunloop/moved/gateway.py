@@ -1,6 +1,14 @@
 """Old names of the gateway."""
 
 MOVED = {
+    "sunloop_gateway.drivers.line:Kept": "sunloop_gateway.drivers.line:ResultT",
+    "sunloop_gateway.drivers.line:Line.keep": "sunloop_gateway.drivers.line:Line.resource",
+    "sunloop_gateway.drivers.line:Line.leave": "sunloop_gateway.drivers.line:Line.release",
+    "sunloop_gateway.drivers.line:Line.once": "sunloop_gateway.drivers.line:Line.read_cached",
+    "sunloop_gateway.drivers.listening:Mailbox": "sunloop_gateway.drivers.listening:LatestValues",
+    "sunloop_gateway.drivers.listening:Parser": "sunloop_gateway.drivers.listening:PortCallbacks",
+    "sunloop_gateway.drivers.port:Answer": "sunloop_gateway.drivers.port:ReplyT",
+    "sunloop_gateway.drivers.port:why_closed": "sunloop_gateway.drivers.port:describe_port_error",
     "sunloop_gateway.simulator.tank": "sunloop.physics.layered_tank",
     "sunloop_gateway.spool.file:is_damage": "sunloop.system.sqlite_file:is_damage",
 }

@@ -1,4 +1,4 @@
-"""What a driver is: settings for the device, keys for each sensor, and one method that reads."""
+"""The base class of all drivers, and the types that they take and return."""
 
 import math
 import os
@@ -18,19 +18,19 @@ from sunloop.plant import Plant, Sensor, units
 from sunloop.plant.fields import Duration, Section
 from sunloop.table import Table
 from sunloop.times import HOUR, MINUTE, SECOND
-from sunloop_gateway.drivers.line import Kept, Line
+from sunloop_gateway.drivers.line import Line, ResultT
 
 Timeout = Annotated[Duration, Field(gt=0, le=10 * MINUTE)]
 Interval = Annotated[Duration, Field(ge=SECOND // 10, le=HOUR)]
 
 
 class DeviceError(Exception):
-    """The device as a whole cannot be read just now. The message says why, and what to check."""
+    """The whole device cannot be read at the moment. The message says why, and what to check."""
 
 
 @dataclass(frozen=True)
 class Logged:
-    """Calibrated rows with their own times. `history` pages nobody."""
+    """Calibrated rows of a log, with the log's own times. Rows in `history` send no notifications."""
 
     history: Table
     live: Table
@@ -38,18 +38,18 @@ class Logged:
 
 @dataclass
 class Sample:
-    """Values by sensor, before calibration; why others are absent; and the fields that the device offers."""
+    """The result of reading a device once."""
 
-    values: dict[str, float] = field(default_factory=dict)
-    errors: dict[str, str] = field(default_factory=dict)
-    offers: dict[str, str] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)  # by sensor, before calibration
+    errors: dict[str, str] = field(default_factory=dict)  # by sensor: why it has no value
+    offers: dict[str, str] = field(default_factory=dict)  # the device's fields and their values, listed by `probe`
     logged: Logged | None = None  # sent in place of `values`, which are then calibrated already
-    waiting: bool = False  # nothing has come since the start, and it is too early to call the device down
+    waiting: bool = False  # the device has sent nothing since the start, but does not count as down yet
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A field whose unit the device tells. Without a value, `why` says what the device reported instead."""
+    """A value in the unit that the device reports. If `value` is None, `why` gives the reason."""
 
     value: float | None
     unit: str
@@ -61,13 +61,15 @@ class Context:
     """What the drivers of one plant share."""
 
     broker: Broker | None = None
-    probing: bool = False
-    lines: dict[str, Any] = field(default_factory=dict)  # the plants of one process share these
+    probing: bool = False  # True for `sunloop probe`, which reads once and lists every field
+    lines: dict[str, Any] = field(default_factory=dict)  # each `Line`; shared by all plants of the process
     plant: Plant | None = None
     data: Path | None = None  # the folder for what a driver keeps across restarts
 
 
 class DeviceSettings(Section):
+    """The keys that every device has in the plant file."""
+
     interval: Interval | None = None  # default: the step, 1 min at most
     timeout: Timeout = SECOND
 
@@ -77,12 +79,16 @@ ChannelT = TypeVar("ChannelT", bound=Section)
 
 
 class Driver(ABC, Generic[SettingsT, ChannelT]):
-    """Reads one device. A subclass gives `Settings` for the device's keys, `Channel` for a sensor's, and `read`."""
+    """Reads one device.
+
+    A subclass implements `read`, and names two models of plant-file keys: `Settings` for the device, and `Channel` for
+    each of its sensors, such as a register or a topic. `sensors` and `channels` are both keyed by the sensor's name.
+    """
 
     Settings: ClassVar[type[DeviceSettings]]
     Channel: ClassVar[type[Section]]
     gives_logged: ClassVar[bool] = False  # whether its samples carry `logged`
-    addressed: ClassVar[bool] = True  # whether one line can hold several such devices
+    addressed: ClassVar[bool] = True  # whether devices have addresses, so that several can be on one line
 
     def __init__(
         self,
@@ -101,10 +107,10 @@ class Driver(ABC, Generic[SettingsT, ChannelT]):
 
     @abstractmethod
     def read(self) -> Sample:
-        """Opens the device if need be, and reads it once. Raises DeviceError."""
+        """Reads the device once, connecting first if necessary. Raises DeviceError."""
 
     def set_up(self) -> None:
-        """Prepares state. It must not touch the device."""
+        """Initialises the subclass's own state. It must not access the device."""
 
     def delivered(self) -> None:
         """Called once the `logged` rows of all samples so far are on disk."""
@@ -113,27 +119,30 @@ class Driver(ABC, Generic[SettingsT, ChannelT]):
         """Closes the connection to the device."""
 
     def reset(self) -> None:
-        """Starts afresh after an unexpected exception."""
+        """Called after `read` raised an unexpected exception, so that the next poll reconnects."""
         self.close()
 
     def problems(self) -> list[str]:
-        """What is wrong in the plant file, beyond single keys."""
+        """Error messages for mistakes in the plant file that validating each key alone does not find."""
         return []
 
     @cached_property
     def line(self) -> str:
-        """Devices on one line are read in turn."""
+        """Identifies the device's port or bus. Devices on the same line are read one at a time."""
         plant_id = self.context.plant.id if self.context.plant else ""
         return str(getattr(self.settings, "port", None) or f"device {self.name} of {plant_id}")
 
     @property
     def line_use(self) -> object:
-        """Devices may share a line if this is equal, and not None. A dict of settings lets a conflict be named."""
+        """The settings that all devices on the line must agree on, or None if the line cannot be shared.
+
+        If it is a dict, the error for a conflict names the key that differs.
+        """
         return None
 
     @property
     def address(self) -> Hashable:
-        """Tells the device from others on its line."""
+        """Distinguishes the device from others on its line."""
         return None
 
     @property
@@ -145,13 +154,16 @@ class Driver(ABC, Generic[SettingsT, ChannelT]):
             if each is self or (each.context is not self.context and each.address == self.address)
         ]
 
-    def once(self, question: Hashable, ask: Callable[[], Kept]) -> Kept:
-        """Uses the line in turn with others. Plants that poll at the same time get one answer from the device."""
-        return self.shared.once(self, self.due, (self.address, question), ask)
+    def once(self, question: Hashable, ask: Callable[[], ResultT]) -> ResultT:
+        """Calls `ask` to read the device, or returns the cached result if another plant has read it for this poll.
+
+        `question` is the cache key of the request. The line is locked while `ask` runs.
+        """
+        return self.shared.read_cached(self, self.due, (self.address, question), ask)
 
     def pick(self, offered: Mapping[str, Quantity], wanted: Mapping[str, str]) -> Sample:
-        """A sample of the field that each sensor wants, converted to the sensor's unit."""
-        sample = Sample(offers={name: _shown(quantity) for name, quantity in offered.items()})
+        """Builds a sample from a device's fields, in the sensors' units. `wanted` maps sensor names to field names."""
+        sample = Sample(offers={name: _format_quantity(quantity) for name, quantity in offered.items()})
         for name, field_name in wanted.items():
             quantity = offered.get(field_name)
             if quantity is None:
@@ -160,7 +172,7 @@ class Driver(ABC, Generic[SettingsT, ChannelT]):
                 sample.errors[name] = quantity.why
             else:
                 try:
-                    sample.values[name] = _converted(quantity.value, quantity.unit, self.sensors[name])
+                    sample.values[name] = _to_sensor_unit(quantity.value, quantity.unit, self.sensors[name])
                 except InputError as error:
                     sample.errors[name] = str(error)
         return sample
@@ -170,9 +182,10 @@ AnyDriver = Driver[Any, Any]
 
 
 def as_number(value: object) -> float | None:
-    """A number from what small devices send: 21.5, "21,5", true, "ON"."""
+    """Parses a value as small devices send it: 21.5, "21,5", true, "ON". None if it is not a finite number."""
     if isinstance(value, str):
         word = value.strip().strip('"').lower()
+        # float() would read "1_0" as 10, so an underscore is made invalid.
         value = {"on": 1, "true": 1, "off": 0, "false": 0}.get(word, word.replace(",", ".").replace("_", "?"))
     try:
         number = float(value)  # type: ignore[arg-type]
@@ -182,22 +195,22 @@ def as_number(value: object) -> float | None:
 
 
 def from_environment(text: str) -> str:
-    """Fills in ${NAME}, so that a plant file need not hold a password."""
+    """Replaces each ${NAME} with that environment variable, so that a plant file need not hold a password."""
 
-    def value(match: re.Match[str]) -> str:
+    def look_up(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
             raise DeviceError(f"the environment variable {match[1]} is not set. Set it for the gateway.")
         return os.environ[match[1]]
 
-    return re.sub(r"\$\{(\w+)\}", value, text)
+    return re.sub(r"\$\{(\w+)\}", look_up, text)
 
 
-def _converted(value: float, unit: str, sensor: Sensor) -> float:
-    # A state or a plain number takes a field as it comes, such as a pump's speed for "is it on".
+def _to_sensor_unit(value: float, unit: str, sensor: Sensor) -> float:
+    # States and plain numbers are not converted, so a pump's speed in % can serve as its on/off state.
     if unit not in units.UNITS or sensor.kind in (units.STATE, units.NUMBER):
         return value
     return units.convert(value, units.UNITS[unit], sensor.measure)
 
 
-def _shown(quantity: Quantity) -> str:
+def _format_quantity(quantity: Quantity) -> str:
     return f"no value ({quantity.unit})" if quantity.value is None else f"{quantity.value:.10g} {quantity.unit}"

@@ -1,4 +1,9 @@
-"""For devices that send without being asked: keeps their latest values until the next poll takes it."""
+"""Support for devices that send on their own, without being polled.
+
+A `Listener` thread reads the port and passes the bytes to the driver, which parses them and puts the values in its
+`LatestValues`. Each poll takes them out. If several plants read one port, a `SharedListener` passes the same bytes to
+the driver of each.
+"""
 
 import threading
 import time
@@ -10,88 +15,100 @@ from sunloop_gateway.drivers.base import AnyDriver, DeviceError
 from sunloop_gateway.drivers.port import Port
 
 Value = TypeVar("Value")
-_MOST_KEYS = 1000
+_MAX_KEYS = 1000
 
 
 def allowed_silence_s(driver: AnyDriver, *names: str) -> float:
-    """How long these sensors may send nothing: their `max_age`, unless only the device's `timeout` is stated."""
-    stated = "timeout" in driver.settings.model_fields_set
+    """How long these sensors may send nothing before they count as missing: the longest `max_age` among them.
+
+    If the device sets a `timeout`, default values of `max_age` do not count. It is 0 if none counts, and in a probe.
+    """
+    has_timeout = "timeout" in driver.settings.model_fields_set
     sensors = [] if driver.context.probing else [driver.sensors[name] for name in names]
-    ages = [sensor.max_age for sensor in sensors if not stated or "max_age" in sensor.model_fields_set]
+    ages = [sensor.max_age for sensor in sensors if not has_timeout or "max_age" in sensor.model_fields_set]
     return max(ages, default=0) / 1000
 
 
-class Mailbox(Generic[Value]):
-    """The latest value by key. Each is handed out once, so that an old one is never taken for a new reading."""
+class LatestValues(Generic[Value]):
+    """The latest value for each key. Each is returned only once, so that an old value never counts as a new reading."""
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
         self._changed = threading.Condition()
-        self._fresh: dict[str, Value] = {}
-        self._heard: dict[str, tuple[float, float]] = {}  # when last, and the gap before that
-        self._first_take: float | None = None
+        self._unread: dict[str, Value] = {}
+        self._arrivals: dict[str, tuple[float, float]] = {}  # by key: last arrival, and the usual interval
+        self._first_take_at: float | None = None
         self._failure: str | None = None
 
     def put(self, values: dict[str, Value]) -> None:
         now = time.monotonic()
         with self._changed:
             for key, value in values.items():
-                if key in self._heard or len(self._heard) < _MOST_KEYS:
-                    last, gap = self._heard.get(key, (now, 0.0))
-                    # The usual gap grows slowly, so that one outage does not make long gaps count as usual.
-                    self._heard[key] = (now, min(now - last, 2 * gap + 60))
-                    self._fresh[key] = value
+                if key in self._arrivals or len(self._arrivals) < _MAX_KEYS:
+                    last_at, interval = self._arrivals.get(key, (now, 0.0))
+                    # The interval's growth is limited, so that one outage is not taken for the device's usual pace.
+                    self._arrivals[key] = (now, min(now - last_at, 2 * interval + 60))
+                    self._unread[key] = value
             self._failure = None
             self._changed.notify_all()
 
     def fail(self, reason: str) -> None:
+        """Records an error of the connection. `take` raises it until new values arrive."""
         with self._changed:
             self._failure = reason
             self._changed.notify_all()
 
-    def take(self, wanted: Collection[str], linger_s: float = 0) -> dict[str, Value]:
-        """What came since the last call. Only the first call waits: for the wanted keys, and then `linger_s`."""
+    def take(self, wanted: Collection[str], extra_wait_s: float = 0) -> dict[str, Value]:
+        """Returns and removes the values that arrived since the last call.
+
+        Only the first call blocks: until all `wanted` keys have arrived or the time-out ends, and then, if any value
+        has arrived, for `extra_wait_s` more. Raises DeviceError if there are no values and the connection has failed.
+        """
         with self._changed:
-            if self._first_take is None:
-                self._first_take = time.monotonic()
+            if self._first_take_at is None:
+                self._first_take_at = time.monotonic()
                 self._changed.wait_for(
-                    lambda: self._failure or (self._fresh and self._fresh.keys() >= set(wanted)), self._timeout_s
+                    lambda: self._failure or (self._unread and self._unread.keys() >= set(wanted)), self._timeout_s
                 )
-                self._changed.wait_for(lambda: self._failure, linger_s if self._fresh else 0)
-            fresh, self._fresh = self._fresh, {}
-            if self._failure and not fresh:
+                self._changed.wait_for(lambda: self._failure, extra_wait_s if self._unread else 0)
+            unread, self._unread = self._unread, {}
+            if self._failure and not unread:
                 raise DeviceError(self._failure)
-            return fresh
+            return unread
 
     @property
-    def never_filled(self) -> bool:
-        return not self._heard
+    def nothing_received(self) -> bool:
+        return not self._arrivals
 
-    def overdue(self, key: str | None = None, allowed_s: float = 0) -> bool:
-        """Whether a key, or every key, has been silent for `allowed_s`, the time-out and three of its usual gaps."""
+    def is_overdue(self, key: str | None = None, allowed_s: float = 0) -> bool:
+        """Whether `key` has been silent for too long. With no key, whether all keys have.
+
+        The limit is the longest of `allowed_s`, the time-out and three of the key's usual intervals. For a key that has
+        never arrived it is `allowed_s`, counted from the first `take`.
+        """
         now = time.monotonic()
         with self._changed:
-            heard = [each for name, each in self._heard.items() if key in (None, name)]
-        if not heard:
-            return now - (self._first_take or now) >= allowed_s
-        return all(now - last > max(self._timeout_s, allowed_s, 3 * gap) for last, gap in heard)
+            arrivals = [each for name, each in self._arrivals.items() if key in (None, name)]
+        if not arrivals:
+            return now - (self._first_take_at or now) >= allowed_s
+        return all(now - last_at > max(self._timeout_s, allowed_s, 3 * interval) for last_at, interval in arrivals)
 
 
 class Listener:
-    """A thread that keeps a port open and feeds its bytes to a parser."""
+    """A thread that keeps a port open and passes its bytes to `on_data`. It reopens the port after a long silence."""
 
     def __init__(
         self,
         port: Port,
-        feed: Callable[[bytes], None],
-        fail: Callable[[str], None],
-        opened: Callable[[], None],
+        on_data: Callable[[bytes], None],
+        on_error: Callable[[str], None],
+        on_open: Callable[[], None],
         reopen_after_s: float,
     ) -> None:
         self._reopen_after_s = reopen_after_s
-        self._port, self._feed, self._fail, self._opened = port, feed, fail, opened
+        self._port, self._on_data, self._on_error, self._on_open = port, on_data, on_error, on_open
         self._worker: Worker | None = None
-        self._last_bytes = 0.0
+        self._last_data_at = 0.0
 
     def ensure_running(self) -> None:
         if self._worker is None:
@@ -105,60 +122,62 @@ class Listener:
         self._port.close()
 
     def _listen(self) -> float:
-        if self._worker is None:
+        """Reads once. Returns the seconds until the worker calls it again."""
+        if self._worker is None:  # stopping, so the port must not be opened again
             return 0.05
         try:
             if not self._port.is_open:
-                self._last_bytes = time.monotonic()
-                self._opened()
+                self._last_data_at = time.monotonic()
+                self._on_open()
             if data := self._port.read_some(0.1):
-                self._last_bytes = time.monotonic()
-                self._feed(data)
-            elif time.monotonic() - self._last_bytes > self._reopen_after_s:
-                self._port.close()  # a network adapter that lost power never closes its side
+                self._last_data_at = time.monotonic()
+                self._on_data(data)
+            elif time.monotonic() - self._last_data_at > self._reopen_after_s:
+                self._port.close()  # a network adapter that lost power leaves its connection half-open
         except DeviceError as error:
             self._port.close()
-            self._fail(str(error))
+            self._on_error(str(error))
             return 1
         return 0
 
 
-class Parser(NamedTuple):
-    """One driver's calls for a port's bytes, its failure, and its opening."""
+class PortCallbacks(NamedTuple):
+    """What one driver wants called when its port receives bytes, fails, or is about to be opened."""
 
-    feed: Callable[[bytes], None]
-    fail: Callable[[str], None]
-    opened: Callable[[], None] = lambda: None
+    on_data: Callable[[bytes], None]
+    on_error: Callable[[str], None]
+    on_open: Callable[[], None] = lambda: None
 
 
 class SharedListener:
-    """One Listener for the drivers of several plants. Each parses every byte; the last to leave closes the port."""
+    """One Listener for the drivers of several plants. Each gets every byte; the last to unsubscribe closes the port."""
 
     def __init__(self, port: Port, reopen_after_s: float, log_in: Callable[[], None] = lambda: None) -> None:
-        self._parsers: frozenset[Parser] = frozenset()
-        self._log_in, self._changing = log_in, threading.Lock()
-        self._listener = Listener(port, self._feed, self._fail, self._opened, reopen_after_s)
+        # Replaced and never changed in place, so that the listener's thread can iterate without the lock.
+        self._subscribers: frozenset[PortCallbacks] = frozenset()
+        self._log_in, self._lock = log_in, threading.Lock()
+        self._listener = Listener(port, self._on_data, self._on_error, self._on_open, reopen_after_s)
 
-    def join(self, parser: Parser) -> None:
-        with self._changing:
-            self._parsers |= {parser}
+    def subscribe(self, callbacks: PortCallbacks) -> None:
+        with self._lock:
+            self._subscribers |= {callbacks}
             self._listener.ensure_running()
 
-    def leave(self, parser: Parser) -> None:
-        with self._changing:
-            self._parsers -= {parser}
-            if not self._parsers:
+    def unsubscribe(self, callbacks: PortCallbacks) -> None:
+        with self._lock:
+            self._subscribers -= {callbacks}
+            if not self._subscribers:
                 self._listener.stop()
 
-    def _feed(self, data: bytes) -> None:
-        for parser in self._parsers:
-            parser.feed(data)
+    def _on_data(self, data: bytes) -> None:
+        for callbacks in self._subscribers:
+            callbacks.on_data(data)
 
-    def _fail(self, reason: str) -> None:
-        for parser in self._parsers:
-            parser.fail(reason)
+    def _on_error(self, reason: str) -> None:
+        for callbacks in self._subscribers:
+            callbacks.on_error(reason)
 
-    def _opened(self) -> None:
-        for parser in self._parsers:
-            parser.opened()
+    def _on_open(self) -> None:
+        for callbacks in self._subscribers:
+            callbacks.on_open()
         self._log_in()

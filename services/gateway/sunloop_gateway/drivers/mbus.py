@@ -70,7 +70,7 @@ class Mbus(PortDriver[MbusSettings, MbusChannel]):
     Settings, Channel = MbusSettings, MbusChannel
 
     def set_up(self) -> None:
-        self._late: set[int | None] = self.shared.keep("late", set)
+        self._late: set[int | None] = self.shared.resource("late", set)
 
     @property
     def address(self) -> int | str | None:
@@ -134,7 +134,7 @@ class Mbus(PortDriver[MbusSettings, MbusChannel]):
         for _ in range(_TRIES):
             if self._ask(request, self.timeout_s):
                 return address
-            self.port.distrust()
+            self.port.close_if_tcp()
         raise self._silence()
 
     def _request(self, address: int, control: int) -> mbus_records.Telegram:
@@ -168,7 +168,7 @@ class Mbus(PortDriver[MbusSettings, MbusChannel]):
 
     def _ask(self, request: bytes, timeout_s: float) -> bytes:
         """The answer's frame; else any noise that came; else nothing. It waits at least as long as a meter may."""
-        allowed_s = self.settings.seconds_for(len(request) + _ANSWER_WITHIN_CHARACTERS) + _ANSWER_WITHIN_S
+        allowed_s = self.settings.transmission_time_s(len(request) + _ANSWER_WITHIN_CHARACTERS) + _ANSWER_WITHIN_S
         wait_s = max(timeout_s, allowed_s)
 
         def listen() -> bytes:
@@ -181,8 +181,8 @@ class Mbus(PortDriver[MbusSettings, MbusChannel]):
                 noise += frame
             return noise.strip(b"\x00\xff")  # a converter may make such bytes as it changes direction
 
-        time.sleep(self.settings.seconds_for(3))  # the line must be idle between frames
-        return self.port.ask(request, listen)
+        time.sleep(self.settings.transmission_time_s(3))  # the line must be idle between frames
+        return self.port.exchange(request, listen)
 
     def _frame(self, first_byte_s: float, next_byte_s: float) -> bytes:
         frame = self.port.read(1, first_byte_s)

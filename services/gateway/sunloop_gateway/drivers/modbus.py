@@ -116,7 +116,7 @@ class Modbus(PortDriver[ModbusSettings, ModbusChannel]):
         return Request(self.address, channel.table, channel.start, channel.end - channel.start)
 
     def _read_block(self, request: Request, names: list[str], sample: Sample) -> None:
-        link = self.shared.keep("link", lambda: ModbusLink(self.port, self.settings, self._is_rtu))
+        link = self.shared.resource("link", lambda: ModbusLink(self.port, self.settings, self._is_rtu))
         gap_s = max(peer.settings.gap for peer in self.peers) / 1000
         words = self.once(request, lambda: link.read(request, self.timeout_s, gap_s))
         for name in names:

@@ -70,7 +70,7 @@ class ModbusLink:
             problem = f"{unit} does not answer. Check its address, baud rate and wiring."
             if not reply:
                 unanswered, rest_s = True, timeout_s
-                self._port.distrust()
+                self._port.close_if_tcp()
                 if heard.other_bytes:
                     problem = f"{unit} gives no valid answer. Check its baud rate, parity and wiring, and its timeout."
             elif reply.exception_code == _BUSY:
@@ -109,7 +109,9 @@ class ModbusLink:
         sent = self._framer.buildFrame(kind(request.unit, self._transaction, request.start, request.length))
 
         def listen() -> _Heard:
-            deadline = time.monotonic() + timeout_s + self._settings.seconds_for(len(sent) + request.reply_bytes + 5)
+            deadline = (
+                time.monotonic() + timeout_s + self._settings.transmission_time_s(len(sent) + request.reply_bytes + 5)
+            )
             data, heard = b"", _Heard()
             while not heard.reply and len(data) < _MOST_BYTES and (left := deadline - time.monotonic()) > 0:
                 data += self._port.read_some(left)
@@ -117,8 +119,8 @@ class ModbusLink:
             return heard
 
         time.sleep(max(self._quiet_until - time.monotonic(), 0))
-        heard = self._port.ask(sent, listen)
-        self._rest(max(gap_s, self._settings.seconds_for(3.5) if self._rtu else 0))
+        heard = self._port.exchange(sent, listen)
+        self._rest(max(gap_s, self._settings.transmission_time_s(3.5) if self._rtu else 0))
         return heard
 
     def _search(self, data: bytes, sent: bytes, request: Request) -> _Heard:

@@ -19,7 +19,7 @@ from sunloop_gateway.drivers.base import (
     as_number,
     from_environment,
 )
-from sunloop_gateway.drivers.listening import Mailbox, allowed_silence_s
+from sunloop_gateway.drivers.listening import LatestValues, allowed_silence_s
 
 MAX_PAYLOAD_BYTES = 65_536
 
@@ -54,18 +54,18 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
     Settings, Channel = MqttSettings, MqttChannel
 
     def set_up(self) -> None:
-        self._mailbox: Mailbox[float] = Mailbox(self.settings.timeout / 1000)
+        self._latest: LatestValues[float] = LatestValues(self.settings.timeout / 1000)
         self._bus: Bus | None = None
         self._unreadable: set[str] = set()
 
     def read(self) -> Sample:
         self._bus = bus = self._bus or self._connect()
-        sample = Sample(self._mailbox.take(self.channels.keys()))
-        sample.waiting = bool(self.channels) and self._mailbox.never_filled
+        sample = Sample(self._latest.take(self.channels.keys()))
+        sample.waiting = bool(self.channels) and self._latest.nothing_received
         if not sample.values and not bus.connected:
             raise DeviceError(f"no connection to its broker. {bus.problem}")
         for name, channel in self.channels.items():
-            if name not in sample.values and self._mailbox.overdue(name, allowed_silence_s(self, name)):
+            if name not in sample.values and self._latest.is_overdue(name, allowed_silence_s(self, name)):
                 at = f" at {channel.path}" if channel.path else ""
                 what = f"hold no number{at}" if name in self._unreadable else "are not coming"
                 slow = f"If it sends rarely, raise {'its timeout' if self.context.probing else 'max_age'}."
@@ -103,4 +103,4 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
                     self.dropped += 1
                     self._unreadable.add(name)
                 else:
-                    self._mailbox.put({name: value})
+                    self._latest.put({name: value})

@@ -1,4 +1,4 @@
-"""A byte stream to a device: a serial port, or `tcp://host:port`. It opens on use and closes on failure."""
+"""A byte stream to a device, over a serial port or `tcp://host:port`. It opens when used, and closes on failure."""
 
 import contextlib
 import errno
@@ -15,13 +15,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from sunloop_gateway.drivers.base import ChannelT, DeviceError, DeviceSettings, Driver
 
-Answer = TypeVar("Answer")
-_SLICE_S = 0.02
-_TCP = re.compile(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.-]+)(?::(\d{1,5}))?/?")
+ReplyT = TypeVar("ReplyT")
+_READ_TIMEOUT_S = 0.02  # of one read from the stream; longer waits repeat it
+_TCP_URL = re.compile(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.-]+)(?::(\d{1,5}))?/?")
 
 
-def _usable(port: str) -> str:
-    match = _TCP.fullmatch(port)
+def _validate_port(port: str) -> str:
+    match = _TCP_URL.fullmatch(port)
     if not port.strip() or ("://" in port and not (match and int(match[2] or 1) < 65536)):
         raise ValueError(
             'is neither a serial device nor an address. Write "/dev/ttyUSB0", "COM3" or "tcp://host:port".'
@@ -30,37 +30,39 @@ def _usable(port: str) -> str:
 
 
 class PortSettings(DeviceSettings):
-    port: Annotated[str, AfterValidator(_usable)]
+    port: Annotated[str, AfterValidator(_validate_port)]
     baud: Annotated[int, Field(ge=50, le=4_000_000)] = 9600
     parity: Annotated[Literal["N", "E", "O"], BeforeValidator(lambda text: str(text)[:1].upper())] = "N"
     stop_bits: Literal[1, 2] = 1
 
     def tcp_address(self, default_port: int | None) -> tuple[str, int] | None:
-        match = _TCP.fullmatch(self.port)
+        """The host and port number, or None for a serial port."""
+        match = _TCP_URL.fullmatch(self.port)
         if match and not (match[2] or default_port):
             raise DeviceError(f"{self.port} has no port number. Add the converter's, as in {self.port}:10001.")
         return (match[1].strip("[]"), int(match[2] or default_port or 0)) if match else None
 
     @property
-    def wire_parity(self) -> str:
+    def effective_parity(self) -> str:
         """A virtual port (socat, an emulator) has no parity, and Linux refuses to set one."""
         return "N" if os.path.realpath(self.port).startswith("/dev/pts/") else self.parity
 
-    def seconds_for(self, characters: float) -> float:
-        """How long they take on the wire, at 11 bits each."""
+    def transmission_time_s(self, characters: float) -> float:
+        """How long that many characters take to transmit, at 11 bits each."""
         return characters * 11 / self.baud
 
 
-class _LostError(DeviceError):
+class _ConnectionLostError(DeviceError):
     """A port failed after it had been opened."""
 
 
-def why_closed(port: str, error: BaseException) -> str:
-    number = getattr(error, "errno", None)
-    reason = os.strerror(number) if isinstance(number, int) and number > 0 else str(error)
+def describe_port_error(port: str, error: BaseException) -> str:
+    """The message for a port that failed: its name, the cause, and what to check."""
+    error_number = getattr(error, "errno", None)
+    reason = os.strerror(error_number) if isinstance(error_number, int) and error_number > 0 else str(error)
     if port.startswith("tcp://"):
         return f"{port}: {reason}. Check the address, and that the device is on."
-    if number == errno.EAGAIN or "PermissionError" in reason:  # the second is Windows' word for a port in use
+    if error_number == errno.EAGAIN or "PermissionError" in reason:  # Windows reports a port in use as the latter
         return f"{port} is in use. Stop the other program or gateway; one `sunloop up` can serve several plant files."
     if "Permission" in reason:
         return f"{port}: {reason}. Add this user to the group dialout."
@@ -73,89 +75,93 @@ class Port:
     def __init__(self, settings: PortSettings, default_tcp_port: int | None = None) -> None:
         self._settings, self._default_tcp_port = settings, default_tcp_port
         self._stream: Any = None
-        self._pending = b""
+        self._unread = b""
 
     @property
     def is_open(self) -> bool:
         return self._stream is not None
 
-    def ask(self, request: bytes, listen: Callable[[], Answer]) -> Answer:
-        """Sends on a cleared line, and listens. Gateways close idle connections, so a lost one is opened once more."""
+    def exchange(self, request: bytes, read_reply: Callable[[], ReplyT]) -> ReplyT:
+        """Discards unread input, sends the request, and returns the result of `read_reply`.
 
-        def attempt() -> Answer:
+        Network converters close idle connections, so after a lost connection it reconnects and tries once more.
+        """
+
+        def attempt() -> ReplyT:
             self.drain()
             self.write(request)
-            return listen()
+            return read_reply()
 
         try:
             return attempt()
-        except _LostError:
+        except _ConnectionLostError:
             return attempt()
 
     def write(self, data: bytes) -> None:
-        with self._opened() as stream:
+        with self._open_stream() as stream:
             (stream.sendall if isinstance(stream, socket.socket) else stream.write)(data)
 
-    def read_some(self, seconds: float) -> bytes:
-        """Whatever has come, as soon as anything has; empty after `seconds` of silence."""
-        data, self._pending = self._pending, b""
-        deadline = time.monotonic() + seconds
+    def read_some(self, timeout_s: float) -> bytes:
+        """Returns the available bytes as soon as there are any, or b"" after `timeout_s`."""
+        data, self._unread = self._unread, b""
+        deadline = time.monotonic() + timeout_s
         while not data:
-            with self._opened() as stream:
-                data = _receive(stream) if seconds > 0 or _has_data(stream) else b""
+            with self._open_stream() as stream:
+                data = _receive(stream) if timeout_s > 0 or _has_data(stream) else b""
             if time.monotonic() >= deadline:
                 break
         return data
 
-    def read(self, count: int, seconds: float) -> bytes:
-        """`count` bytes, or fewer if the line falls silent for `seconds`."""
+    def read(self, count: int, timeout_s: float) -> bytes:
+        """Reads `count` bytes, or fewer if none arrives for `timeout_s`."""
         data = b""
-        while len(data) < count and (more := self.read_some(seconds)):
+        while len(data) < count and (more := self.read_some(timeout_s)):
             data += more
-        data, self._pending = data[:count], data[count:]
+        data, self._unread = data[:count], data[count:]
         return data
 
-    def drain(self, quiet_s: float = 0, at_most_s: float = 3) -> None:
-        """Discards what has come, until the line has been quiet for a while."""
-        deadline = time.monotonic() + at_most_s
+    def drain(self, quiet_s: float = 0, limit_s: float = 3) -> None:
+        """Discards input until none has arrived for `quiet_s`, but for no longer than `limit_s`."""
+        deadline = time.monotonic() + limit_s
         while self.read_some(quiet_s) and time.monotonic() < deadline:
             pass
 
-    def distrust(self) -> None:
-        """After silence, drops a network connection: a converter that lost power never closes its side."""
+    def close_if_tcp(self) -> None:
+        """Call this after a time-out: a converter that lost power leaves its TCP connection half-open."""
         if isinstance(self._stream, socket.socket):
             self.close()
 
     def close(self) -> None:
-        stream, self._stream, self._pending = self._stream, None, b""
+        stream, self._stream, self._unread = self._stream, None, b""
         if stream is not None:
             with contextlib.suppress(OSError):
                 stream.close()
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _open_stream(self) -> Iterator[Any]:
+        """Yields the stream, connecting first if necessary. An error closes it, and is raised as DeviceError."""
         try:
             if self._stream is None:
-                self._stream = self._open()
+                self._stream = self._connect()
             yield self._stream
         except DeviceError:
             raise
         except Exception as error:  # pyserial passes on termios.error and TypeError as well as OSError
-            kind = _LostError if self.is_open else DeviceError
+            error_type = _ConnectionLostError if self.is_open else DeviceError
             self.close()
-            raise kind(why_closed(self._settings.port, error)) from None
+            raise error_type(describe_port_error(self._settings.port, error)) from None
 
-    def _open(self) -> Any:
+    def _connect(self) -> Any:
         settings = self._settings
         if address := settings.tcp_address(self._default_tcp_port):
             connection = socket.create_connection(address, min(settings.timeout / 1000, 5))
-            connection.settimeout(_SLICE_S)
+            connection.settimeout(_READ_TIMEOUT_S)
             return connection
         import serial
 
-        line = (settings.baud, 8, settings.wire_parity, settings.stop_bits)
+        line_settings = (settings.baud, 8, settings.effective_parity, settings.stop_bits)
         # Exclusive, as two readers of one port would each get parts of the other's bytes.
-        return serial.Serial(settings.port, *line, _SLICE_S, write_timeout=2, exclusive=True)
+        return serial.Serial(settings.port, *line_settings, _READ_TIMEOUT_S, write_timeout=2, exclusive=True)
 
 
 PortSettingsT = TypeVar("PortSettingsT", bound=PortSettings)
@@ -168,27 +174,27 @@ class PortDriver(Driver[PortSettingsT, ChannelT]):
 
     @cached_property
     def line(self) -> str:
-        if match := _TCP.fullmatch(self.settings.port):
+        if match := _TCP_URL.fullmatch(self.settings.port):
             return f"tcp://{match[1].lower()}:{int(match[2] or self.default_tcp_port or 0)}"
         return os.path.normcase(os.path.realpath(self.settings.port))
 
     @property
     def line_use(self) -> dict[str, object]:
-        """Over the network, the converter has the line's settings."""
+        """The serial settings. Empty over TCP, where they are set in the converter."""
         keys = () if self.settings.port.startswith("tcp://") else ("baud", "parity", "stop_bits")
         return {key: getattr(self.settings, key) for key in keys}
 
     @property
     def port(self) -> Port:
-        return self.shared.keep("port", lambda: Port(self.settings, self.default_tcp_port))
+        return self.shared.resource("port", lambda: Port(self.settings, self.default_tcp_port))
 
     @property
     def timeout_s(self) -> float:
-        """The longest that any plant gives this device."""
+        """The longest time-out that any plant sets for this device."""
         return max(peer.settings.timeout for peer in self.peers) / 1000
 
     def close(self) -> None:
-        if self.shared.leave(self):
+        if self.shared.release(self):
             self.port.close()
 
 

@@ -11,7 +11,7 @@ from sunloop.errors import suggest
 from sunloop.plant.fields import AnyCase, Section
 from sunloop.times import SECOND
 from sunloop_gateway.drivers.base import DeviceError, Sample, Timeout, as_number
-from sunloop_gateway.drivers.listening import Mailbox, Parser, SharedListener, allowed_silence_s
+from sunloop_gateway.drivers.listening import LatestValues, PortCallbacks, SharedListener, allowed_silence_s
 from sunloop_gateway.drivers.port import PortDriver, PortSettings
 
 MAX_LINE_BYTES = 4096
@@ -70,48 +70,48 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
 
     def set_up(self) -> None:
         patient = self.context.probing and "timeout" not in self.settings.model_fields_set
-        self._mailbox: Mailbox[float] = Mailbox(_PROBE_WAITS_S if patient else self.settings.timeout / 1000)
+        self._latest: LatestValues[float] = LatestValues(_PROBE_WAITS_S if patient else self.settings.timeout / 1000)
         self._allowed_s = allowed_silence_s(self, *self.sensors)
-        self._parser = Parser(self._feed, self._mailbox.fail, self._opened)
+        self._callbacks = PortCallbacks(self._on_data, self._latest.fail, self._opened)
         self._rest = b""
         self._mid_line = True
         self._cells = 0
 
     def read(self) -> Sample:
-        self._listener.join(self._parser)
+        self._listener.subscribe(self._callbacks)
         wanted = {name: (channel.field or name).lower() for name, channel in self.channels.items()}
-        fresh = self._mailbox.take(wanted.values())
-        if not fresh and self._mailbox.overdue(None, self._allowed_s):
+        fresh = self._latest.take(wanted.values())
+        if not fresh and self._latest.is_overdue(None, self._allowed_s):
             check = "the baud rate and the format" if self.dropped else "that it is sending"
             raise DeviceError(
                 f"no readable line comes from {self.settings.port}. Check {check}. If it prints rarely, raise its "
                 "timeout."
             )
         offers = {key: f"{value:g}" for key, value in fresh.items()}
-        sample = Sample(offers=offers, waiting=self._mailbox.never_filled)
+        sample = Sample(offers=offers, waiting=self._latest.nothing_received)
         for name, key in wanted.items():
             if key in fresh and not math.isnan(fresh[key]):
                 sample.values[name] = fresh[key]
             elif key in fresh:
                 sample.errors[name] = "the device sends no value for it"
-            elif self._mailbox.overdue(key, allowed_silence_s(self, name)):
+            elif self._latest.is_overdue(key, allowed_silence_s(self, name)):
                 sample.errors[name] = f'the lines hold no field "{key}". {suggest(key, fresh)}'
         return sample
 
     def close(self) -> None:
-        self._listener.leave(self._parser)
+        self._listener.unsubscribe(self._callbacks)
         self._opened()  # it may join again in the middle of a line
 
     @property
     def _listener(self) -> SharedListener:
         # Opening the port restarts most Arduinos, so it is only reopened after a long silence.
         reopen_after_s = max(660, *(2 * allowed_silence_s(peer, *peer.sensors) for peer in self.peers))
-        return self.shared.keep("listener", lambda: SharedListener(self.port, reopen_after_s))
+        return self.shared.resource("listener", lambda: SharedListener(self.port, reopen_after_s))
 
     def _opened(self) -> None:
         self._rest, self._mid_line = b"", True
 
-    def _feed(self, data: bytes) -> None:
+    def _on_data(self, data: bytes) -> None:
         *lines, self._rest = re.split(rb"[\r\n]+", self._rest + data)
         for line in lines:
             # The first line may have lost its beginning, which turns 121.5 into 1.5. Only JSON shows that it is whole.
@@ -128,6 +128,6 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
             changed, self._cells = self._cells not in (0, len(found)), len(found)
             found = {} if changed else found
         if found:
-            self._mailbox.put(found)
+            self._latest.put(found)
         else:
             self.dropped += 1

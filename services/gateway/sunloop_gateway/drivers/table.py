@@ -1,4 +1,4 @@
-"""The table of drivers, and the check of their part of the plant file."""
+"""The table of drivers. Builds a plant's drivers, and validates their keys in the plant file."""
 
 from pathlib import Path
 from pkgutil import resolve_name
@@ -34,7 +34,7 @@ def build_drivers(
     data: Path | None = None,
     lines: dict[str, Any] | None = None,
 ) -> list[AnyDriver]:
-    """A driver for each device. Nothing is opened yet, so this also serves to check a plant file.
+    """Builds a driver for each device. No device is opened, so this also serves to validate a plant file.
 
     Plants that are given the same dict as `lines` share their ports. Build all their drivers before reading any.
     """
@@ -42,25 +42,25 @@ def build_drivers(
     drivers: list[AnyDriver] = []
     problems: list[str] = []
 
-    def checked(model: type[Section], keys: dict[str, Any], place: str, *also: str) -> Any:
+    def validate(model: type[Section], keys: dict[str, Any], place: str, *other_keys: str) -> Any:
         try:
             return model.model_validate(keys)
         except ValidationError as error:
-            problems.extend(explain(error, model, place, also))
+            problems.extend(explain(error, model, place, other_keys))
 
     for name, device in plant.devices.items():
-        kind = DRIVERS.get(device.driver)
-        if kind is None:
+        driver_class = DRIVERS.get(device.driver)
+        if driver_class is None:
             problems.append(f'devices.{name}.driver "{device.driver}" is unknown. {suggest(device.driver, DRIVERS)}')
             continue
         sensors = {key: sensor for key, sensor in plant.sensors.items() if sensor.device == name}
-        settings = checked(kind.Settings, device.driver_keys, f"devices.{name}")
+        settings = validate(driver_class.Settings, device.driver_keys, f"devices.{name}")
         channels = {
-            key: checked(kind.Channel, sensor.driver_keys, f"sensors.{key}", *Sensor.model_fields)
+            key: validate(driver_class.Channel, sensor.driver_keys, f"sensors.{key}", *Sensor.model_fields)
             for key, sensor in sensors.items()
         }
         if settings is not None and None not in channels.values():
-            drivers.append(driver := kind(name, settings, sensors, channels, context))
+            drivers.append(driver := driver_class(name, settings, sensors, channels, context))
             problems += driver.problems()
     problems += filter(None, map(_line_conflict, drivers))
     if problems:
@@ -69,19 +69,20 @@ def build_drivers(
 
 
 def _line_conflict(driver: AnyDriver) -> str | None:
-    """Why a driver cannot share its line with those that were built before it."""
+    """The error message if a driver cannot share its line with one built before it, else None."""
     for other in driver.shared.drivers[: driver.shared.drivers.index(driver)]:
-        same_plant, difference = other.context is driver.context, _difference(driver, other)
-        own, others = (_place(each, with_plant=not same_plant) for each in (driver, other))
-        shared = f"{own}.port is also that of {others}"
+        same_plant, difference = other.context is driver.context, _describe_difference(driver, other)
+        label, other_label = (_device_label(each, with_plant=not same_plant) for each in (driver, other))
+        same_port = f"{label}.port is also that of {other_label}"
         if difference:
-            return f"{shared}, but {difference}. Make them agree, or give each its own port."
+            return f"{same_port}, but {difference}. Make them agree, or give each its own port."
         if driver.line_use is None or (same_plant and not driver.addressed):
-            return f"{shared}. Only Modbus units, or M-Bus meters, can be several on a port. Give each its own."
+            return f"{same_port}. Only Modbus units, or M-Bus meters, can be several on a port. Give each its own."
     return None
 
 
-def _difference(driver: AnyDriver, other: AnyDriver) -> str | None:
+def _describe_difference(driver: AnyDriver, other: AnyDriver) -> str | None:
+    """Words for how two drivers' line settings differ, or None if they agree. A secret is never quoted."""
     own, others = driver.line_use, other.line_use
     if type(driver) is not type(other):
         return "their drivers differ"
@@ -93,6 +94,6 @@ def _difference(driver: AnyDriver, other: AnyDriver) -> str | None:
     return f"its {key} differs" if isinstance(own[key], SecretStr) else f"its {key} is {own[key]}, not {others[key]}"
 
 
-def _place(driver: AnyDriver, with_plant: bool) -> str:
+def _device_label(driver: AnyDriver, with_plant: bool) -> str:
     plant = driver.context.plant
     return f"{plant.id}'s devices.{driver.name}" if with_plant and plant else f"devices.{driver.name}"

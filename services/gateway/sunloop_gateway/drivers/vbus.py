@@ -9,7 +9,7 @@ from sunloop.plant.fields import AnyCase, Section
 from sunloop.times import SECOND
 from sunloop_gateway.drivers import vbus_packets
 from sunloop_gateway.drivers.base import DeviceError, Quantity, Sample, Timeout, from_environment
-from sunloop_gateway.drivers.listening import Mailbox, Parser, SharedListener
+from sunloop_gateway.drivers.listening import LatestValues, PortCallbacks, SharedListener
 from sunloop_gateway.drivers.port import PortDriver, PortSettings
 
 _FACTORY_PASSWORD = "vbus"
@@ -34,8 +34,8 @@ class Vbus(PortDriver[VbusSettings, VbusChannel]):
     default_tcp_port = 7053
 
     def set_up(self) -> None:
-        self._mailbox: Mailbox[Quantity] = Mailbox(self.settings.timeout / 1000)
-        self._parser = Parser(self._feed, self._mailbox.fail)
+        self._latest: LatestValues[Quantity] = LatestValues(self.settings.timeout / 1000)
+        self._callbacks = PortCallbacks(self._on_data, self._latest.fail)
         self._framer = vbus_packets.Framer()
         self._senders: set[int] = set()
         self._known: dict[str, Quantity] = {}
@@ -51,27 +51,27 @@ class Vbus(PortDriver[VbusSettings, VbusChannel]):
         return super().line_use | {"password": self.settings.password or SecretStr(_FACTORY_PASSWORD)}
 
     def read(self) -> Sample:
-        self._listener.join(self._parser)
+        self._listener.subscribe(self._callbacks)
         wanted = {name: channel.field for name, channel in self.channels.items()}
         # A probe listens for longer, to list the fields of every packet in the controller's cycle.
-        fresh = self._mailbox.take(wanted.values(), min(1.5, self.timeout_s) if self.context.probing else 0)
+        fresh = self._latest.take(wanted.values(), min(1.5, self.timeout_s) if self.context.probing else 0)
         heard_bytes, self._bytes = self._bytes, 0
         controllers = sorted(self._senders & vbus_packets.CONTROLLERS.keys())
         if len(controllers) > 1 and self.settings.address is None:
             names = ", ".join(f"0x{source:04X}" for source in controllers)
             raise DeviceError(f"several controllers are on this bus ({names}). Set address to one of them.")
-        if not fresh and self._mailbox.overdue():
+        if not fresh and self._latest.is_overdue():
             raise DeviceError(self._why_nothing(heard_bytes))
         self._known |= fresh
-        waiting = {field for field in self._known.keys() - fresh.keys() if not self._mailbox.overdue(field)}
+        waiting = {field for field in self._known.keys() - fresh.keys() if not self._latest.is_overdue(field)}
         return self.pick(fresh, {name: field for name, field in wanted.items() if field not in waiting})
 
     def close(self) -> None:
-        self._listener.leave(self._parser)
+        self._listener.unsubscribe(self._callbacks)
 
     @property
     def _listener(self) -> SharedListener:
-        return self.shared.keep(
+        return self.shared.resource(
             "listener", lambda: SharedListener(self.port, max(30, 3 * self.timeout_s), self._log_in)
         )
 
@@ -85,12 +85,12 @@ class Vbus(PortDriver[VbusSettings, VbusChannel]):
             )
         return f"nothing comes from {self.settings.port}. Check that the controller is on, and the two VBus wires."
 
-    def _feed(self, data: bytes) -> None:
+    def _on_data(self, data: bytes) -> None:
         self._bytes += len(data)
         for packet in self._framer.feed(data):
             if packet.holds_readings:
                 self._senders.add(packet.source)
-                self._mailbox.put(self._named(packet))
+                self._latest.put(self._named(packet))
         self.dropped = self._framer.damaged
 
     def _named(self, packet: vbus_packets.Packet) -> dict[str, Quantity]:
