@@ -1,4 +1,9 @@
-"""The current values in an M-Bus telegram. pyMeterBus splits the records; this picks and checks them."""
+"""Extracts the current values from an M-Bus telegram. pyMeterBus splits the records; this selects and checks them.
+
+The terms are those of EN 13757-3. A telegram's CI field says what kind of data it holds. Each record starts with a DIF
+(data information field), which gives the number's coding and whether it is current or stored, and a VIF (value
+information field), which gives the quantity, unit and scale. Extension bytes (DIFE, VIFE) may follow either.
+"""
 
 import contextlib
 import math
@@ -36,19 +41,19 @@ FIELDS = {name: unit for _, _, name, unit, _ in _VIFS}
 _INSTANTANEOUS, _ERROR_STATE = 0, 3
 _HARMLESS_VIFES = (0x00, 0x3A, 0x3B)  # no error; uncorrected; the positive contributions only
 _MORE_FOLLOWS = 0x1F
-_APPLICATION_ERROR, _FIXED_DATA = 0x70, (0x73, 0x77)  # CI fields
+_APPLICATION_ERROR, _VARIABLE_DATA, _FIXED_DATA = 0x70, (0x72, 0x76), (0x73, 0x77)  # CI fields
 _BUSY, _TOO_MANY_READOUTS = b"\x08", b"\x09"
 _STATUS_FLAGS = {0x04: "low power", 0x08: "a permanent error", 0x10: "a temporary error"}
 _ERROR_FLAGS = 0x08 | 0x10
-_HOTTEST_C = 200  # heat meters are made for up to 180 °C
+_MAX_PLAUSIBLE_C = 200  # heat meters are made for up to 180 °C
 
 
 class TelegramError(ValueError):
-    """A frame gives no fields."""
+    """No fields can be read from a frame."""
 
 
 class NoDataError(TelegramError):
-    """The frame is whole, but the meter sends no records in it. The message gives the cure."""
+    """The frame is valid, but holds no records. The message says what to do."""
 
 
 class BusyError(NoDataError):
@@ -58,14 +63,14 @@ class BusyError(NoDataError):
 @dataclass
 class Telegram:
     address: int
-    identity: str
+    identity: str  # the first 8 digits of the secondary address
     fields: dict[str, Quantity] = field(default_factory=dict)
-    more: bool = False
+    more_follows: bool = False
     status: int = 0
 
 
 def decode(frame: bytes) -> Telegram:
-    """The fields of one long frame. Records before one that cannot be read are kept."""
+    """Decodes one long frame. If a record cannot be read, those before it are kept."""
     from meterbus import TelegramBody
 
     body = frame[4:-2]
@@ -73,84 +78,92 @@ def decode(frame: bytes) -> Telegram:
         raise TelegramError("a broken frame")
     if sum(body) % 256 != frame[-2]:
         raise TelegramError("a frame with a wrong checksum")
-    if body[2] not in (0x72, 0x76) or len(body) < 15:
-        raise _without_records(body[2], body[3:4])
+    if body[2] not in _VARIABLE_DATA or len(body) < 15:
+        raise _no_data_error(body[2], body[3:4])
     telegram = Telegram(body[1], body[3:7][::-1].hex().upper(), status=body[12])
     parsed = TelegramBody()
     with contextlib.suppress(Exception):
         parsed.load(list(body[2:]))
     for record in parsed.bodyPayload.records:
         if record.dib.parts[0] == _MORE_FOLLOWS:
-            telegram.more = True
+            telegram.more_follows = True
         with contextlib.suppress(Exception):
-            if found := _field(record):
+            if found := _decode_record(record):
                 add_field(telegram.fields, *found)
     return telegram
 
 
-def _without_records(kind: int, code: bytes) -> NoDataError:
-    if kind == _APPLICATION_ERROR and code == _BUSY:
+def _no_data_error(ci: int, code: bytes) -> NoDataError:
+    if ci == _APPLICATION_ERROR and code == _BUSY:
         return BusyError("that it is busy. Lengthen its interval")
-    if kind == _APPLICATION_ERROR and code == _TOO_MANY_READOUTS:
+    if ci == _APPLICATION_ERROR and code == _TOO_MANY_READOUTS:
         return NoDataError("that it is read too often. Lengthen its interval")
-    if kind == _APPLICATION_ERROR:
+    if ci == _APPLICATION_ERROR:
         return NoDataError(f"application error 0x{code.hex() or '00'}. See its manual")
-    what = "the old fixed data structure" if kind in _FIXED_DATA else "a telegram without variable data"
-    return NoDataError(f"{what} (CI 0x{kind:02X}), which sunloop does not read. Set it to variable data, if it can be")
+    what = "the old fixed data structure" if ci in _FIXED_DATA else "a telegram without variable data"
+    return NoDataError(f"{what} (CI 0x{ci:02X}), which sunloop does not read. Set it to variable data, if it can be")
 
 
-def flags(status: int) -> str:
-    """What a status byte reports, in words; empty if all is well."""
+def describe_status(status: int) -> str:
+    """The flags of a status byte in words, or "" if none is set."""
     return " and ".join(words for bit, words in _STATUS_FLAGS.items() if status & bit)
 
 
-def trusted(fields: dict[str, Quantity], status: int) -> dict[str, Quantity]:
-    """Under an error flag, some meters send 0 or 243 °C for a failed sensor. Others' values are good, and stay."""
-    pair = {name: fields[name] for name in ("flow_temperature", "return_temperature") if name in fields}
-    failed = [name for name, quantity in pair.items() if not _is_plausible(quantity)]
+def without_failed_values(fields: dict[str, Quantity], status: int) -> dict[str, Quantity]:
+    """Blanks an implausible temperature, and the values computed from it, if the meter has an error flag set.
+
+    Some meters send 0 or 243 °C for a failed sensor. Others send good values under an error flag, so the flag alone
+    blanks nothing.
+    """
+    temperatures = {name: fields[name] for name in ("flow_temperature", "return_temperature") if name in fields}
+    failed = [name for name, quantity in temperatures.items() if not _is_plausible(quantity)]
     if not (status & _ERROR_FLAGS and failed):
         return fields
-    why = f"the meter reports {flags(status)}, and a temperature is missing or implausible. Check its sensors."
-    blanked = fields.keys() & {*failed, "temperature_difference", "power"}
-    return fields | {name: Quantity(None, fields[name].unit, why) for name in blanked}
+    why = (
+        f"the meter reports {describe_status(status)}, and a temperature is missing or implausible. Check its sensors."
+    )
+    affected = fields.keys() & {*failed, "temperature_difference", "power"}
+    return fields | {name: Quantity(None, fields[name].unit, why) for name in affected}
 
 
 def _is_plausible(temperature: Quantity) -> bool:
     if not temperature.value:
         return False
-    return units.convert(temperature.value, units.UNITS[temperature.unit], units.UNITS["degC"]) <= _HOTTEST_C
+    return units.convert(temperature.value, units.UNITS[temperature.unit], units.UNITS["degC"]) <= _MAX_PLAUSIBLE_C
 
 
 def add_field(fields: dict[str, Quantity], name: str, quantity: Quantity) -> None:
-    """The first record with a value wins."""
+    """Adds a field, unless an earlier record has given it a value."""
     if name not in fields or (fields[name].value is None and quantity.value is not None):
         fields[name] = quantity
 
 
-def _field(record: Any) -> tuple[str, Quantity] | None:
-    dif, *extensions = record.dib.parts
+def _decode_record(record: Any) -> tuple[str, Quantity] | None:
+    """A record's field name and value, or None if it is not a current value. An unknown VIF raises StopIteration."""
+    dif, *difes = record.dib.parts
     function = dif >> 4 & 3
     # A set bit in the DIF's storage flag or in any extension means a stored value, a tariff or a subunit.
-    if dif & 0x40 or any(part & 0x7F for part in extensions) or function not in (_INSTANTANEOUS, _ERROR_STATE):
+    if dif & 0x40 or any(part & 0x7F for part in difes) or function not in (_INSTANTANEOUS, _ERROR_STATE):
         return None
-    vif, *qualifiers = record.vib.parts
-    code = 0x100 | qualifiers.pop(0) & 0x7F if vif == 0xFB else vif & 0x7F
-    first, _, name, unit, size = next(row for row in _VIFS if row[0] <= code <= row[1])
-    size *= 10 ** (code - first)
-    for qualifier in (part & 0x7F for part in qualifiers):
-        if 0x70 <= qualifier <= 0x77 or qualifier == 0x7D:
-            size *= 1000 if qualifier == 0x7D else 10.0 ** (qualifier - 0x76)
-        elif 0x15 <= qualifier <= 0x18:  # no data, overflow, underflow, data error
+    vif, *vifes = record.vib.parts
+    code = 0x100 | vifes.pop(0) & 0x7F if vif == 0xFB else vif & 0x7F
+    first_vif, _, name, unit, scale = next(row for row in _VIFS if row[0] <= code <= row[1])
+    scale *= 10 ** (code - first_vif)
+    for vife in (part & 0x7F for part in vifes):
+        if 0x70 <= vife <= 0x77 or vife == 0x7D:  # correction factors
+            scale *= 1000 if vife == 0x7D else 10.0 ** (vife - 0x76)
+        elif 0x15 <= vife <= 0x18:  # no data, overflow, underflow, data error
             function = _ERROR_STATE
-        elif qualifier not in _HARMLESS_VIFES:
+        elif vife not in _HARMLESS_VIFES:
             return None
-    count = None if function == _ERROR_STATE else _count(dif & 0x0F, record.dataField)
+    count = None if function == _ERROR_STATE else _decode_number(dif & 0x0F, record.dataField)
     if count is None:
         return name, Quantity(None, unit, "the meter reports an error for this value. Check its sensors.")
-    return name, Quantity(float(f"{count * size:.12g}"), unit)
+    return name, Quantity(float(f"{count * scale:.12g}"), unit)
 
 
-def _count(coding: int, data: Any) -> float | None:
+def _decode_number(coding: int, data: Any) -> float | None:
+    """A record's unscaled number, from an integer, float or BCD coding. None if it is not valid."""
     if not data.parts:
         return None
     if coding in (1, 2, 3, 4, 6, 7):

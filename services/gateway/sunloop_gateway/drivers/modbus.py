@@ -1,4 +1,4 @@
-"""Modbus RTU and TCP: which registers to ask for, and what they hold."""
+"""The Modbus driver, for RTU and TCP: groups the sensors' registers into requests, and decodes their values."""
 
 import math
 import struct
@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sunloop.plant.fields import AnyCase, Duration, Section
 from sunloop_gateway.drivers.base import DeviceError, Sample
-from sunloop_gateway.drivers.modbus_link import ModbusLink, RefusedError, Request
+from sunloop_gateway.drivers.modbus_link import ExceptionResponseError, ModbusLink, Request
 from sunloop_gateway.drivers.port import PortDriver, PortSettings
 
-_FORMATS = {
+_STRUCT_FORMATS = {
     "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q",
     "float16": "e", "float32": "f", "float64": "d",
 }  # fmt: skip
@@ -32,11 +32,11 @@ class ModbusChannel(Section):
     order: Annotated[Literal["ABCD", "CDAB", "BADC", "DCBA"], BeforeValidator(lambda text: str(text).upper())] = "ABCD"
 
     @model_validator(mode="after")
-    def _typed(self) -> Self:
+    def _validate_type(self) -> Self:
         if self.is_bit and self.type:
             raise ValueError(f"a {self.table} is one bit, and has no type. Remove it.")
-        if not self.is_bit and self.type not in _FORMATS:
-            raise ValueError(f"needs a type, as a register does not tell. Choose from: {', '.join(_FORMATS)}.")
+        if not self.is_bit and self.type not in _STRUCT_FORMATS:
+            raise ValueError(f"needs a type, as a register does not tell. Choose from: {', '.join(_STRUCT_FORMATS)}.")
         if self.end > 65536:
             raise ValueError("reaches beyond the last register, 65535. Lower its register.")
         return self
@@ -47,15 +47,16 @@ class ModbusChannel(Section):
 
     @property
     def end(self) -> int:
-        return self.start + (struct.calcsize(">" + _FORMATS[self.type]) // 2 if self.type else 1)
+        """The address after the value's last register."""
+        return self.start + (struct.calcsize(">" + _STRUCT_FORMATS[self.type]) // 2 if self.type else 1)
 
     def decode(self, words: list[int]) -> tuple[float, int]:
-        """The value, and its bits as an unsigned number, which is how manuals give no-value markers."""
+        """Returns the value, and its raw bits as an unsigned integer, as manuals give no-value markers."""
         if not self.type:
             return float(words[0]), int(words[0])
         words = words[::-1] if self.order in ("CDAB", "DCBA") else words
         data = struct.pack(f"{'<' if self.order in ('BADC', 'DCBA') else '>'}{len(words)}H", *words)
-        return struct.unpack(">" + _FORMATS[self.type], data)[0], int.from_bytes(data)
+        return struct.unpack(">" + _STRUCT_FORMATS[self.type], data)[0], int.from_bytes(data)
 
 
 class Modbus(PortDriver[ModbusSettings, ModbusChannel]):
@@ -79,23 +80,27 @@ class Modbus(PortDriver[ModbusSettings, ModbusChannel]):
             request, names = pending.pop(0)
             try:
                 self._read_block(request, names, sample)
-            except RefusedError as refusal:
-                for name in names:  # one wrong register must not blank its neighbours
-                    if (alone := self._request_for(self.channels[name])) == request:
+            except ExceptionResponseError as refusal:
+                for name in names:  # retry each alone, so that one wrong register does not fail the whole block
+                    if (single_request := self._request_for(self.channels[name])) == request:
                         sample.errors[name] = str(refusal)
                     else:
-                        pending.append((alone, [name]))
+                        pending.append((single_request, [name]))
             except DeviceError as error:
                 if not sample.values:
                     raise
-                sample.errors |= {name: str(error) for _, left in ((request, names), *pending) for name in left}
+                sample.errors |= {name: str(error) for _, unread in ((request, names), *pending) for name in unread}
                 break
         return sample
 
     @cached_property
     def _blocks(self) -> list[tuple[Request, list[str]]]:
-        """Each request, with this plant's sensors in it. All plants on the unit form the same requests."""
-        most = min(peer.settings.block for peer in self.peers)
+        """The requests of one poll, each with the names of this plant's sensors that it covers.
+
+        They are built from the registers of all plants that read this unit, so that the plants send identical requests
+        and can share the replies.
+        """
+        max_length = min(peer.settings.block for peer in self.peers)
         wanted = sorted(
             (self._request_for(channel), peer is self, name)
             for peer in self.peers
@@ -104,12 +109,12 @@ class Modbus(PortDriver[ModbusSettings, ModbusChannel]):
         blocks: list[tuple[Request, list[str]]] = []
         for request, is_own, name in wanted:
             blocks.append((request, [name] if is_own else []))
-            # Only touching registers are read together: a device may refuse the ones in between.
-            last = blocks[-2][0] if len(blocks) > 1 else None
-            if last and last.table == request.table and request.start <= last.start + last.length:
-                length = max(last.length, request.start + request.length - last.start)
-                if length <= most:
-                    blocks[-2:] = [(last._replace(length=length), blocks[-2][1] + blocks[-1][1])]
+            # Only adjacent or overlapping registers are merged: a device may refuse the ones in between.
+            previous = blocks[-2][0] if len(blocks) > 1 else None
+            if previous and previous.table == request.table and request.start <= previous.start + previous.length:
+                length = max(previous.length, request.start + request.length - previous.start)
+                if length <= max_length:
+                    blocks[-2:] = [(previous._replace(length=length), blocks[-2][1] + blocks[-1][1])]
         return [block for block in blocks if block[1]]
 
     def _request_for(self, channel: ModbusChannel) -> Request:

@@ -35,7 +35,10 @@ class MqttChannel(Section):
 
 
 def parse_payload(payload: bytes, path: str | None) -> float | None:
-    """The number in a message. `True` is not one: only ON and OFF, or JSON's own booleans at a path, are states."""
+    """The number in a message, or None. `path` selects a value inside JSON.
+
+    ON and OFF are 1 and 0. So are true and false at a path, but not as the whole payload.
+    """
     try:
         text = payload[:MAX_PAYLOAD_BYTES].decode()
         if path is None:
@@ -56,7 +59,7 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
     def set_up(self) -> None:
         self._latest: LatestValues[float] = LatestValues(self.settings.timeout / 1000)
         self._bus: Bus | None = None
-        self._unreadable: set[str] = set()
+        self._unparsable: set[str] = set()  # sensors whose topic has had a message without a number
 
     def read(self) -> Sample:
         self._bus = bus = self._bus or self._connect()
@@ -66,10 +69,10 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
             raise DeviceError(f"no connection to its broker. {bus.problem}")
         for name, channel in self.channels.items():
             if name not in sample.values and self._latest.is_overdue(name, allowed_silence_s(self, name)):
-                at = f" at {channel.path}" if channel.path else ""
-                what = f"hold no number{at}" if name in self._unreadable else "are not coming"
-                slow = f"If it sends rarely, raise {'its timeout' if self.context.probing else 'max_age'}."
-                sample.errors[name] = f"messages on {channel.topic} {what}. Check the topic and the path. {slow}"
+                at_path = f" at {channel.path}" if channel.path else ""
+                problem = f"hold no number{at_path}" if name in self._unparsable else "are not coming"
+                advice = f"If it sends rarely, raise {'its timeout' if self.context.probing else 'max_age'}."
+                sample.errors[name] = f"messages on {channel.topic} {problem}. Check the topic and the path. {advice}"
         if self.channels and len(sample.errors) == len(self.channels):
             raise DeviceError(next(iter(sample.errors.values())))
         return sample
@@ -89,7 +92,7 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
                 raise DeviceError(str(error)) from None
         if broker is None:
             raise DeviceError('it has no broker. Set broker = "mqtt://host" on the device, or give --mqtt.')
-        # A retained message may be days old: good enough to show in a probe, but not a reading of now.
+        # A retained message may be days old, so only a probe uses it.
         bus = Bus(broker, retained=self.context.probing)
         for topic in {channel.topic for channel in self.channels.values()}:
             bus.subscribe(topic, self._on_message)
@@ -101,6 +104,6 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
             if channel.topic == topic:
                 if (value := parse_payload(payload, channel.path)) is None:
                     self.dropped += 1
-                    self._unreadable.add(name)
+                    self._unparsable.add(name)
                 else:
                     self._latest.put({name: value})

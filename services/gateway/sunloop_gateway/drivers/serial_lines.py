@@ -16,8 +16,8 @@ from sunloop_gateway.drivers.port import PortDriver, PortSettings
 
 MAX_LINE_BYTES = 4096
 # An Arduino restarts when its port opens, and its first line is dropped. This covers one that prints every 10 s.
-_PROBE_WAITS_S = 25
-_PAIR = re.compile(r"(?<![\w.-])([A-Za-z_][\w.-]*)\s*[=:]\s*([-+]?\d+,\d+(?=[;\s]|$)|[^\s,;&]*)")
+_PROBE_TIMEOUT_S = 25
+_KEY_VALUE = re.compile(r"(?<![\w.-])([A-Za-z_][\w.-]*)\s*[=:]\s*([-+]?\d+,\d+(?=[;\s]|$)|[^\s,;&]*)")
 _NO_VALUE = ("", "nan", "inf", "-inf", "ovf", "null")
 
 
@@ -32,34 +32,67 @@ class SerialChannel(Section):
 
 
 def parse_line(line: bytes, form: str = "auto", columns: tuple[str, ...] = ()) -> dict[str, float]:
-    """The fields of one line by lower-case name, NaN where it says there is no value. Empty for a bad line."""
+    """The fields of one line, by lower-case name. A field without a value is NaN. Empty for a bad line."""
     try:
         text = line.decode().strip()
-        if form == "json" or (form == "auto" and text.startswith("{")):
-            return _flattened(json.loads(text))
+    except UnicodeDecodeError:
+        return {}
+    if form == "auto":
+        form = _detect_format(text)
+    if form == "json":
+        return _parse_json(text)
+    if form == "key_value":
+        return _parse_key_values(text)
+    return _parse_csv(text, columns)
+
+
+def _detect_format(text: str) -> str:
+    if text.startswith("{"):
+        return "json"
+    return "key_value" if re.search("[=:]", text) else "csv"
+
+
+def _parse_json(text: str) -> dict[str, float]:
+    try:
+        return _flatten(json.loads(text))
     except (ValueError, RecursionError):
         return {}
-    if form == "key_value" or (form == "auto" and re.search("[=:]", text)):
-        pairs = ((key.lower(), _cell(value)) for key, value in _PAIR.findall(text))
-        return {key: number for key, number in pairs if number is not None}
-    separator = next((mark for mark in ";\t," if mark in text), None)
-    cells = [_cell(cell) for cell in (text.removesuffix(separator).split(separator) if separator else text.split())]
+
+
+def _parse_key_values(text: str) -> dict[str, float]:
+    """Pairs whose value is not a number are skipped."""
+    pairs = ((key.lower(), _parse_cell(value)) for key, value in _KEY_VALUE.findall(text))
+    return {key: number for key, number in pairs if number is not None}
+
+
+def _parse_csv(text: str, columns: tuple[str, ...]) -> dict[str, float]:
+    """Each cell under its position, from "1", and under its column's name. One bad cell rejects the line."""
+    cells = [_parse_cell(cell) for cell in _split_cells(text)]
     numbers = [cell for cell in cells if cell is not None]
     if len(numbers) < len(cells) or (columns and len(cells) != len(columns)):
         return {}
-    named = {name.lower(): number for name, number in zip(columns, numbers, strict=False)}
-    return {str(place): number for place, number in enumerate(numbers, 1)} | named
+    by_position = {str(position): number for position, number in enumerate(numbers, 1)}
+    by_name = {name.lower(): number for name, number in zip(columns, numbers, strict=False)}
+    return by_position | by_name
 
 
-def _cell(text: str) -> float | None:
+def _split_cells(text: str) -> list[str]:
+    # The comma is tried last, as it may be the decimal mark.
+    separator = next((mark for mark in ";\t," if mark in text), None)
+    return text.removesuffix(separator).split(separator) if separator else text.split()
+
+
+def _parse_cell(text: str) -> float | None:
+    """NaN for a word that means "no value", and None for any other text that is not a number."""
     return math.nan if text.strip().lower() in _NO_VALUE else as_number(text)
 
 
-def _flattened(message: Any, prefix: str = "") -> dict[str, float]:
+def _flatten(message: Any, prefix: str = "") -> dict[str, float]:
+    """Joins nested keys with dots: {"a": {"b": 1}} gives {"a.b": 1}."""
     if not isinstance(message, dict):
         number = as_number(message)
         return {prefix[:-1]: math.nan if number is None else number} if prefix else {}
-    return {k: v for key, inner in message.items() for k, v in _flattened(inner, f"{prefix}{key.lower()}.").items()}
+    return {k: v for key, inner in message.items() for k, v in _flatten(inner, f"{prefix}{key.lower()}.").items()}
 
 
 class SerialLines(PortDriver[SerialSettings, SerialChannel]):
@@ -69,38 +102,40 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
     addressed = False
 
     def set_up(self) -> None:
-        patient = self.context.probing and "timeout" not in self.settings.model_fields_set
-        self._latest: LatestValues[float] = LatestValues(_PROBE_WAITS_S if patient else self.settings.timeout / 1000)
-        self._allowed_s = allowed_silence_s(self, *self.sensors)
-        self._callbacks = PortCallbacks(self._on_data, self._latest.fail, self._opened)
-        self._rest = b""
-        self._mid_line = True
-        self._cells = 0
+        use_probe_timeout = self.context.probing and "timeout" not in self.settings.model_fields_set
+        self._latest: LatestValues[float] = LatestValues(
+            _PROBE_TIMEOUT_S if use_probe_timeout else self.settings.timeout / 1000
+        )
+        self._allowed_silence_s = allowed_silence_s(self, *self.sensors)
+        self._callbacks = PortCallbacks(self._on_data, self._latest.fail, self._reset_buffer)
+        self._partial_line = b""
+        self._may_start_mid_line = True
+        self._cell_count = 0  # the number of fields in the last CSV line
 
     def read(self) -> Sample:
         self._listener.subscribe(self._callbacks)
         wanted = {name: (channel.field or name).lower() for name, channel in self.channels.items()}
-        fresh = self._latest.take(wanted.values())
-        if not fresh and self._latest.is_overdue(None, self._allowed_s):
+        received = self._latest.take(wanted.values())
+        if not received and self._latest.is_overdue(None, self._allowed_silence_s):
             check = "the baud rate and the format" if self.dropped else "that it is sending"
             raise DeviceError(
                 f"no readable line comes from {self.settings.port}. Check {check}. If it prints rarely, raise its "
                 "timeout."
             )
-        offers = {key: f"{value:g}" for key, value in fresh.items()}
+        offers = {key: f"{value:g}" for key, value in received.items()}
         sample = Sample(offers=offers, waiting=self._latest.nothing_received)
         for name, key in wanted.items():
-            if key in fresh and not math.isnan(fresh[key]):
-                sample.values[name] = fresh[key]
-            elif key in fresh:
+            if key in received and not math.isnan(received[key]):
+                sample.values[name] = received[key]
+            elif key in received:
                 sample.errors[name] = "the device sends no value for it"
             elif self._latest.is_overdue(key, allowed_silence_s(self, name)):
-                sample.errors[name] = f'the lines hold no field "{key}". {suggest(key, fresh)}'
+                sample.errors[name] = f'the lines hold no field "{key}". {suggest(key, received)}'
         return sample
 
     def close(self) -> None:
         self._listener.unsubscribe(self._callbacks)
-        self._opened()  # it may join again in the middle of a line
+        self._reset_buffer()  # it may subscribe again in the middle of a line
 
     @property
     def _listener(self) -> SharedListener:
@@ -108,26 +143,27 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
         reopen_after_s = max(660, *(2 * allowed_silence_s(peer, *peer.sensors) for peer in self.peers))
         return self.shared.resource("listener", lambda: SharedListener(self.port, reopen_after_s))
 
-    def _opened(self) -> None:
-        self._rest, self._mid_line = b"", True
+    def _reset_buffer(self) -> None:
+        self._partial_line, self._may_start_mid_line = b"", True
 
     def _on_data(self, data: bytes) -> None:
-        *lines, self._rest = re.split(rb"[\r\n]+", self._rest + data)
+        *lines, self._partial_line = re.split(rb"[\r\n]+", self._partial_line + data)
         for line in lines:
-            # The first line may have lost its beginning, which turns 121.5 into 1.5. Only JSON shows that it is whole.
-            cut, self._mid_line = self._mid_line and not line.startswith(b"{"), False
-            if line.strip() and not cut:
-                self._take(line)
-        if len(self._rest) > MAX_LINE_BYTES:
+            # The first line may have lost its beginning, which turns 121.5 into 1.5. Only JSON shows where it starts.
+            maybe_truncated, self._may_start_mid_line = self._may_start_mid_line and not line.startswith(b"{"), False
+            if line.strip() and not maybe_truncated:
+                self._on_line(line)
+        if len(self._partial_line) > MAX_LINE_BYTES:
             self.dropped += 1
-            self._opened()
+            self._reset_buffer()
 
-    def _take(self, line: bytes) -> None:
-        found = parse_line(line, self.settings.format, self.settings.columns) if len(line) <= MAX_LINE_BYTES else {}
-        if "1" in found:  # a CSV line of another length than the last would put values under the wrong sensors
-            changed, self._cells = self._cells not in (0, len(found)), len(found)
-            found = {} if changed else found
-        if found:
-            self._latest.put(found)
+    def _on_line(self, line: bytes) -> None:
+        fields = parse_line(line, self.settings.format, self.settings.columns) if len(line) <= MAX_LINE_BYTES else {}
+        # A CSV line with more or fewer cells than the last is dropped, as its values would go to the wrong sensors.
+        if "1" in fields:
+            changed, self._cell_count = self._cell_count not in (0, len(fields)), len(fields)
+            fields = {} if changed else fields
+        if fields:
+            self._latest.put(fields)
         else:
             self.dropped += 1
