@@ -1,6 +1,10 @@
-"""Polls devices on the clock. Each line has a thread, so a slow device delays only those on its line.
+"""Polls each device at its interval, on ticks that are whole multiples of that interval.
 
-Plants in one process each have a Poller. Where they share a line, their drivers take turns on it.
+Each line (a port or bus) has its own thread, so a slow device delays only the others on its line. Each plant has its
+own `Poller`; drivers/line.py explains how plants share a line.
+
+Polling a device that is down blocks its line for a whole time-out. So working devices are polled first, and one that is
+down is retried only if its last attempt would fit before the next poll of a working one, or after a back-off.
 """
 
 import logging
@@ -21,64 +25,66 @@ from sunloop_gateway.drivers.base import Logged
 
 log = logging.getLogger(__name__)
 
-Emit = Callable[[int, Mapping[str, float]], None]
-_RETRY_ANYWAY_S = 10
-_ON_TIME_MS = 20 * SECOND
-_CLOCKS_AGREE_MS = 10  # the monotonic clock and the wall clock are not read at the same instant
+Emit = Callable[[int, Mapping[str, float]], None]  # takes a reading: its time in ms, and its values by sensor
+_MIN_BACKOFF_S = 10
+_MAX_TICK_DELAY_MS = 20 * SECOND
+_CLOCK_READ_MARGIN_MS = 10  # the monotonic clock and the wall clock are not read at the same instant
 
 
 @dataclass
-class Outcome:
-    """One poll of one device, with its values calibrated."""
+class PollResult:
+    """The result of one poll: a sample with calibrated values, or why the device could not be read."""
 
     sample: Sample = field(default_factory=Sample)
     failure: str | None = None
 
 
-def poll(driver: AnyDriver) -> Outcome:
+def poll(driver: AnyDriver) -> PollResult:
+    """Reads a device once, and calibrates its values. An exception from the driver becomes the result's `failure`."""
     try:
         sample = driver.read()
     except DeviceError as error:
-        return Outcome(failure=str(error))
+        return PollResult(failure=str(error))
     except Exception as error:  # an unexpected error in a library must not end polling
         log.debug("The driver of %s failed.", driver.name, exc_info=True)
         driver.reset()
-        return Outcome(failure=f"unexpected {type(error).__name__}: {error}")
+        return PollResult(failure=f"unexpected {type(error).__name__}: {error}")
     if sample.logged is None:
         sample.values = {
             name: validation.from_device(driver.sensors[name], float(raw)) for name, raw in sample.values.items()
         }
-    return Outcome(sample)
+    return PollResult(sample)
 
 
-def by_line(drivers: Iterable[AnyDriver]) -> list[list[AnyDriver]]:
+def group_by_line(drivers: Iterable[AnyDriver]) -> list[list[AnyDriver]]:
     lines = defaultdict(list)
     for driver in drivers:
         lines[driver.line].append(driver)
     return list(lines.values())
 
 
-def poll_once(drivers: list[AnyDriver]) -> dict[str, Outcome]:
+def poll_once(drivers: list[AnyDriver]) -> dict[str, PollResult]:
+    """Polls every device once, the lines in parallel, and closes the drivers. Returns the results by device name."""
     with ThreadPoolExecutor(max(len(drivers), 1)) as pool:
-        lines = pool.map(lambda line: {driver.name: poll(driver) for driver in line}, by_line(drivers))
-        outcomes = {name: outcome for line in lines for name, outcome in line.items()}
+        lines = pool.map(lambda line: {driver.name: poll(driver) for driver in line}, group_by_line(drivers))
+        results = {name: result for line in lines for name, result in line.items()}
     for driver in drivers:
         driver.close()
-    return outcomes
+    return results
 
 
 @dataclass
-class _Polled:
+class _DeviceState:
     driver: AnyDriver
     interval: int
-    tick: int = 0  # the last one served
-    outcome: Outcome | None = None
-    tried: float = 0.0
-    took_ms: float = 0.0
+    last_tick: int = 0  # the last tick handled, whether polled or skipped
+    result: PollResult | None = None
+    last_poll_at: float = 0.0  # monotonic
+    last_duration_ms: float = 0.0
 
     @property
     def down(self) -> bool:
-        return self.outcome is not None and self.outcome.failure is not None
+        return self.result is not None and self.result.failure is not None
 
 
 class Poller:
@@ -94,12 +100,12 @@ class Poller:
     ) -> None:
         self._now, self._emit, self._send_logged = now, emit, send_logged
         self._devices = {
-            driver.name: _Polled(driver, driver.settings.interval or min(plant.step, MINUTE)) for driver in drivers
+            driver.name: _DeviceState(driver, driver.settings.interval or min(plant.step, MINUTE)) for driver in drivers
         }
-        lines = ([self._devices[driver.name] for driver in line] for line in by_line(drivers))
-        self._workers = [Worker(f"poll {line[0].driver.name}", partial(self._serve, line)) for line in lines]
+        lines = ([self._devices[driver.name] for driver in line] for line in group_by_line(drivers))
+        self._workers = [Worker(f"poll {line[0].driver.name}", partial(self._poll_line, line)) for line in lines]
         self._stopping = False
-        self._plant_id, self._once = plant.id, OnceLog(log)
+        self._plant_id, self._log_once = plant.id, OnceLog(log)
 
     def start(self) -> None:
         for worker in self._workers:
@@ -117,51 +123,58 @@ class Poller:
         return {
             "devices": {
                 name: {
-                    "up": outcome.failure is None,
-                    "error": outcome.failure,
-                    "sensor_errors": outcome.sample.errors,
+                    "up": result.failure is None,
+                    "error": result.failure,
+                    "sensor_errors": result.sample.errors,
                     "dropped": device.driver.dropped,
                 }
                 for name, device in self._devices.items()
-                if (outcome := device.outcome) and not outcome.sample.waiting
+                if (result := device.result) and not result.sample.waiting
             }
         }
 
-    def _serve(self, line: list[_Polled]) -> float:
-        # Devices that answer go first. One that is down is tried if its time-out fits in, or after a long pause.
-        for device in sorted(line, key=lambda each: (each.down, each.tried if each.down else 0)):
+    def _poll_line(self, line: list[_DeviceState]) -> float:
+        """Polls the devices of one line that are due. Returns the seconds until the next tick, at most 1."""
+        for device in sorted(line, key=lambda each: (each.down, each.last_poll_at if each.down else 0)):
             tick = self._now() // device.interval * device.interval
-            if tick == device.tick or self._stopping:
+            if tick == device.last_tick or self._stopping:
                 continue
-            device.tick = tick
+            device.last_tick = tick
             next_polls = device.driver.shared.next_polls.copy().values()  # also those of other plants
-            spare = min(next_polls) - self._now() if next_polls else None
-            rested = time.monotonic() - device.tried > _RETRY_ANYWAY_S + 5 * device.took_ms / 1000
-            if not device.down or spare is None or spare > device.took_ms or rested:
-                self._poll(device, tick)
-        return min(max(min(each.tick + each.interval for each in line) - self._now(), 0) / 1000, 1)
+            free_ms = min(next_polls) - self._now() if next_polls else None
+            backoff_over = time.monotonic() - device.last_poll_at > _MIN_BACKOFF_S + 5 * device.last_duration_ms / 1000
+            if not device.down or free_ms is None or free_ms > device.last_duration_ms or backoff_over:
+                self._poll_device(device, tick)
+        return min(max(min(each.last_tick + each.interval for each in line) - self._now(), 0) / 1000, 1)
 
-    def _poll(self, device: _Polled, tick: int) -> None:
-        began, began_ms = time.monotonic(), self._now()
-        stamp = tick if began_ms - tick <= _ON_TIME_MS else began_ms // SECOND * SECOND  # as the first poll may be late
-        device.driver.due = began - (began_ms - stamp + _CLOCKS_AGREE_MS) / 1000
-        outcome, name = poll(device.driver), device.driver.name
-        device.tried, device.took_ms = began, (time.monotonic() - began) * 1000
-        if outcome.failure and not device.down:
-            log.warning("%s: devices.%s is down: %s", self._plant_id, name, outcome.failure)
-        elif device.down and not outcome.failure:
-            log.info("%s: devices.%s is back.", self._plant_id, name)
-        for sensor, why in outcome.sample.errors.items():
-            if device.outcome is None or sensor not in device.outcome.sample.errors:
-                self._once.warning(f"{self._plant_id}: sensors.{sensor}: {why}")
-        device.outcome = outcome
+    def _poll_device(self, device: _DeviceState, tick: int) -> None:
+        started_at, started_ms = time.monotonic(), self._now()
+        # A reading is stamped with its tick, unless the poll is long after it, as the first one may be.
+        stamp = tick if started_ms - tick <= _MAX_TICK_DELAY_MS else started_ms // SECOND * SECOND
+        device.driver.due = started_at - (started_ms - stamp + _CLOCK_READ_MARGIN_MS) / 1000
+        result = poll(device.driver)
+        device.last_poll_at, device.last_duration_ms = started_at, (time.monotonic() - started_at) * 1000
+        self._log_changes(device, result)
+        device.result = result
         if device.down or self._stopping:
             device.driver.shared.next_polls.pop(device.driver, None)
         else:
             device.driver.shared.next_polls[device.driver] = tick + device.interval
-        jump = self._now() - began_ms - device.took_ms  # the clock may have been set while the device answered
-        if outcome.sample.logged:
-            if self._send_logged(outcome.sample.logged):
+        # The clock may have been set while the device was being read.
+        clock_jump_ms = self._now() - started_ms - device.last_duration_ms
+        if result.sample.logged:
+            if self._send_logged(result.sample.logged):
                 device.driver.delivered()
-        elif outcome.sample.values and not self._stopping:
-            self._emit(stamp + (round(jump) if abs(jump) > 1000 else 0), outcome.sample.values)
+        elif result.sample.values and not self._stopping:
+            self._emit(stamp + (round(clock_jump_ms) if abs(clock_jump_ms) > 1000 else 0), result.sample.values)
+
+    def _log_changes(self, device: _DeviceState, result: PollResult) -> None:
+        """Logs a device that went down or came back, and sensor errors that its previous poll did not have."""
+        name = device.driver.name
+        if result.failure and not device.down:
+            log.warning("%s: devices.%s is down: %s", self._plant_id, name, result.failure)
+        elif device.down and not result.failure:
+            log.info("%s: devices.%s is back.", self._plant_id, name)
+        for sensor, why in result.sample.errors.items():
+            if device.result is None or sensor not in device.result.sample.errors:
+                self._log_once.warning(f"{self._plant_id}: sensors.{sensor}: {why}")

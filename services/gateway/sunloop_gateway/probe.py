@@ -19,21 +19,23 @@ class Probe:
 
 
 def probe(plant: Plant, broker: Broker | None = None) -> Probe:
-    outcomes = poll_once(build_drivers(plant, broker, probing=True))
-    found = Probe(fields={name: outcome.sample.offers for name, outcome in outcomes.items() if outcome.sample.offers})
+    results = poll_once(build_drivers(plant, broker, probing=True))
+    report = Probe(fields={name: result.sample.offers for name, result in results.items() if result.sample.offers})
     for name, sensor in plant.sensors.items():
         value, why = None, None
         if sensor.device is None:
             why = "it names no device, so it comes only from logs or over MQTT"
-        elif failure := outcomes[sensor.device].failure:
+        elif failure := results[sensor.device].failure:
             why = f"devices.{sensor.device}: {failure}"
-        elif (value := outcomes[sensor.device].sample.values.get(name)) is None:
-            why = outcomes[sensor.device].sample.errors.get(name, "the device gave no value")
+        elif (value := results[sensor.device].sample.values.get(name)) is None:
+            why = results[sensor.device].sample.errors.get(name, "the device gave no value")
         else:
             why = validation.why_invalid(sensor, value)
-        found.values[name] = None if why or value is None else float(f"{value:.15g}")
+        report.values[name] = None if why or value is None else float(f"{value:.15g}")
         if why:
-            found.errors[name] = why
+            report.errors[name] = why
     in_use = {sensor.device for sensor in plant.sensors.values()}
-    found.errors |= {f"devices.{name}": o.failure for name, o in outcomes.items() if o.failure and name not in in_use}
-    return found
+    report.errors |= {
+        f"devices.{name}": result.failure for name, result in results.items() if result.failure and name not in in_use
+    }
+    return report

@@ -1,4 +1,4 @@
-"""Sends logged readings through the spool and the broker, as history that pages nobody."""
+"""Sends logged readings through the spool and the broker. They are marked as history, which sends no notifications."""
 
 import logging
 import math
@@ -20,11 +20,12 @@ from sunloop_gateway.uplink import BATCH_ROWS, BATCHES_IN_FLIGHT, Uplink
 
 log = logging.getLogger(__name__)
 
-_AHEAD_ROWS = 2 * BATCH_ROWS * BATCHES_IN_FLIGHT
-_COMPLAIN_AFTER_S = 15
+_MAX_SPOOLED_ROWS = 2 * BATCH_ROWS * BATCHES_IN_FLIGHT
+_WARN_AFTER_S = 15
 
 
 def entries(readings: Table) -> Iterator[Entry]:
+    """A spool entry for each row, without its missing values. Rows with no value are skipped."""
     names = list(readings.columns)
     for stamp, row in zip(readings.times.tolist(), readings.matrix().T.tolist(), strict=True):
         values = dict(zip(names, row, strict=True))
@@ -35,6 +36,7 @@ def entries(readings: Table) -> Iterator[Entry]:
 
 
 def refuse_future(plant: Plant, readings: Table) -> None:
+    """Raises InputError if the log ends in the future."""
     if len(readings) and readings.last > now_ms() + messages.MAX_FUTURE_MS:
         raise InputError(
             f"The log reaches {iso(readings.last, plant.zone)}, which is in the future, and cannot be stored. "
@@ -51,7 +53,11 @@ def replay(
     speed: float | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> bool:
-    """Returns True once every reading is confirmed stored, and False if stopped before."""
+    """Sends the readings. Returns True once all are confirmed stored, or False if `stop` is set first.
+
+    `speed` is a multiple of real time; None sends as fast as receipts come. `progress` is called with the share
+    confirmed.
+    """
     refuse_future(plant, readings)
     if len(readings) and readings.first < EARLIEST_MS:
         raise InputError(
@@ -62,15 +68,15 @@ def replay(
     uplink = Uplink(plant.id, spool, bus, Clock(Machine(synchronised=lambda: True)), replay=True)
     bus.start()
     uplink.start()
-    began = moved = time.monotonic()
+    started_at = last_progress_at = time.monotonic()
     position = confirmed = 0
     try:
         while position < len(readings) or uplink.waiting:
             end = min(position + BATCH_ROWS, len(readings))
             if speed:
-                due = readings.first + (time.monotonic() - began) * 1000 * speed
-                end = min(end, int(np.searchsorted(readings.times, due, "right")))
-            if end > position and uplink.waiting < _AHEAD_ROWS:
+                log_time_now = readings.first + (time.monotonic() - started_at) * 1000 * speed
+                end = min(end, int(np.searchsorted(readings.times, log_time_now, "right")))
+            if end > position and uplink.waiting < _MAX_SPOOLED_ROWS:
                 uplink.more_to_come = end < len(readings)
                 uplink.submit_history(entries(readings.rows(slice(position, end))))
                 position = end
@@ -79,12 +85,12 @@ def replay(
             if stop.is_set():
                 return False
             if uplink.confirmed > confirmed or not uplink.waiting:
-                confirmed, moved = uplink.confirmed, time.monotonic()
-            elif time.monotonic() - moved > _COMPLAIN_AFTER_S:
+                confirmed, last_progress_at = uplink.confirmed, time.monotonic()
+            elif time.monotonic() - last_progress_at > _WARN_AFTER_S:
                 log.warning(
                     "No receipts are coming. Is `sunloop analytics` running for %s, with its store up?", plant.id
                 )
-                moved = math.inf
+                last_progress_at = math.inf  # warn only once, until receipts resume
             progress(max(position - uplink.waiting, 0) / max(len(readings), 1))
         return True
     finally:

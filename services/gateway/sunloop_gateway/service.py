@@ -21,7 +21,7 @@ from sunloop_gateway.uplink import Uplink
 _STATUS_EVERY_S = 10
 
 
-class Source(Protocol):
+class ReadingSource(Protocol):
     """What produces readings: the poller, or the simulator."""
 
     def start(self) -> None: ...
@@ -30,7 +30,9 @@ class Source(Protocol):
 
 
 @runtime_checkable
-class StagesRunaways(Protocol):
+class SupportsRunaway(Protocol):
+    """A source that can simulate a thermal runaway on request."""
+
     def order_runaway(self) -> None: ...
 
 
@@ -42,7 +44,7 @@ class Gateway:
         plant: Plant,
         broker: Broker,
         spool: Spool,
-        source: Callable[[Callable[[], int], Emit], Source],
+        source: Callable[[Callable[[], int], Emit], ReadingSource],
         *,
         simulated: bool = False,
         machine: Machine | None = None,
@@ -56,19 +58,19 @@ class Gateway:
         self.uplink = Uplink(plant.id, spool, self._bus, self._clock, simulated=simulated)
         self._source = source(self._clock.now, self.uplink.submit)
         self._reporter = Worker("status", self._report)
-        self._reported: tuple[float, object] = (0.0, None)
+        self._last_report: tuple[float, object] = (0.0, None)
         self._bus.on_connect(self._report_soon)
-        # A gateway on real devices does not even subscribe. A retained order is an old one.
-        if simulated and isinstance(stage := self._source, StagesRunaways):
+        # Only a simulated gateway subscribes to orders. Retained orders are old, and are ignored.
+        if simulated and isinstance(simulator := self._source, SupportsRunaway):
             self._bus.subscribe(
                 messages.topic(plant.id, "orders/runaway"),
-                lambda _, payload: stage.order_runaway() if messages.decode(Order, payload) else None,
+                lambda _, payload: simulator.order_runaway() if messages.decode(Order, payload) else None,
                 on_retained=lambda *_: None,
             )
 
     def start(self) -> None:
         self._bus.start()
-        self._bus.wait_connected(1)  # so that the first reading usually leaves as a live one
+        self._bus.wait_connected(1)  # so that the first reading is usually sent live, not as backlog
         self.uplink.start()
         if self._logs:
             self._logs.start()
@@ -95,15 +97,16 @@ class Gateway:
         return {**own, **sending, **self._source.status()}
 
     def _report_soon(self) -> None:
-        self._reported = (0.0, None)
+        self._last_report = (0.0, None)
         self._reporter.wake()
 
     def _report(self) -> float:
+        """Publishes the status if its summary has changed or it is due. Returns the seconds until the next check."""
         status = self._status()
         devices = {name: device["up"] for name, device in status.get("devices", {}).items()}
-        news = (devices, status["spool_problem"], status.get("runaway"))
-        when, told = self._reported
-        due = news != told or time.monotonic() - when > _STATUS_EVERY_S
+        summary = (devices, status["spool_problem"], status.get("runaway"))
+        reported_at, reported_summary = self._last_report
+        due = summary != reported_summary or time.monotonic() - reported_at > _STATUS_EVERY_S
         if due and self._bus.publish(self._topic, messages.encode(status), retain=True):
-            self._reported = (time.monotonic(), news)
+            self._last_report = (time.monotonic(), summary)
         return 1

@@ -1,4 +1,16 @@
-"""Publishes spooled readings until they are confirmed: live ones at once, the backlog in bounded batches."""
+"""Publishes the spool's readings, and deletes each one when analytics confirms that it is stored.
+
+Readings are published in batches, each with a random id, and a receipt lists the ids of the batches stored. A batch is
+in flight from its publication until its receipt. A live reading is published at once, as a batch of its own.
+
+The backlog is everything in the spool that is not in flight. A worker thread goes through it with a cursor, oldest
+first, with at most `BATCHES_IN_FLIGHT` batches in flight. A batch whose receipt does not come in time expires, and the
+cursor returns to the start, so that its readings are sent again. A late receipt for a recently expired batch still
+counts.
+
+While no receipts come, the time-out grows and only one small backlog batch is in flight. When the broker reconnects, or
+analytics or its store comes back, all batches expire at once. Sending a reading twice is harmless: it is stored once.
+"""
 
 import logging
 import secrets
@@ -19,43 +31,44 @@ from sunloop_gateway.spool import Entry, Spool
 log = logging.getLogger(__name__)
 
 BATCH_ROWS, BATCH_BYTES, BATCHES_IN_FLIGHT = 2000, 800_000, 4
-_PROBE_ROWS = 50  # while nobody answers, so that a broker's queue for analytics stays small
-_LEAST_PATIENCE_S, _MOST_PATIENCE_S = 3.0, 60.0
-_FRESH_RECEIPT_S = 10
-_OVERDUE_KEPT = 64
+_RETRY_BATCH_ROWS = 50  # while no receipts come, so that the broker's queue for analytics stays small
+_MIN_TIMEOUT_S, _MAX_TIMEOUT_S = 3.0, 60.0
+_FRESH_RECEIPT_S = 10  # the time in a slower receipt is too old to verify the clock
+_ROW_OVERHEAD_BYTES = 60  # allowed for each reading's time and JSON keys
+_MAX_EXPIRED_BATCHES = 64
 
 
 @dataclass(frozen=True)
 class _Batch:
-    ids: list[int]
-    sent: float
+    entry_ids: list[int]
+    sent_at: float  # monotonic
     live: bool
 
 
 class Uplink:
-    """Owns the spool. Any thread may submit; a worker resends what has had no receipt."""
+    """Sends one spool's readings, and closes the spool when stopped. Any thread may submit readings."""
 
     def __init__(
         self, plant: str, spool: Spool, bus: Bus, clock: Clock, *, simulated: bool = False, replay: bool = False
     ) -> None:
         self._plant, self._spool, self._bus, self._clock = plant, spool, bus, clock
         self._simulated, self._replay = simulated, replay
-        self.more_to_come = False
-        self.confirmed = 0
+        self.more_to_come = False  # set by a caller that has more history to submit
+        self.confirmed = 0  # readings confirmed since the start
         self._lock = threading.RLock()
-        self._flying: dict[str, _Batch] = {}
-        self._overdue: dict[str, _Batch] = {}
+        self._in_flight: dict[str, _Batch] = {}
+        self._expired: dict[str, _Batch] = {}
         self._cursor = 0  # the backlog has been sent up to this id
-        self._latency_s = 0.0
-        self._unanswered = 0
-        self._heard = time.monotonic()
-        self._retimed_under: tuple[bool, bool] = (False, False)  # how far the clock was verified then
-        self._analytics: object = None
-        self._once = OnceLog(log)
+        self._latency_s = 0.0  # a decaying maximum of the time from batch to receipt
+        self._timeouts_in_a_row = 0
+        self._last_receipt_at = time.monotonic()
+        self._clock_state: tuple[bool, bool] = (False, False)  # (verified, independently) at the last retiming
+        self._analytics_state: object = None
+        self._log_once = OnceLog(log)
         self._worker = Worker("uplink", self._work)
         bus.subscribe(messages.topic(plant, "receipts"), self._on_receipt)
-        bus.subscribe(messages.topic(plant, "status/analytics"), self._on_analytics)
-        bus.on_connect(self._send_all_again)
+        bus.subscribe(messages.topic(plant, "status/analytics"), self._on_analytics_status)
+        bus.on_connect(self._resend_all)
 
     def start(self) -> None:
         self._worker.start()
@@ -63,31 +76,33 @@ class Uplink:
     def stop(self) -> None:
         self._worker.stop()
         with self._lock:
-            self._flying.clear()
-            self._overdue.clear()
+            self._in_flight.clear()
+            self._expired.clear()
             self._spool.close()
 
     def submit(self, stamp: int, values: Mapping[str, float]) -> None:
-        """A live reading: to disk first, then straight out."""
+        """Writes a live reading to the spool, and then publishes it at once."""
         with self._lock:
             entry = self._clock.entry(stamp, messages.encode(values))
-            (number,) = self._spool.add([entry])
-            self._send([(number, entry)], live=True)
+            (entry_id,) = self._spool.add([entry])
+            self._send([(entry_id, entry)], live=True)
 
     def submit_history(self, entries: Iterable[Entry]) -> None:
+        """Writes entries to the spool, to be sent as backlog."""
         with self._lock:
             self._spool.add(entries)
         self._worker.wake()
 
     @property
     def waiting(self) -> int:
+        """The number of readings in the spool."""
         with self._lock:
             return len(self._spool)
 
     def status(self) -> GatewayStatus:
         with self._lock:
-            # What is still unverified after the clock has been, waits for a person like that of an earlier boot.
-            boot = "" if self._retimed_under[0] else self._clock.boot
+            # Entries that retiming could not correct count as set aside, like those of an earlier boot.
+            boot = "" if self._clock_state[0] else self._clock.boot
             oldest = self._spool.oldest(0, 1, boot)
             return {
                 "spool_depth": len(self._spool),
@@ -103,56 +118,63 @@ class Uplink:
 
     def _work(self) -> float:
         with self._lock:
-            self._follow_clock()
-            self._give_up_on_overdue()
+            self._retime_if_clock_verified()
+            self._expire_overdue()
         while self._bus.connected and not self._worker.stopping:
             with self._lock:
-                if not self._send_backlog():
+                if not self._send_backlog_batch():
                     break
         return 0.25
 
-    def _follow_clock(self) -> None:
+    def _retime_if_clock_verified(self) -> None:
+        """When the clock's verification changes, corrects the times of unverified entries and sends them again."""
         self._clock.ask_machine()
-        if (state := (self._clock.verified, self._clock.independent)) != self._retimed_under:
-            self._retimed_under = state
+        if (state := (self._clock.verified, self._clock.independently_verified)) != self._clock_state:
+            self._clock_state = state
             if self._spool.retime(self._clock.true_time):
-                self._send_all_again()
+                self._resend_all()
 
-    def _give_up_on_overdue(self) -> None:
-        patience = min(max(_LEAST_PATIENCE_S, 3 * self._latency_s) * 1.5 ** min(self._unanswered, 4), _MOST_PATIENCE_S)
-        deadline = time.monotonic() - patience
-        if overdue := [name for name, batch in self._flying.items() if batch.sent < deadline]:
-            self._unanswered += self._heard < deadline
-            self._forget(overdue)
+    def _expire_overdue(self) -> None:
+        timeout_s = min(
+            max(_MIN_TIMEOUT_S, 3 * self._latency_s) * 1.5 ** min(self._timeouts_in_a_row, 4), _MAX_TIMEOUT_S
+        )
+        deadline = time.monotonic() - timeout_s
+        if overdue := [batch_id for batch_id, batch in self._in_flight.items() if batch.sent_at < deadline]:
+            self._timeouts_in_a_row += self._last_receipt_at < deadline
+            self._expire(overdue)
 
-    def _forget(self, names: list[str]) -> None:
-        for name in names:
-            self._overdue[name] = self._flying.pop(name)
-        for name in list(self._overdue)[:-_OVERDUE_KEPT]:
-            del self._overdue[name]
+    def _expire(self, batch_ids: list[str]) -> None:
+        """Moves batches out of flight, and rewinds the cursor so that their readings are sent again."""
+        for batch_id in batch_ids:
+            self._expired[batch_id] = self._in_flight.pop(batch_id)
+        for batch_id in list(self._expired)[:-_MAX_EXPIRED_BATCHES]:
+            del self._expired[batch_id]
         self._cursor = 0
 
-    def _send_all_again(self) -> None:
+    def _resend_all(self) -> None:
         with self._lock:
-            self._forget(list(self._flying))
-            self._unanswered = 0
+            self._expire(list(self._in_flight))
+            self._timeouts_in_a_row = 0
         self._worker.wake()
 
-    def _send_backlog(self) -> bool:
-        if sum(not batch.live for batch in self._flying.values()) >= (1 if self._unanswered else BATCHES_IN_FLIGHT):
+    def _send_backlog_batch(self) -> bool:
+        """Sends the next batch of the backlog. Returns False if no more can be sent for now."""
+        if sum(not batch.live for batch in self._in_flight.values()) >= (
+            1 if self._timeouts_in_a_row else BATCHES_IN_FLIGHT
+        ):
             return False
         if self._clock.known_wrong:
-            if not self._flying:
-                self._send([], live=False)  # only to be told the time
+            if not self._in_flight:
+                self._send([], live=False)  # an empty batch, whose receipt brings analytics' time
             return False
-        limit = _PROBE_ROWS if self._unanswered else BATCH_ROWS
+        limit = _RETRY_BATCH_ROWS if self._timeouts_in_a_row else BATCH_ROWS
         page = self._spool.oldest(self._cursor, limit + 1, self._clock.boot)
-        flying = {number for batch in self._flying.values() for number in batch.ids}
+        ids_in_flight = {entry_id for batch in self._in_flight.values() for entry_id in batch.entry_ids}
         chosen, size, cursor = [], 0, self._cursor
         for cursor, entry in page[:limit]:
-            if cursor not in flying and (not entry.boot or self._clock.true_time(entry) is not None):
+            if cursor not in ids_in_flight and (not entry.boot or self._clock.true_time(entry) is not None):
                 chosen.append((cursor, entry))
-                if (size := size + len(entry.values) + 60) > BATCH_BYTES:
+                if (size := size + len(entry.values) + _ROW_OVERHEAD_BYTES) > BATCH_BYTES:
                     break
         more = bool(page) and cursor < page[-1][0]
         if not page or (chosen and not self._send(chosen, live=False, more=more or self.more_to_come)):
@@ -161,15 +183,16 @@ class Uplink:
         return True
 
     def _send(self, entries: list[tuple[int, Entry]], *, live: bool, more: bool = False) -> bool:
-        name = secrets.token_hex(8)
-        envelope: dict[str, Any] = {"batch": name}
+        """Publishes one batch, and records it as in flight. Returns False if it could not be published."""
+        batch_id = secrets.token_hex(8)
+        envelope: dict[str, Any] = {"batch": batch_id}
         if not live:
             envelope |= {"origin": "replay" if self._replay else "backlog", "more": more}
         if self._simulated:
             envelope["simulated"] = True
         if not self._clock.verified or any(entry.boot for _, entry in entries):
             envelope["unverified_clock"] = self._clock.now()
-        if self._clock.known_wrong:  # sent only so that heat is judged
+        if self._clock.known_wrong:  # analytics then only checks the readings for overheating
             envelope["clock_wrong"] = True
         # The wall clock may have jumped since an unverified entry was stamped; its uptime has not.
         rows = (
@@ -180,40 +203,48 @@ class Uplink:
             messages.topic(self._plant, "readings"), messages.encode_readings(rows, **envelope)
         ):
             return False
-        self._flying[name] = _Batch([number for number, _ in entries], time.monotonic(), live)
+        self._in_flight[batch_id] = _Batch([entry_id for entry_id, _ in entries], time.monotonic(), live)
         return True
 
     def _on_receipt(self, _topic: str, payload: bytes) -> None:
         receipt, now = messages.decode(Receipt, payload) or {}, time.monotonic()
         if "refused" in receipt and not receipt.get("batches"):
-            self._once.warning(f"Analytics refuses some readings of {self._plant}: {receipt['refused'][:300]!r}")
+            self._log_once.warning(f"Analytics refuses some readings of {self._plant}: {receipt['refused'][:300]!r}")
         with self._lock:
-            stored, heard = self._claim(receipt.get("batches", [])), self._claim(receipt.get("heard", []), keep=True)
+            # Batches under "heard" were received but not stored, so they stay in flight.
+            stored, heard = (
+                self._find_batches(receipt.get("batches", [])),
+                self._find_batches(receipt.get("heard", []), keep=True),
+            )
             if not stored and not heard:
                 return
-            fresh = any(now - batch.sent < _FRESH_RECEIPT_S for batch in stored + heard)
+            fresh = any(now - batch.sent_at < _FRESH_RECEIPT_S for batch in stored + heard)
             if fresh and "time" in receipt:
                 self._clock.hear(receipt["time"], receipt.get("boot", ""))
-            if ids := [number for batch in stored for number in batch.ids]:
+            if entry_ids := [entry_id for batch in stored for entry_id in batch.entry_ids]:
                 before = len(self._spool)
-                self._spool.remove(ids)
+                self._spool.remove(entry_ids)
                 self.confirmed += before - len(self._spool)
-                self._latency_s = max(now - min(batch.sent for batch in stored), 0.8 * self._latency_s)
-                self._heard, self._unanswered = now, 0
+                self._latency_s = max(now - min(batch.sent_at for batch in stored), 0.8 * self._latency_s)
+                self._last_receipt_at, self._timeouts_in_a_row = now, 0
         self._worker.wake()
 
-    def _claim(self, names: list[str], keep: bool = False) -> list[_Batch]:
+    def _find_batches(self, batch_ids: list[str], keep: bool = False) -> list[_Batch]:
+        """Returns the in-flight or expired batches with these ids, and removes them unless `keep` is set."""
         found = []
-        for name in names:
-            for batches in (self._flying, self._overdue):
-                if name in batches:
-                    # An empty batch only asks for the time, and stays in flight to space the questions.
-                    found.append(batches[name] if keep or not batches[name].ids else batches.pop(name))
+        for batch_id in batch_ids:
+            for batches in (self._in_flight, self._expired):
+                if batch_id in batches:
+                    # An empty batch is a request for the time. It stays until it expires, to limit their rate.
+                    found.append(
+                        batches[batch_id] if keep or not batches[batch_id].entry_ids else batches.pop(batch_id)
+                    )
         return found
 
-    def _on_analytics(self, _topic: str, payload: bytes) -> None:
+    def _on_analytics_status(self, _topic: str, payload: bytes) -> None:
+        """Resends everything when analytics has restarted or come back online, or its store is up again."""
         status = messages.decode(AnalyticsStatus, payload) or {}
         state = (status.get("started"), status.get("online"), status.get("store_up"))
-        known, self._analytics = self._analytics, state
-        if known is not None and state != known and all(state):
-            self._send_all_again()
+        previous, self._analytics_state = self._analytics_state, state
+        if previous is not None and state != previous and all(state):
+            self._resend_all()

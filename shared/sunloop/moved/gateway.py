@@ -13,6 +13,10 @@ MOVED = {
     "sunloop_gateway.drivers.modbus_link:RefusedError": "sunloop_gateway.drivers.modbus_link:ExceptionResponseError",
     "sunloop_gateway.drivers.port:Answer": "sunloop_gateway.drivers.port:ReplyT",
     "sunloop_gateway.drivers.port:why_closed": "sunloop_gateway.drivers.port:describe_port_error",
+    "sunloop_gateway.poller:Outcome": "sunloop_gateway.poller:PollResult",
+    "sunloop_gateway.poller:by_line": "sunloop_gateway.poller:group_by_line",
+    "sunloop_gateway.service:Source": "sunloop_gateway.service:ReadingSource",
+    "sunloop_gateway.service:StagesRunaways": "sunloop_gateway.service:SupportsRunaway",
     "sunloop_gateway.simulator.tank": "sunloop.physics.layered_tank",
     "sunloop_gateway.spool.file:is_damage": "sunloop.system.sqlite_file:is_damage",
 }

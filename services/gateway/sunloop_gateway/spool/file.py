@@ -1,4 +1,4 @@
-"""The spool's SQLite file: its format, its lock, and starting afresh after damage."""
+"""The spool's SQLite file: its schema, its exclusive lock, and rebuilding it after damage."""
 
 import logging
 import sqlite3
@@ -24,7 +24,10 @@ _FORMAT = SqliteFormat(
 
 
 def open_file(path: Path) -> sqlite3.Connection:
-    """Raises sqlite3.OperationalError while the disk is too full to open it, and InputError for a lasting cause."""
+    """Opens the file, creating it if it is missing and rebuilding it if it is damaged.
+
+    Raises sqlite3.OperationalError if the disk is full, which is worth retrying, and InputError for any other cause.
+    """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -44,13 +47,13 @@ def open_file(path: Path) -> sqlite3.Connection:
 
 
 def rebuild(path: Path) -> sqlite3.Connection:
-    """Moves a damaged file aside, and fills a new one with what can be saved."""
-    aside = sqlite_file.keep_damaged(path)
+    """Renames a damaged file, and creates a new one with the records that can be recovered from it."""
+    damaged_path = sqlite_file.keep_damaged(path)
     db = _connect(path)
     with db:
-        rows = ((entry.boot or None, records.pack(entry)) for entry in records.salvage(aside))
+        rows = ((entry.boot or None, records.pack(entry)) for entry in records.salvage(damaged_path))
         saved = db.executemany("INSERT INTO readings (boot, record) VALUES (?, ?)", rows).rowcount
-    log.error("%s was damaged. %d readings were saved from it, and it is kept as %s.", path, saved, aside.name)
+    log.error("%s was damaged. %d readings were saved from it, and it is kept as %s.", path, saved, damaged_path.name)
     return db
 
 

@@ -1,4 +1,8 @@
-"""A spooled reading as bytes that check themselves, and so can be found again in a ruined file."""
+"""Encodes a spool entry as a record that can be found and checked without SQLite.
+
+A record is the byte 0x1E, a CRC-32 in hex, the time, boot, uptime and values, and the byte 0x1F, with spaces between
+the fields. `salvage` searches a damaged file's raw bytes for that pattern.
+"""
 
 import contextlib
 import mmap
@@ -10,14 +14,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 _RECORD = re.compile(rb"\x1e([0-9a-f]{8}) ((-?\d{1,15}) ([0-9a-z-]{0,40}) (-?\d{1,15}) (\{[ -~]{0,100000}?\}))\x1f")
-_SPLIT_ACROSS_PAGES = 3500
+_LONG_RECORD_BYTES = 3500
 
 
 class Entry(NamedTuple):
-    time: int
+    """One reading in the spool."""
+
+    time: int  # ms since the epoch
     values: bytes  # a JSON object
-    boot: str = ""  # set while the time rests on a clock that nobody has verified
-    uptime: int = 0  # ms since that boot, from which the true time follows
+    boot: str = ""  # the boot's id if the time came from an unverified clock, else empty
+    uptime: int = 0  # ms since that boot, used to correct the time later
 
 
 def pack(entry: Entry) -> bytes:
@@ -26,7 +32,7 @@ def pack(entry: Entry) -> bytes:
 
 
 def unpack(record: object) -> Entry | None:
-    """None if the record is damaged."""
+    """Decodes a record. Returns None if it is damaged."""
     try:
         if isinstance(record, bytes) and int(record[1:9], 16) == zlib.crc32(body := record[10:-1]):
             time, boot, uptime, values = body.split(b" ", 3)
@@ -37,11 +43,12 @@ def unpack(record: object) -> Entry | None:
 
 
 def salvage(database: Path) -> Iterator[Entry]:
-    """Every intact record in a damaged spool and its write-ahead log. Some come twice, which does no harm."""
+    """Yields every intact record of a damaged spool and its write-ahead log. Duplicates are possible, and harmless."""
     for path in (database, Path(f"{database}-wal")):
         if path.exists() and path.stat().st_size:
             with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
                 yield from filter(None, (unpack(match[0]) for match in _RECORD.finditer(data)))
+    # SQLite splits a long record across pages, where the search above cannot find it.
     with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(database)) as db:
-        rows = db.execute("SELECT record FROM readings WHERE length(record) > ?", (_SPLIT_ACROSS_PAGES,))
+        rows = db.execute("SELECT record FROM readings WHERE length(record) > ?", (_LONG_RECORD_BYTES,))
         yield from filter(None, (unpack(record) for (record,) in rows))

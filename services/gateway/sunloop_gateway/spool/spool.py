@@ -1,4 +1,10 @@
-"""Keeps readings through a full disk, a damaged file and the spool's own cap."""
+"""The queue of unconfirmed readings, which keeps working on a full disk and with a damaged file.
+
+Each addition and removal is noted in memory, and then flushed to SQLite. If the disk refuses, it stays in memory, and
+the next flush tries again; entries waiting there can still be read and sent. A damaged file is rebuilt from its intact
+records. When the file exceeds its cap, or more than `MEMORY_READINGS` wait in memory, the oldest entries are dropped
+and counted in `lost`.
+"""
 
 import contextlib
 import logging
@@ -13,106 +19,115 @@ from sunloop_gateway.spool.records import Entry
 
 log = logging.getLogger(__name__)
 
-MEMORY_READINGS = 50_000  # held while the disk takes nothing
-_PAGE = 2000
+MEMORY_READINGS = 50_000  # the most that wait in memory while the disk refuses writes
+_PAGE_ROWS = 2000
 
 
 class Spool:
-    """Readings by rising id. No method raises for a failing disk; `problem` tells. Use it from one thread at a time."""
+    """Entries in order of their ids. Use it from one thread at a time.
+
+    A failing disk raises no exception; it sets `problem` to a message until a write succeeds.
+    """
 
     def __init__(self, path: Path, cap_bytes: float = 1e9) -> None:
         self.path, self._cap_bytes = path, cap_bytes
         self.problem: str | None = None
         self.lost = 0
-        self._unwritten: dict[int, Entry] = {}
-        self._unremoved: set[int] = set()
-        self._last_id = self._on_disk = 0
-        #: The newest time that a verified clock has stamped here.
+        self._pending_writes: dict[int, Entry] = {}
+        self._pending_deletes: set[int] = set()
+        self._last_id = self._rows_on_disk = 0
+        #: The time of the last entry added with a verified time. It is kept across restarts.
         self.newest_time = 0
         self._connection: sqlite3.Connection | None = None
-        with self._guard():
+        with self._handling_disk_errors():
             self._open()
 
     def __len__(self) -> int:
-        return int(self._on_disk) + len(self._unwritten) - len(self._unremoved)
+        return int(self._rows_on_disk) + len(self._pending_writes) - len(self._pending_deletes)
 
     @property
     def used(self) -> float:
-        """The share of the cap in use; 1 while the disk takes nothing."""
-        return 1.0 if self.problem else self._bytes() / self._cap_bytes
+        """The share of the cap in use, or 1 while the disk refuses writes."""
+        return 1.0 if self.problem else self._used_bytes() / self._cap_bytes
 
     def add(self, entries: Iterable[Entry]) -> range:
         """Returns the new ids once the entries are on disk, or in memory if the disk refuses them."""
         first = self._last_id + 1
         for entry in entries:
             self._last_id += 1
-            self._unwritten[self._last_id] = entry
+            self._pending_writes[self._last_id] = entry
             if not entry.boot:
                 self.newest_time = entry.time
         self._flush()
-        self._keep_within_bounds()
+        self._drop_oldest_if_full()
         return range(first, self._last_id + 1)
 
     def remove(self, ids: Iterable[int]) -> None:
-        self._unremoved.update(number for number in ids if self._unwritten.pop(number, None) is None)
+        self._pending_deletes.update(entry_id for entry_id in ids if self._pending_writes.pop(entry_id, None) is None)
         self._flush()
 
     def oldest(self, after: int, limit: int, boot: str = "") -> list[tuple[int, Entry]]:
-        """Entries after an id, without those whose time was stamped by the unverified clock of another boot."""
+        """Up to `limit` (id, entry) pairs with ids above `after`. Unverified entries of other boots are skipped."""
         query = "SELECT id, record FROM readings WHERE id > ? AND (boot IS NULL OR boot = ?) ORDER BY id LIMIT ?"
-        found = self._entries(query, after, boot, limit + len(self._unremoved))
-        waiting = ((number, entry) for number, entry in self._unwritten.items() if number > after)
-        return sorted([*found, *islice(waiting, limit)])[:limit]
+        found = self._query_entries(query, after, boot, limit + len(self._pending_deletes))
+        in_memory = ((entry_id, entry) for entry_id, entry in self._pending_writes.items() if entry_id > after)
+        return sorted([*found, *islice(in_memory, limit)])[:limit]
 
     def set_aside(self, boot: str) -> int:
-        """How many entries wait for a person, because the clock of their boot was never verified."""
-        return self._number("SELECT count(*) FROM readings WHERE boot IS NOT NULL AND boot != ?", boot)
+        """Counts the unverified entries of boots other than `boot`. They stay until a person releases them."""
+        return self._query_int("SELECT count(*) FROM readings WHERE boot IS NOT NULL AND boot != ?", boot)
 
     def unverified_boots(self, this_boot: str) -> dict[str, tuple[int, int, int]]:
         """For each boot with entries set aside, oldest first: their first and last stamp, and their number."""
         groups = "SELECT min(id), max(id), count(*) FROM readings WHERE boot != ? GROUP BY boot ORDER BY 1"
         boots = {}
-        for first, last, count in self._rows(groups, this_boot):
-            if ends := self._entries("SELECT id, record FROM readings WHERE id IN (?, ?) ORDER BY id", first, last):
-                boots[ends[0][1].boot] = ends[0][1].time, ends[-1][1].time, count
+        for first, last, count in self._query(groups, this_boot):
+            if first_and_last := self._query_entries(
+                "SELECT id, record FROM readings WHERE id IN (?, ?) ORDER BY id", first, last
+            ):
+                boots[first_and_last[0][1].boot] = first_and_last[0][1].time, first_and_last[-1][1].time, count
         return boots
 
     def retime(self, true_time: Callable[[Entry], int | None]) -> int:
-        """Gives unverified entries their true time, where the function knows it. Returns how many."""
+        """Corrects and marks as verified each unverified entry for which `true_time` gives a time. Returns how many."""
         changed = 0
         query = "SELECT id, record FROM readings WHERE boot IS NOT NULL AND id > ? ORDER BY id LIMIT ?"
-        page = [(number, entry) for number, entry in self._unwritten.items() if entry.boot]
+        page = [(entry_id, entry) for entry_id, entry in self._pending_writes.items() if entry.boot]
         after = 0
         while True:
-            for number, entry in page:
+            for entry_id, entry in page:
                 if (time := true_time(entry)) is not None:
-                    self._unwritten[number] = Entry(time, entry.values)
+                    self._pending_writes[entry_id] = Entry(time, entry.values)
                     changed += 1
             self._flush()
-            if not (page := self._entries(query, after, _PAGE)):
+            if not (page := self._query_entries(query, after, _PAGE_ROWS)):
                 return changed
             after = page[-1][0]
 
     def close(self) -> None:
         self._flush()
-        if self._unwritten:
-            log.error("%d readings are lost: %s", len(self._unwritten), self.problem)
+        if self._pending_writes:
+            log.error("%d readings are lost: %s", len(self._pending_writes), self.problem)
         if self._connection:
             self._connection.close()
 
     @property
     def _db(self) -> sqlite3.Connection:
-        """A file that could not be opened on a full disk is tried again at each use."""
+        """The connection. If a full disk prevented opening the file, each use tries again."""
         return self._connection or self._open()
 
     def _open(self) -> sqlite3.Connection:
-        self._adopt(db := file.open_file(self.path))
+        self._use_connection(db := file.open_file(self.path))
         newest = db.execute("SELECT max(value) FROM facts WHERE name = 'newest'").fetchone()[0]
         self.newest_time = self.newest_time or newest or 0
         return db
 
-    def _adopt(self, db: sqlite3.Connection) -> None:
-        """Receipts for the ids given out so far may still come, so the file's readings must not take them."""
+    def _use_connection(self, db: sqlite3.Connection) -> None:
+        """Switches to a newly opened file.
+
+        If ids were already given out, the file's rows are renumbered above them. Otherwise a receipt for one of those
+        ids could delete a different reading.
+        """
         try:
             last_id, count = db.execute("SELECT coalesce(max(id), 0), count(*) FROM readings").fetchone()
             shift = max(self._last_id, last_id) if self._last_id and count else 0
@@ -122,43 +137,46 @@ class Spool:
         except sqlite3.Error:
             db.close()
             raise
-        self._connection, self._last_id, self._on_disk = db, max(self._last_id, last_id + shift), count
-        self._unremoved.clear()
+        self._connection, self._last_id, self._rows_on_disk = db, max(self._last_id, last_id + shift), count
+        self._pending_deletes.clear()
 
     def _flush(self) -> None:
-        if self._unremoved:
-            with self._guard(), self._db:
-                gone = self._db.executemany(
-                    "DELETE FROM readings WHERE id = ?", [(n,) for n in self._unremoved]
+        """Applies the pending deletes and writes. What fails stays pending."""
+        if self._pending_deletes:
+            with self._handling_disk_errors(), self._db:
+                deleted = self._db.executemany(
+                    "DELETE FROM readings WHERE id = ?", [(entry_id,) for entry_id in self._pending_deletes]
                 ).rowcount
                 self._db.commit()
-                self._on_disk -= gone
-                self._unremoved.clear()
-        while self._unwritten:
-            page = dict(islice(self._unwritten.items(), _PAGE))
-            with self._guard(), self._db:
+                self._rows_on_disk -= deleted
+                self._pending_deletes.clear()
+        while self._pending_writes:
+            page = dict(islice(self._pending_writes.items(), _PAGE_ROWS))
+            with self._handling_disk_errors(), self._db:
                 self._write(page)
                 continue
-            return
+            return  # reached only if the write failed
 
     def _write(self, page: dict[int, Entry]) -> None:
-        replaced = self._db.executemany("DELETE FROM readings WHERE id = ?", [(n,) for n in page]).rowcount
-        rows = [(number, entry.boot or None, records.pack(entry)) for number, entry in page.items()]
+        replaced = self._db.executemany(
+            "DELETE FROM readings WHERE id = ?", [(entry_id,) for entry_id in page]
+        ).rowcount
+        rows = [(entry_id, entry.boot or None, records.pack(entry)) for entry_id, entry in page.items()]
         self._db.executemany("INSERT INTO readings VALUES (?, ?, ?)", rows)
         self._db.execute("INSERT OR REPLACE INTO facts VALUES ('newest', ?)", (self.newest_time,))
         self._db.commit()
-        self._on_disk += len(page) - replaced
-        for number in page:
-            del self._unwritten[number]
+        self._rows_on_disk += len(page) - replaced
+        for entry_id in page:
+            del self._pending_writes[entry_id]
         if self.problem:
             log.info("%s takes readings again.", self.path)
         self.problem = None
 
-    def _keep_within_bounds(self) -> None:
-        surplus = list(islice(self._unwritten, max(len(self._unwritten) - MEMORY_READINGS, 0)))
-        if self._bytes() > self._cap_bytes:
-            count = int(self._on_disk * (1 - 0.99 * self._cap_bytes / self._bytes())) + 1
-            surplus += [row[0] for row in self._rows("SELECT id FROM readings ORDER BY id LIMIT ?", count)]
+    def _drop_oldest_if_full(self) -> None:
+        surplus = list(islice(self._pending_writes, max(len(self._pending_writes) - MEMORY_READINGS, 0)))
+        if self._used_bytes() > self._cap_bytes:
+            count = int(self._rows_on_disk * (1 - 0.99 * self._cap_bytes / self._used_bytes())) + 1
+            surplus += [row[0] for row in self._query("SELECT id FROM readings ORDER BY id LIMIT ?", count)]
         if surplus:
             if not self.lost:
                 log.error(
@@ -167,37 +185,39 @@ class Spool:
             self.lost += len(surplus)
             self.remove(surplus)
 
-    def _entries(self, query: str, *arguments: object) -> list[tuple[int, Entry]]:
+    def _query_entries(self, query: str, *arguments: object) -> list[tuple[int, Entry]]:
+        """Runs a query for (id, record), and decodes the records. Damaged ones are removed and counted as lost."""
         found, damaged = [], []
-        for number, record in self._rows(query, *arguments):
-            if number not in self._unremoved:
+        for entry_id, record in self._query(query, *arguments):
+            if entry_id not in self._pending_deletes:
                 if entry := records.unpack(record):
-                    found.append((number, entry))
+                    found.append((entry_id, entry))
                 else:
-                    damaged.append(number)
+                    damaged.append(entry_id)
         if damaged:
             log.error("%s: %d damaged readings cannot be sent. Check the disk.", self.path, len(damaged))
             self.lost += len(damaged)
             self.remove(damaged)
         return found
 
-    def _bytes(self) -> int:
-        return self._number(
+    def _used_bytes(self) -> int:
+        return self._query_int(
             "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, "
             "pragma_page_size"
         )
 
-    def _number(self, query: str, *arguments: object) -> int:
-        rows = self._rows(query, *arguments)
+    def _query_int(self, query: str, *arguments: object) -> int:
+        rows = self._query(query, *arguments)
         return int(rows[0][0] or 0) if rows else 0
 
-    def _rows(self, query: str, *arguments: object) -> Sequence[sqlite3.Row]:
-        with self._guard():
+    def _query(self, query: str, *arguments: object) -> Sequence[sqlite3.Row]:
+        with self._handling_disk_errors():
             return self._db.execute(query, arguments).fetchall()
         return []
 
     @contextlib.contextmanager
-    def _guard(self) -> Iterator[None]:
+    def _handling_disk_errors(self) -> Iterator[None]:
+        """Suppresses SQLite errors. Damage makes it rebuild the file; any other error sets `problem`."""
         try:
             yield
         except sqlite3.Error as error:
@@ -214,7 +234,7 @@ class Spool:
             if self._connection:
                 self._connection.close()
             self._connection = None
-            self._adopt(file.rebuild(self.path))
+            self._use_connection(file.rebuild(self.path))
         except (sqlite3.Error, OSError):
             return False
         return True
