@@ -122,3 +122,35 @@ def test_a_device_is_neither_up_nor_down_until_its_first_message_is_due(clock, m
     clock.now += 361
     assert "are not coming" in wait_for(lambda: poller.status()["devices"])["d"]["error"]
     poller.stop()
+
+
+def test_a_topic_that_falls_silent_is_not_blamed_for_an_earlier_bad_message(clock, mosquitto):
+    plant = rig("mqtt", None, 'timeout = "1s"', t='topic = "roof/shed", max_age = "6min"')
+    (reader,) = build_drivers(plant, Broker.at(mosquitto.url))
+    with Client(mosquitto.port) as device:
+        poll(reader)
+        wait_for(lambda: device.send("roof/shed", {"state": "unknown"}) or reader.dropped)
+        clock.now += 1000
+        assert "hold no number" in poll(reader).failure
+        device.send("roof/shed", 21.5)
+        wait_for(lambda: poll(reader).sample.values == {"t": 21.5})
+    clock.now += 1000
+    failure = poll(reader).failure
+    reader.close()
+    assert "are not coming" in failure
+
+
+def test_a_serial_device_that_falls_silent_is_not_blamed_for_an_earlier_bad_line(clock):
+    with Talker(b"") as line:
+        (reader,) = build_drivers(rig("serial", line.port, 'timeout = "1s"', t='max_age = "6min"'))
+        poll(reader)
+        line.send(b"\nStarting up\n")
+        wait_for(lambda: reader.dropped)
+        clock.now += 1000
+        assert "Check the baud rate" in poll(reader).failure
+        line.send(b"t=21.5\n")
+        wait_for(lambda: poll(reader).sample.values == {"t": 21.5})
+        clock.now += 1000
+        failure = poll(reader).failure
+        reader.close()
+    assert "Check that it is sending" in failure

@@ -59,7 +59,7 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
     def set_up(self) -> None:
         self._latest: LatestValues[float] = LatestValues(self.settings.timeout / 1000)
         self._bus: Bus | None = None
-        self._unparsable: set[str] = set()  # sensors whose topic has had a message without a number
+        self._unparsable: set[str] = set()  # sensors whose last message held no number
 
     def read(self) -> Sample:
         self._bus = bus = self._bus or self._connect()
@@ -106,4 +106,5 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
                     self.dropped += 1
                     self._unparsable.add(name)
                 else:
+                    self._unparsable.discard(name)
                     self._latest.put({name: value})

@@ -111,13 +111,14 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
         self._partial_line = b""
         self._may_start_mid_line = True
         self._cell_count = 0  # the number of fields in the last CSV line
+        self._last_line_was_bad = False
 
     def read(self) -> Sample:
         self._listener.subscribe(self._callbacks)
         wanted = {name: (channel.field or name).lower() for name, channel in self.channels.items()}
         received = self._latest.take(wanted.values())
         if not received and self._latest.is_overdue(None, self._allowed_silence_s):
-            check = "the baud rate and the format" if self.dropped else "that it is sending"
+            check = "the baud rate and the format" if self._last_line_was_bad else "that it is sending"
             raise DeviceError(
                 f"no readable line comes from {self.settings.port}. Check {check}. If it prints rarely, raise its "
                 "timeout."
@@ -154,7 +155,7 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
             if line.strip() and not maybe_truncated:
                 self._on_line(line)
         if len(self._partial_line) > MAX_LINE_BYTES:
-            self.dropped += 1
+            self._drop_line()
             self._reset_buffer()
 
     def _on_line(self, line: bytes) -> None:
@@ -164,6 +165,11 @@ class SerialLines(PortDriver[SerialSettings, SerialChannel]):
             changed, self._cell_count = self._cell_count not in (0, len(fields)), len(fields)
             fields = {} if changed else fields
         if fields:
+            self._last_line_was_bad = False
             self._latest.put(fields)
         else:
-            self.dropped += 1
+            self._drop_line()
+
+    def _drop_line(self) -> None:
+        self._last_line_was_bad = True
+        self.dropped += 1
