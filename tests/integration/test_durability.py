@@ -173,10 +173,10 @@ def test_readings_stamped_in_a_repeated_hour_wait_for_the_true_time():
     clock = Clock(Machine(lambda: machine.now, lambda: machine.up, lambda: machine.steered, "aaaa"), not_before=NOON)
     early = clock.entry(clock.now(), b"{}")
     machine.now, machine.up = NOON + HOUR, 2 * HOUR
-    clock.hear(machine.now, "aaaa")
+    clock.verify_against_receipt(machine.now, "aaaa")
     assert clock.verified and clock.true_time(early) is None
     machine.now, machine.steered = NOON + 5 * HOUR, True
-    clock.ask_machine()
+    clock.check_time_service()
     assert clock.true_time(early) == NOON + 3 * HOUR
 
 

@@ -69,12 +69,12 @@ class Clock:
             return None  # it would be stored among readings that were taken before it
         return entry.time if abs(corrected - entry.time) <= CLOCK_TOLERANCE_MS else corrected
 
-    def ask_machine(self) -> None:
+    def check_time_service(self) -> None:
         """Checks whether a time service has synchronised this machine. If so, its clock is verified, and is used."""
         if (not self.independently_verified or self._boot_time is not None) and self._machine.synchronised():
             self.verified, self.independently_verified, self._boot_time = True, True, None
 
-    def hear(self, reference: int, reference_boot: str) -> None:
+    def verify_against_receipt(self, reference: int, reference_boot: str) -> None:
         """Verifies the clock against the time in a recent receipt, unless a time service sets this machine's."""
         if self._machine.synchronised() or (reference_boot == self.boot and self.known_wrong):
             return

@@ -128,7 +128,7 @@ class Uplink:
 
     def _retime_if_clock_verified(self) -> None:
         """When the clock's verification changes, corrects the times of unverified entries and sends them again."""
-        self._clock.ask_machine()
+        self._clock.check_time_service()
         if (state := (self._clock.verified, self._clock.independently_verified)) != self._clock_state:
             self._clock_state = state
             if self._spool.retime(self._clock.true_time):
@@ -220,7 +220,7 @@ class Uplink:
                 return
             fresh = any(now - batch.sent_at < _FRESH_RECEIPT_S for batch in stored + heard)
             if fresh and "time" in receipt:
-                self._clock.hear(receipt["time"], receipt.get("boot", ""))
+                self._clock.verify_against_receipt(receipt["time"], receipt.get("boot", ""))
             if entry_ids := [entry_id for batch in stored for entry_id in batch.entry_ids]:
                 before = len(self._spool)
                 self._spool.remove(entry_ids)

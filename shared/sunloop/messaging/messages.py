@@ -50,7 +50,7 @@ def decode_object(payload: bytes) -> dict[str, Any]:
 
 
 def decode(shape: type[Message], payload: bytes) -> Message | None:
-    """A message of one of the shapes in `sunloop.wire`; None if it is not one."""
+    """A message of one of the shapes in `sunloop.messaging.wire`; None if it is not one."""
     return checked(shape, decode_object(payload))
 
 

@@ -23,6 +23,7 @@ MOVED = {
     ),
     "sunloop.lab.experiments.orientation:Options": "sunloop.lab.experiments.orientation:OrientationOptions",
     "sunloop.lab.experiments.power_check:Options": "sunloop.lab.experiments.power_check:PowerCheckOptions",
+    "sunloop.lab.experiments.tracking:Options": "sunloop.lab.yearly.mount_yield:TrackingOptions",
     "sunloop.lab.mount_yield": "sunloop.lab.yearly.mount_yield",
     "sunloop.lab.mount_yield:Options": "sunloop.lab.yearly.mount_yield:TrackingOptions",
     "sunloop.lab.offsets": "sunloop.lab.analysis.offsets",

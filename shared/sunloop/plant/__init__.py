@@ -1,4 +1,8 @@
-"""The plant file: one TOML file that describes a rig."""
+"""The plant file: one TOML file that describes a rig.
+
+`loading` reads it into the sections of `model`; the larger sections have modules of their own. `roles` lists the keys
+that can name a sensor, `references` checks those names, and `explain` words what is wrong. `units` holds the units.
+"""
 
 from sunloop.plant.collector import Collector, Rows
 from sunloop.plant.correction import Correction

@@ -1,4 +1,8 @@
-"""Where readings, results and documents are kept: InfluxDB or SQLite, chosen by a URL."""
+"""Where readings, results and documents are kept: InfluxDB or SQLite, chosen by a URL.
+
+`interface` defines `Store`, which `sqlite` and `influx` implement. The latter writes with `lines` and talks through
+`influx_http`. `queries` reads aggregated results, and `sources` keeps simulated and measured data apart.
+"""
 
 from contextlib import closing
 

@@ -1,4 +1,8 @@
-"""The engine: a pure function from a span of readings to results on the plant's step grid."""
+"""The engine: a pure function from a span of readings to results on the plant's step grid.
+
+`core` runs the parts in order. `grid` puts the readings on steps, in a `frame`, to which `loops`, `sky`, `collector`
+and `tank` each add their series.
+"""
 
 from sunloop_analytics.engine.core import Engine
 
