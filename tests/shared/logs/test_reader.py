@@ -10,7 +10,7 @@ from pytest import approx
 from sunloop import validation
 from sunloop.errors import InputError
 from sunloop.logs import draft_sensors, read_logs
-from sunloop.logs.files import source
+from sunloop.logs.files import log_text
 from sunloop.logs.reading import rows
 from sunloop.times import HOUR, iso, parse_time
 from tests.support.paths import outside_data
@@ -190,7 +190,7 @@ def test_a_stamp_may_mark_the_end_of_its_interval(read):
 def test_a_clean_file_is_parsed_as_numbers_in_blocks(monkeypatch):
     whole = read_logs(example("graz"), [graz.DEMO_DATA_PATH_2DAYS]).readings
     split_columns = graz.DEMO_DATA_PATH_2DAYS.with_stem(f"{graz.DEMO_DATA_PATH_2DAYS.stem}__split_date_time_columns")
-    monkeypatch.setattr(source, "BLOCK_BYTES", 50_000)
+    monkeypatch.setattr(log_text, "BLOCK_BYTES", 50_000)
     monkeypatch.setattr("sunloop.logs.numbers.read_numbers", lambda *_: pytest.fail("the slow path"))
     monkeypatch.setattr(rows, "is_filler", lambda _: pytest.fail("a line was looked at alone"))
     assert_same(read_logs(example("graz"), [split_columns]).readings, whole)

@@ -10,13 +10,13 @@ from typing import IO
 import numpy as np
 
 from sunloop.errors import InputError
-from sunloop.logs.files import source, unpacking
-from sunloop.logs.files.source import HEAD_BYTES, Source
+from sunloop.logs.files import log_text, unpacking
+from sunloop.logs.files.log_text import HEAD_BYTES, Source
 from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
-from sunloop.logs.reading import holding, timing
+from sunloop.logs.reading import on_change, timing
+from sunloop.logs.reading.notes import Account
 from sunloop.logs.reading.parsing import ParsedLog, column_of, home_zone
-from sunloop.logs.reading.remarks import Account
 from sunloop.plant import Plant
 from sunloop.table import Floats, Table
 from sunloop.times import DAY, HOUR, LATEST_MS, to_datetime
@@ -85,12 +85,12 @@ class GrowingLog:
         head = file.read(HEAD_BYTES)
         if unpacking.is_packed(head) or head.startswith((b"PAR1", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{self._name} is not text, so it cannot be followed. Have the program write CSV.")
-        encoding = source.wide_encoding(head[:4096])
+        encoding = log_text.wide_encoding(head[:4096])
         file.seek(position.offset)
         data = file.read(end - position.offset)
         size = len(data) if finished else _whole_lines(data, encoding)
         if not size:
-            if len(data) > source.MAX_LINE_BYTES:
+            if len(data) > log_text.MAX_LINE_BYTES:
                 raise InputError(f"{self._name}: a line is over 1 MB long, so this is not a log of rows.")
             return None
         if self.layout is None or position.offset == 0 or len(self.layout.sample) < _ENOUGH_ROWS:
@@ -141,7 +141,7 @@ class GrowingLog:
         if log.layout.marks_end:
             table = Table(table.times - (after.interval or plant.step), table.columns)
         notes = [*account.problems(), *(account.understanding() if before.last_time is None and len(table) else ())]
-        return Added(holding.bridging_counters(plant, table).without_empty_rows(), after, log.skipped.count, notes)
+        return Added(on_change.bridging_counters(plant, table).without_empty_rows(), after, log.skipped.count, notes)
 
 
 def _instants(log: ParsedLog, before: Position) -> Floats:
@@ -179,7 +179,7 @@ def _continued(plant: Plant, table: Table, before: Position) -> tuple[Table, dic
     held |= {
         n: float(values[~np.isnan(values)][-1]) for n, values in table.columns.items() if not np.isnan(values).all()
     }
-    filled = holding.repeated(plant, joined, list(joined.columns))
+    filled = on_change.repeated(plant, joined, list(joined.columns))
     return filled.between(min(since + 1, table.first), LATEST_MS), held
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from sunloop.logs import names, numbers
-from sunloop.logs.files.source import Source
+from sunloop.logs.files.log_text import Source
 from sunloop.logs.layout import long_form
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading.scanning import Cells, TimedRows

@@ -11,8 +11,8 @@ import polars as pl
 from sunloop.errors import InputError, suggest
 from sunloop.logs import names, numbers, preamble
 from sunloop.logs.errors import UnsettledError
-from sunloop.logs.files import source
-from sunloop.logs.files.source import Source
+from sunloop.logs.files import log_text
+from sunloop.logs.files.log_text import Source
 from sunloop.logs.layout import headers, long_form
 from sunloop.logs.time import column_search, header_words, stamps, start, zones
 from sunloop.logs.time.column_search import Candidate, Rows
@@ -108,7 +108,7 @@ def detect(log: Source, wanted: Collection[str] = (), keys: Logfile | None = Non
             raise UnsettledError(_why_no_times(log.head[:_SAMPLE_LINES], keys))
         best: tuple[int, Layout] | None = None
         lines = log.head[: len(found.rows)]
-        for encoding in source.encodings(lines[: found.timed[len(found.timed) // 2] + 1]):
+        for encoding in log_text.encodings(lines[: found.timed[len(found.timed) // 2] + 1]):
             rows = [
                 row if line.isascii() else split(line, found.separator, encoding)
                 for line, row in zip(lines, found.rows, strict=True)

@@ -10,7 +10,7 @@ import polars as pl
 from sunloop import validation
 from sunloop.errors import InputError
 from sunloop.logs import names, numbers
-from sunloop.logs.files.source import Source
+from sunloop.logs.files.log_text import Source
 from sunloop.logs.layout import long_form
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import exports

@@ -8,10 +8,10 @@ import numpy as np
 
 from sunloop.errors import InputError
 from sunloop.logs.files.unpacking import MAX_UNPACKED_BYTES
-from sunloop.logs.reading import checks, exports, holding, timing
+from sunloop.logs.reading import checks, exports, on_change, timing
 from sunloop.logs.reading.batches import FileParser
+from sunloop.logs.reading.notes import Account
 from sunloop.logs.reading.parsing import ParsedLog
-from sunloop.logs.reading.remarks import Account
 from sunloop.plant import Plant
 from sunloop.table import Table
 
@@ -49,8 +49,8 @@ def read_logs(
     tables = []
     while parsed:
         tables.append(_table(plant, parsed.pop(0), order, logs, account))
-    readings = holding.repeated(plant, Table.merge(tables), held)
-    logs.readings = holding.bridging_counters(plant, readings, exported)
+    readings = on_change.repeated(plant, Table.merge(tables), held)
+    logs.readings = on_change.bridging_counters(plant, readings, exported)
     logs.notes += [*account.problems(), *checks.totals(plant, logs.readings, held, exported), *account.understanding()]
     if not logs.rows:
         raise InputError(f"{paths[0]}: no row could be read. {' '.join(logs.notes)}")

@@ -10,7 +10,7 @@ import polars as pl
 
 from sunloop.logs import numbers
 from sunloop.logs.errors import UnsettledError
-from sunloop.logs.files.source import Source
+from sunloop.logs.files.log_text import Source
 from sunloop.logs.layout.detection import Layout, split
 from sunloop.logs.reading import rows
 from sunloop.logs.time.stamps import Stamps
