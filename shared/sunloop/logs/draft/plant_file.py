@@ -17,10 +17,11 @@ from sunloop.logs.draft import roles
 from sunloop.logs.draft.sensor_entries import DraftedSensor, drafted_sensors
 from sunloop.logs.draft.survey import Survey
 from sunloop.logs.errors import UnsettledError
-from sunloop.logs.files.log_text import Source, open_sources
+from sunloop.logs.files.log_text import Source
 from sunloop.logs.layout import detection
 from sunloop.logs.reading import timing
 from sunloop.logs.reading.notes import Account
+from sunloop.logs.reading.opening import open_sources
 from sunloop.plant.logfile import Logfile
 from sunloop.plant.model import MAX_SENSORS
 from sunloop.table import Floats

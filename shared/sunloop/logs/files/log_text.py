@@ -3,15 +3,13 @@
 import codecs
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from itertools import takewhile
-from pathlib import Path
 from typing import IO
 
 from sunloop import weather_files
 from sunloop.errors import InputError
 from sunloop.logs.files import conversions, unpacking, workbook
-from sunloop.logs.files.unpacking import MAX_UNPACKED_BYTES, Scratch
+from sunloop.logs.files.unpacking import Scratch
 
 MAX_TEXT_BYTES, MAX_WORKBOOK_BYTES, MAX_LINE_BYTES = 8_000_000_000, 200_000_000, 1_000_000
 BLOCK_BYTES = 8_000_000
@@ -29,9 +27,10 @@ class Source:
     """One table as text. `head` holds its first lines."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
-        self.name, self._file = name, file
+        self.name, self.file = name, file
         self.size = file.seek(0, 2)
         self.is_settled = False  # converted from a format that defines its own times, so [logfile] does not apply
+        self.may_be_transposed = True  # False for formats that name their own columns
         self.is_turned = False  # its times ran along the header
         self.aliases: dict[str, str] = {}  # a second name for some headers
         self.remarks: list[str] = []
@@ -43,11 +42,11 @@ class Source:
 
     def blocks(self, skip_lines: int) -> Iterator[bytes]:
         """Whole lines, a bounded number of bytes at a time."""
-        self._file.seek(0)
+        self.file.seek(0)
         rest = b""
-        if self._file.read(3) != codecs.BOM_UTF8:
-            self._file.seek(0)
-        while data := self._file.read(BLOCK_BYTES):
+        if self.file.read(3) != codecs.BOM_UTF8:
+            self.file.seek(0)
+        while data := self.file.read(BLOCK_BYTES):
             block = rest + self._plain_ends(data)
             if skip_lines:
                 *skipped, block = block.split(b"\n", skip_lines)
@@ -66,26 +65,15 @@ class Source:
 
     def tail(self) -> list[bytes]:
         """The lines below the readings, where some logs explain their columns."""
-        self._file.seek(max(self.size - 4000, 0))
-        lines = self._plain_ends(self._file.read()).split(b"\n")
+        self.file.seek(max(self.size - 4000, 0))
+        lines = self._plain_ends(self.file.read()).split(b"\n")
         return list(takewhile(lambda line: not re.search(rb"\d:\d\d|^\W*\d", line), reversed(lines[1:])))
 
     def _plain_ends(self, data: bytes) -> bytes:
         return data.replace(b"\r", b"\n" if self._old_mac else b"")
 
 
-@contextmanager
-def open_sources(path: Path, max_unpacked: int = MAX_UNPACKED_BYTES) -> Iterator[list[Source]]:
-    """The file's text, or one text for each file of an archive and each sheet of a workbook."""
-    try:
-        with ExitStack() as stack:
-            scratch = Scratch(str(path), max_unpacked, stack)
-            yield list(_opened(str(path), stack.enter_context(path.open("rb")), scratch, _MOST_LAYERS))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the name of the log file.") from None
-
-
-def _opened(name: str, file: IO[bytes], scratch: Scratch, layers: int) -> Iterator[Source]:
+def extract_tables(name: str, file: IO[bytes], scratch: Scratch, layers: int = _MOST_LAYERS) -> Iterator[Source]:
     if not file.seekable():
         raise InputError(f"{name} is a pipe. Save the log to a file first.")
     size = file.seek(0, 2)
@@ -97,31 +85,26 @@ def _opened(name: str, file: IO[bytes], scratch: Scratch, layers: int) -> Iterat
         raise InputError(f"{name} is over the limit of {limit / 1e6:,.0f} MB. Split it into several files.")
     if is_workbook:
         for sheet, text in workbook.sheets_as_text(name, file, scratch):
-            yield _upright(Source(sheet, text), text, scratch)
+            yield Source(sheet, text)
     elif unpacking.is_packed(start):
         if not layers:
             raise InputError(f"{name} is packed more than {_MOST_LAYERS} times. Unpack it first.")
         for member, content in unpacking.unpack(name, file, scratch):
-            yield from _opened(member, content, scratch, layers - 1)
+            yield from extract_tables(member, content, scratch, layers - 1)
     elif start.startswith(b"PAR1"):
-        yield Source(name, conversions.parquet_as_text(name, file, scratch))
+        log = Source(name, conversions.parquet_as_text(name, file, scratch))
+        log.may_be_transposed = False
+        yield log
     elif encoding := wide_encoding(start):
-        yield from _opened(name, conversions.as_utf8(file, encoding, scratch), scratch, layers)
+        yield from extract_tables(name, conversions.as_utf8(file, encoding, scratch), scratch, layers)
     elif weather := weather_files.read_if_known(name, file, start):
         text, remarks = conversions.weather_as_text(weather, scratch)
         log = Source(name, text)
         log.is_settled, log.aliases, log.remarks = True, weather.aliases, remarks
+        log.may_be_transposed = False
         yield log
     else:
-        yield _upright(Source(name, file), file, scratch)
-
-
-def _upright(log: Source, file: IO[bytes], scratch: Scratch) -> Source:
-    turned = conversions.untransposed(log.name, log.head, file, scratch)
-    if turned:
-        log = Source(log.name, turned)
-        log.is_turned = True
-    return log
+        yield Source(name, file)
 
 
 def encodings(lines: list[bytes]) -> Iterator[str]:

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from sunloop.errors import InputError
-from sunloop.logs.files.log_text import BLOCK_BYTES, Source, open_sources
+from sunloop.logs.files.log_text import BLOCK_BYTES, Source
 from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading.notes import Account
+from sunloop.logs.reading.opening import open_sources
 from sunloop.logs.reading.parsing import ParsedLog, column_of, home_zone
 from sunloop.logs.reading.scanning import Tally
 from sunloop.plant import Plant
