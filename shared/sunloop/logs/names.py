@@ -40,7 +40,7 @@ def matches(wanted: str, headers: Sequence[str]) -> list[int]:
         lambda header: fold(header.partition(" (LGR")[0]) == fold(wanted),
     )
     for rule in rules:
-        if found := [place for place, header in enumerate(headers) if rule(header)]:
+        if found := [column for column, header in enumerate(headers) if rule(header)]:
             return found
     numbered = re.fullmatch(r"#([1-9]\d{0,4})", wanted)
     return [int(numbered[1]) - 1] if numbered and int(numbered[1]) <= len(headers) else []

@@ -13,7 +13,7 @@ _SITE = {
 
 
 @dataclass(frozen=True)
-class Fact:
+class PreambleField:
     """`line` counts from 1."""
 
     key: str
@@ -21,25 +21,25 @@ class Fact:
     line: int
 
 
-def facts(rows: Sequence[Sequence[str]]) -> list[Fact]:
+def parse_fields(rows: Sequence[Sequence[str]]) -> list[PreambleField]:
     """Every reading of the rows as pairs: "key: value", a value beside its key, and a value below its key."""
     found = []
     for number, row in enumerate(rows):
         text = ", ".join(cell for cell in row if cell).lstrip("#; ")
         if pair := re.fullmatch(r"((?:[^:=(]|\([^)]*\)){1,80}?)(?::(?!\d\d\b)|=)[\s,]*(.+)", text[:300]):
-            found.append(Fact(pair[1].strip(), pair[2], number + 1))
+            found.append(PreambleField(pair[1].strip(), pair[2], number + 1))
         below = rows[number + 1] if number + 1 < len(rows) else ()
-        for place, cell in enumerate(row):
+        for column, cell in enumerate(row):
             if key := cell.strip("#: ") if re.match(r"#? ?[^\W\d]", cell) else "":
                 # A row of keys holds no digits, or next to none.
                 if len(row) == len(below) and sum(bool(re.match(r"[+-]?\d", each)) for each in row) == 0:
-                    found.append(Fact(key, below[place], number + 2))
-                if place + 1 < len(row):
-                    found.append(Fact(key, row[place + 1], number + 1))
+                    found.append(PreambleField(key, below[column], number + 2))
+                if column + 1 < len(row):
+                    found.append(PreambleField(key, row[column + 1], number + 1))
     return found
 
 
-def site(known: Sequence[Fact], lines: Sequence[str]) -> dict[str, float]:
+def site_position(known: Sequence[PreambleField], lines: Sequence[str]) -> dict[str, float]:
     """Latitude, longitude and elevation, as far as they are given. The last mention is a station's newest position."""
     texts = [f"{fact.key} {fact.value}" for fact in known]
     found = {}

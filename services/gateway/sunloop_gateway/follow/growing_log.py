@@ -11,11 +11,11 @@ import numpy as np
 
 from sunloop.errors import InputError
 from sunloop.logs.files import log_text, unpacking
-from sunloop.logs.files.log_text import HEAD_BYTES, Source
+from sunloop.logs.files.log_text import HEAD_BYTES, LogText
 from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import on_change, timing
-from sunloop.logs.reading.notes import Account
+from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.parsing import ParsedLog, column_of, home_zone
 from sunloop.plant import Plant
 from sunloop.table import Floats, Table
@@ -58,7 +58,7 @@ class Added:
     last_row: dict[str, str] = field(default_factory=dict)  # by header
 
 
-class _Excerpt(Source):
+class _Excerpt(LogText):
     """Lines from within a file, of which `before` came earlier."""
 
     def __init__(self, name: str, text: bytes, before: int) -> None:
@@ -115,14 +115,14 @@ class GrowingLog:
     def _detect(self, head: bytes) -> Layout:
         wanted = [column_of(self._plant, name) for name in self._plant.sensors]
         found = detection.detect(
-            Source(self._name, io.BytesIO(head)), wanted, self._plant.logfile, home_zone(self._plant)
+            LogText(self._name, io.BytesIO(head)), wanted, self._plant.logfile, home_zone(self._plant)
         )
         if found.is_export:
             raise InputError(f"{self._name} is an export of sunloop's results. Read it with `sunloop import`.")
         return found
 
     def _settled(self, log: ParsedLog, before: Position) -> Added:
-        plant, account = self._plant, Account(self._plant.zone)
+        plant, collector = self._plant, NoteCollector(self._plant.zone)
         times = _instants(log, before)
         known = ~np.isnan(times)
         table = Table.ordered(times[known].astype(np.int64), {n: each[known] for n, each in log.calibrated().items()})
@@ -131,7 +131,7 @@ class GrowingLog:
             gaps = timing.usual_interval(np.unique(np.array([*earlier, *table.times], np.int64)))
             interval = min(filter(None, (gaps, before.interval)), default=None)
             after = replace(after, last_time=table.last, interval=interval)
-        account.add(log, table.times, after.interval, log.bad_cells)
+        collector.add(log, table.times, after.interval, log.bad_cells)
         if before.sent_until is not None:
             table = table.between(before.sent_until + 1, LATEST_MS)
             after = replace(after, sent_until=None if len(table) else before.sent_until)
@@ -140,19 +140,23 @@ class GrowingLog:
             after = replace(after, held=held)
         if log.layout.marks_end:
             table = Table(table.times - (after.interval or plant.step), table.columns)
-        notes = [*account.problems(), *(account.understanding() if before.last_time is None and len(table) else ())]
+        notes = [*collector.problems(), *(collector.understanding() if before.last_time is None and len(table) else ())]
         return Added(on_change.bridging_counters(plant, table).without_empty_rows(), after, log.skipped.count, notes)
 
 
 def _instants(log: ParsedLog, before: Position) -> Floats:
-    """As `timing.settle`, where the rows before these tell the day, or the pass of the hour repeated in autumn."""
+    """Returns the rows' times in UTC, using the earlier rows where these alone are ambiguous.
+
+    The earlier rows give the order of day and month, the day of a time without a date, and the pass of the hour that is
+    repeated in autumn.
+    """
     order, last = before.order or _order_by_clock(log, before.modified_ns // 1_000_000), before.last_time
-    times = timing.settle(log, order, [])
+    times = timing.resolve_times(log, order, [])
     time, zone = log.layout.time, timing.zone_of(log)[0]
     if time.form == "clock" and last and len(times) and times[0] < last - timing.NEXT_DAY_MS:
         days = math.ceil((last - timing.NEXT_DAY_MS - times[0]) / DAY)
         log.layout = replace(log.layout, time=replace(time, origin_ms=time.origin_ms + days * DAY))
-        times = timing.settle(log, order, [])
+        times = timing.resolve_times(log, order, [])
     if time.form == "seconds" and last and len(times) and times[0] < last:
         raise InputError(f"{log.name}: on line {log.lines[0]}, the elapsed time starts again. Begin a new file.")
     newest = np.fmax.accumulate(np.append(last or np.nan, times))[:-1]

@@ -16,12 +16,12 @@ from sunloop.logs import preamble
 from sunloop.logs.draft import roles
 from sunloop.logs.draft.sensor_entries import DraftedSensor, drafted_sensors
 from sunloop.logs.draft.survey import Survey
-from sunloop.logs.errors import UnsettledError
-from sunloop.logs.files.log_text import Source
+from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import detection
 from sunloop.logs.reading import timing
-from sunloop.logs.reading.notes import Account
-from sunloop.logs.reading.opening import open_sources
+from sunloop.logs.reading.notes import NoteCollector
+from sunloop.logs.reading.opening import open_tables
 from sunloop.plant.logfile import Logfile
 from sunloop.plant.model import MAX_SENSORS
 from sunloop.table import Floats
@@ -61,14 +61,14 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
 
     With `follow`, the log is also the rig's device, so that new rows are live readings.
     """
-    with open_sources(path) as sources:
+    with open_tables(path) as sources:
         source, survey, times, guesses = _surveyed(path, sources)
         found = survey.layout
         lines = [" ".join(filter(None, row)) for row in found.preamble]
         around = [line for n, line in enumerate(source.head[: found.first_row]) if n != found.header_line]
         legend = [line.decode(found.encoding, "replace") for line in around + source.tail()]
-    facts = preamble.facts(found.preamble)
-    sensors, left_out = drafted_sensors(survey, times, legend, facts)
+    fields = preamble.parse_fields(found.preamble)
+    sensors, left_out = drafted_sensors(survey, times, legend, fields)
     if not sensors:
         raise InputError(f"{path}: no column holds numbers. Give a log of readings, or check its header.")
     left_out += [each.column for each in sensors[MAX_SENSORS:]]
@@ -76,7 +76,7 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
     interval = max(sensors, key=lambda each: len(each.times)).interval
     step = MINUTE if found.on_change else next((each for each in _STEPS if each >= (interval or MINUTE) * 0.95), HOUR)
     constant = [f"{each.title} {each.values[0]}" for each in sensors if not np.ptp(each.values)]
-    site, zone = preamble.site(facts, constant + lines), _site_zone(survey, facts)
+    site, zone = preamble.site_position(fields, constant + lines), _site_zone(survey, fields)
     suggested = roles.suggested({name: (each.title, each.kind) for name, each in named.items()})
     text = [f'id = "{plant_id}"', f'step = "{format_duration(step)}"', ""]
     text += ["[site]  # from the log" if site else "[site]  # set these to where the rig stands"]
@@ -100,25 +100,25 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
             "",
             "# Left out, as they hold no readings or too few: " + json.dumps(left_out[:50], ensure_ascii=False)[1:-1],
         ]
-    account = Account(parse_zone(zone or "UTC"))
-    account.add(survey, np.unique(times[~np.isnan(times)]).astype(np.int64), interval)
+    collector = NoteCollector(parse_zone(zone or "UTC"))
+    collector.add(survey, np.unique(times[~np.isnan(times)]).astype(np.int64), interval)
     notes = [f"[logfile] {key}: {_GUESSES[key]}." for key in guesses]
-    notes += [*account.problems(), *(() if "start" in guesses else account.understanding())]
+    notes += [*collector.problems(), *(() if "start" in guesses else collector.understanding())]
     return Draft("\n".join(text).replace("\x7f", "\\u007f") + "\n", notes)
 
 
-def _surveyed(path: Path, sources: list[Source]) -> tuple[Source, Survey, Floats, dict[str, Any]]:
+def _surveyed(path: Path, sources: list[LogText]) -> tuple[LogText, Survey, Floats, dict[str, Any]]:
     """The largest sheet or member that can be read, with the keys that had to be guessed."""
     failure = InputError(f"{path} is empty. Give a log with a header and rows.")
     for number, source in enumerate(sorted(sources, key=lambda source: -source.size)):
         guesses: dict[str, Any] = {}
         while True:
             try:
-                keys, home = Logfile(**guesses), parse_zone(guesses.get("timezone", "UTC"))
-                survey = Survey(source, detection.detect(source, (), keys, home), home)
-                return source, survey, timing.settle(survey, None, []), guesses
+                keys, default_zone = Logfile(**guesses), parse_zone(guesses.get("timezone", "UTC"))
+                survey = Survey(source, detection.detect(source, (), keys, default_zone), default_zone)
+                return source, survey, timing.resolve_times(survey, None, []), guesses
             except InputError as error:
-                likely = error.likely if isinstance(error, UnsettledError) else {}
+                likely = error.guesses if isinstance(error, NeedsSettingError) else {}
                 if likely.keys() <= guesses.keys():
                     failure = failure if number else error
                     break
@@ -136,12 +136,12 @@ def _named(sensors: list[DraftedSensor]) -> dict[str, DraftedSensor]:
     return named
 
 
-def _site_zone(survey: Survey, facts: list[preamble.Fact]) -> str | None:
+def _site_zone(survey: Survey, fields: list[preamble.PreambleField]) -> str | None:
     """The zone that the log names. UTC is often used far from the site, so it does not count."""
     given = next(
         (
             fact.value
-            for fact in facts
+            for fact in fields
             if fact.key == "timezone" and re.fullmatch(r"[+-]\d\d:\d\d|\w+/[\w/]+", fact.value)
         ),
         None,

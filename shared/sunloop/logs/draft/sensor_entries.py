@@ -10,7 +10,7 @@ from sunloop.logs import names
 from sunloop.logs.draft import roles
 from sunloop.logs.draft.survey import Survey
 from sunloop.logs.layout import headers
-from sunloop.logs.preamble import Fact
+from sunloop.logs.preamble import PreambleField
 from sunloop.logs.reading import exports, timing
 from sunloop.logs.time import stamps
 from sunloop.plant import units
@@ -98,20 +98,20 @@ class DraftedSensor:
 
 
 def drafted_sensors(
-    survey: Survey, times: Floats, legend: list[str], facts: list[Fact]
+    survey: Survey, times: Floats, legend: list[str], fields: list[PreambleField]
 ) -> tuple[list[DraftedSensor], list[str]]:
     """A sensor for each column that ever holds numbers, and the names of the other columns."""
     layout, sensors, left_out = survey.layout, [], []
     for key, column_name in survey.names().items():
         column, header = survey.columns[key], layout.headers[key[1]]
         own_times, values = column.readings(times)
-        in_series = layout.series is not None and layout.series.value == column.place
+        in_series = layout.series is not None and layout.series.value_column == column.index
         if header == "#" or (layout.is_export and not header.startswith("sensors.")) or not (header or len(values)):
             continue
         title, spelling = _title_and_unit(column_name if in_series else header or column_name)
-        spellings = (column.unit, spelling, layout.units[column.place], "state" * column.is_state)
+        spellings = (column.unit, spelling, layout.units[column.index], "state" * column.is_state)
         spelling = next(filter(headers.is_unit, spellings), "") or headers.described_unit(
-            column_name if in_series else header, legend, facts
+            column_name if in_series else header, legend, fields
         )
         if not in_series and column_name.endswith(f"/{header}"):
             title = f"{column_name.removesuffix(header)}{title}"
@@ -119,8 +119,8 @@ def drafted_sensors(
             r"^(?:sensors?|binary_sensor)\.", "", f"column {title}" if re.fullmatch(r"#\d+", title) else title
         )
         counted = layout.is_export and bool(names.matches(exports.COUNTED + title, layout.headers))
-        sensor = DraftedSensor(column_name, title, spelling, own_times, values, counted, survey.is_turned)
-        is_date = column.place < layout.width and stamps.is_date(layout.sample[0][column.place])
+        sensor = DraftedSensor(column_name, title, spelling, own_times, values, counted, survey.is_transposed)
+        is_date = column.index < layout.width and stamps.is_date(layout.sample[0][column.index])
         too_rare = (sensor.interval or 0) > DAY and not layout.on_change and len(values) < len(times) / 2
         if not len(values) or is_date or too_rare or (column.words > 10 * len(values) and len(values) < 10):
             left_out.append(column_name)

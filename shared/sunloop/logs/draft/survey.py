@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from sunloop.logs import names, numbers
-from sunloop.logs.files.log_text import Source
+from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import long_form
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading.scanning import Cells, TimedRows
@@ -22,7 +22,7 @@ _MOST_SERIES = 2000
 class Column:
     """What one column holds, or one series of a long form."""
 
-    place: int
+    index: int
     label: str | None  # of the series
     unit: str = ""  # as its cells give it
     words: int = 0  # cells that are no number
@@ -44,15 +44,15 @@ class Column:
 class Survey(TimedRows):
     """The numbers in all of a log's columns."""
 
-    def __init__(self, log: Source, layout: Layout, home: tzinfo) -> None:
-        super().__init__(log, layout, home)
+    def __init__(self, log: LogText, layout: Layout, default_zone: tzinfo) -> None:
+        super().__init__(log, layout, default_zone)
         series = layout.series
-        others = {*layout.time.places, *(series.places if series else ())}
+        others = {*layout.time.columns, *(series.columns if series else ())}
         places = [n for n in range(layout.notes_from or len(layout.headers)) if n not in others]
-        if series and series.value is not None:
+        if series and series.value_column is not None:
             # Beside the values, a long form's columns mostly number its rows or tables.
             beside = [n for n in places if not re.search(r"(?i)^(?:table|#|)$|id$", layout.headers[n])]
-            places = [series.value, *(n for n in beside if n not in layout.free_text)]
+            places = [series.value_column, *(n for n in beside if n not in layout.free_text)]
         self.columns: dict[tuple[str | None, int], Column] = {}
         count = 0
         for cells, lines in self.blocks(log, others | set(places), set(), lambda _: None):
@@ -60,8 +60,8 @@ class Survey(TimedRows):
             if series is None:
                 self._add(None, places, cells, rows, lines)
                 continue
-            if series.value is not None:
-                cells[series.value] = series.with_units(cells[series.value], cells)
+            if series.value_column is not None:
+                cells[series.value_column] = series.with_units(cells[series.value_column], cells)
             labels = series.labels(cells)
             for label in labels.unique(maintain_order=True).head(_MOST_SERIES):
                 own = (labels == label).to_numpy()
@@ -78,7 +78,7 @@ class Survey(TimedRows):
                 if names.matches(headers[place], headers) == [place] and headers[place]
                 else f"#{place + 1}"
             )
-            if label is not None and series and place == series.value:
+            if label is not None and series and place == series.value_column:
                 found[label, place] = labels[label]
             else:
                 found[label, place] = f"{labels[label]}/{header}" if label is not None and len(labels) > 1 else header
@@ -94,7 +94,7 @@ class Survey(TimedRows):
 
     def _read_slowly(self, column: Column, cells: pl.Series, lines: Ints) -> Floats:
         column.unit = column.unit or next(filter(names.known_unit, numbers.units_in(cells)), "")
-        header = self.layout.headers[column.place]
+        header = self.layout.headers[column.index]
         values, unreadable = self.read_numbers(header, cells, lines, names.known_unit(column.unit) or units.UNITS["1"])
         column.words += len(unreadable or ())
         column.is_state |= bool((~np.isnan(values)).any()) and not cells.str.contains(r"\d").any()

@@ -7,19 +7,19 @@ from typing import IO
 import polars as pl
 
 from sunloop.errors import InputError
-from sunloop.logs.files.unpacking import Scratch, chunks_of
+from sunloop.logs.files.unpacking import TempFiles, chunks_of
 from sunloop.times import EARLIEST_LOGGED_MS
 from sunloop.weather_files import TYPICAL_YEAR, WeatherFile
 
 _PARQUET_CELLS_AT_ONCE = 2_000_000
 
 
-def as_utf8(file: IO[bytes], encoding: str, scratch: Scratch) -> IO[bytes]:
+def as_utf8(file: IO[bytes], encoding: str, temp_files: TempFiles) -> IO[bytes]:
     file.seek(0)
-    return scratch.keep((text.encode() for text in codecs.iterdecode(chunks_of(file), encoding, "replace")), False)
+    return temp_files.keep((text.encode() for text in codecs.iterdecode(chunks_of(file), encoding, "replace")), False)
 
 
-def parquet_as_text(name: str, file: IO[bytes], scratch: Scratch) -> IO[bytes]:
+def parquet_as_text(name: str, file: IO[bytes], temp_files: TempFiles) -> IO[bytes]:
     def parts() -> Iterator[bytes]:
         table = pl.scan_parquet(file)
         kinds = table.collect_schema()
@@ -27,18 +27,18 @@ def parquet_as_text(name: str, file: IO[bytes], scratch: Scratch) -> IO[bytes]:
             column for column, kind in kinds.items() if not kind.is_nested() and kind not in (pl.Binary, pl.Duration)
         )
         count = table.select(pl.len()).collect().item()
-        scratch.check(count * len(kinds) * 4)  # less than any cell takes, as a number or as text
+        temp_files.check(count * len(kinds) * 4)  # less than any cell takes, as a number or as text
         size = max(_PARQUET_CELLS_AT_ONCE // max(len(kinds), 1), 1)
         for first in range(0, count, size):
             yield table.slice(first, size).collect().write_csv(include_header=not first, separator="\t").encode()
 
     try:
-        return scratch.keep(parts())
+        return temp_files.keep(parts())
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         raise InputError(f"{name} is not a readable Parquet file. Copy or export it again.") from None
 
 
-def weather_as_text(weather: WeatherFile, scratch: Scratch) -> tuple[IO[bytes], list[str]]:
+def weather_as_text(weather: WeatherFile, temp_files: TempFiles) -> tuple[IO[bytes], list[str]]:
     """A table with its site above it, and remarks on its times."""
     data = weather.data
     remarks = [f"read as {weather.kind}, which defines its times, so [logfile] does not apply."]
@@ -50,4 +50,4 @@ def weather_as_text(weather: WeatherFile, scratch: Scratch) -> tuple[IO[bytes], 
     data = data.select_dtypes("number").rename(columns=weather.titles)
     data.index = [moment.isoformat() for moment in data.index]
     site = "".join(f"{key}: {value}\n" for key, value in weather.site.items())
-    return scratch.keep([f"{site}\n{data.to_csv(index_label='time')}".encode()]), remarks
+    return temp_files.keep([f"{site}\n{data.to_csv(index_label='time')}".encode()]), remarks

@@ -9,7 +9,7 @@ from typing import IO
 from sunloop import weather_files
 from sunloop.errors import InputError
 from sunloop.logs.files import conversions, unpacking, workbook
-from sunloop.logs.files.unpacking import Scratch
+from sunloop.logs.files.unpacking import TempFiles
 
 MAX_TEXT_BYTES, MAX_WORKBOOK_BYTES, MAX_LINE_BYTES = 8_000_000_000, 200_000_000, 1_000_000
 BLOCK_BYTES = 8_000_000
@@ -23,15 +23,15 @@ _WIDE = (
 )
 
 
-class Source:
+class LogText:
     """One table as text. `head` holds its first lines."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name, self.file = name, file
         self.size = file.seek(0, 2)
-        self.is_settled = False  # converted from a format that defines its own times, so [logfile] does not apply
+        self.defines_times = False  # converted from a format that defines its own times, so [logfile] does not apply
         self.may_be_transposed = True  # False for formats that name their own columns
-        self.is_turned = False  # its times ran along the header
+        self.is_transposed = False  # its times ran along the header
         self.aliases: dict[str, str] = {}  # a second name for some headers
         self.remarks: list[str] = []
         file.seek(0)
@@ -73,7 +73,7 @@ class Source:
         return data.replace(b"\r", b"\n" if self._old_mac else b"")
 
 
-def extract_tables(name: str, file: IO[bytes], scratch: Scratch, layers: int = _MOST_LAYERS) -> Iterator[Source]:
+def extract_tables(name: str, file: IO[bytes], temp_files: TempFiles, layers: int = _MOST_LAYERS) -> Iterator[LogText]:
     if not file.seekable():
         raise InputError(f"{name} is a pipe. Save the log to a file first.")
     size = file.seek(0, 2)
@@ -84,27 +84,27 @@ def extract_tables(name: str, file: IO[bytes], scratch: Scratch, layers: int = _
     if size > (limit := MAX_WORKBOOK_BYTES if is_workbook else MAX_TEXT_BYTES):
         raise InputError(f"{name} is over the limit of {limit / 1e6:,.0f} MB. Split it into several files.")
     if is_workbook:
-        for sheet, text in workbook.sheets_as_text(name, file, scratch):
-            yield Source(sheet, text)
+        for sheet, text in workbook.sheets_as_text(name, file, temp_files):
+            yield LogText(sheet, text)
     elif unpacking.is_packed(start):
         if not layers:
             raise InputError(f"{name} is packed more than {_MOST_LAYERS} times. Unpack it first.")
-        for member, content in unpacking.unpack(name, file, scratch):
-            yield from extract_tables(member, content, scratch, layers - 1)
+        for member, content in unpacking.unpack(name, file, temp_files):
+            yield from extract_tables(member, content, temp_files, layers - 1)
     elif start.startswith(b"PAR1"):
-        log = Source(name, conversions.parquet_as_text(name, file, scratch))
+        log = LogText(name, conversions.parquet_as_text(name, file, temp_files))
         log.may_be_transposed = False
         yield log
     elif encoding := wide_encoding(start):
-        yield from extract_tables(name, conversions.as_utf8(file, encoding, scratch), scratch, layers)
+        yield from extract_tables(name, conversions.as_utf8(file, encoding, temp_files), temp_files, layers)
     elif weather := weather_files.read_if_known(name, file, start):
-        text, remarks = conversions.weather_as_text(weather, scratch)
-        log = Source(name, text)
-        log.is_settled, log.aliases, log.remarks = True, weather.aliases, remarks
+        text, remarks = conversions.weather_as_text(weather, temp_files)
+        log = LogText(name, text)
+        log.defines_times, log.aliases, log.remarks = True, weather.aliases, remarks
         log.may_be_transposed = False
         yield log
     else:
-        yield Source(name, file)
+        yield LogText(name, file)
 
 
 def encodings(lines: list[bytes]) -> Iterator[str]:

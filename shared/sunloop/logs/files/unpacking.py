@@ -24,7 +24,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 
 
-class Scratch:
+class TempFiles:
     """Temporary files for what one log is unpacked or converted to. They are removed when `stack` closes."""
 
     def __init__(self, name: str, limit: int, stack: ExitStack) -> None:
@@ -71,14 +71,14 @@ def explaining_damage(name: str) -> Iterator[None]:
         raise InputError(f"{name} has a password, or is packed by an unusual method. Unpack it first.") from None
 
 
-def unpack(name: str, file: IO[bytes], scratch: Scratch) -> list[tuple[str, IO[bytes]]]:
+def unpack(name: str, file: IO[bytes], temp_files: TempFiles) -> list[tuple[str, IO[bytes]]]:
     """The name and content of each file within, in the order of their names."""
     file.seek(0)
     start = file.read(8)
     file.seek(0)
     with explaining_damage(name):
         if opener := next((opener for mark, opener in _STREAMS.items() if start.startswith(mark)), None):
-            content = scratch.keep(chunks_of(opener(file)))
+            content = temp_files.keep(chunks_of(opener(file)))
             content.seek(257)
             if content.read(6) in (b"ustar\0", b"ustar "):
                 raise InputError(f"{name} is a tar archive. Unpack it, or pack the logs as a zip file.")
@@ -87,9 +87,9 @@ def unpack(name: str, file: IO[bytes], scratch: Scratch) -> list[tuple[str, IO[b
             members = [each for each in archive.infolist() if each.file_size and not _is_hidden(each.filename)]
             if len(members) > MAX_MEMBERS:
                 raise InputError(f"{name} holds over {MAX_MEMBERS:,} files. Split it.")
-            scratch.check(sum(each.file_size for each in members))
+            temp_files.check(sum(each.file_size for each in members))
             members.sort(key=lambda each: each.filename)
-            return [(f"{name}, {each.filename}", scratch.keep(chunks_of(archive.open(each)))) for each in members]
+            return [(f"{name}, {each.filename}", temp_files.keep(chunks_of(archive.open(each)))) for each in members]
 
 
 def _is_hidden(member: str) -> bool:

@@ -11,7 +11,7 @@ from xml.parsers import expat
 import polars as pl
 
 from sunloop.errors import InputError
-from sunloop.logs.files.unpacking import ZIP_MARK, Scratch, chunks_of, explaining_damage
+from sunloop.logs.files.unpacking import ZIP_MARK, TempFiles, chunks_of, explaining_damage
 
 # The library allocates about 45 bytes for every cell up to the last row and column in use, whether filled or not.
 MAX_SHEET_CELLS, MAX_EMPTY_CELLS = 50_000_000, 10_000_000
@@ -40,13 +40,13 @@ def is_workbook(start: bytes, file: IO[bytes]) -> bool:
         return False
 
 
-def sheets_as_text(name: str, file: IO[bytes], scratch: Scratch) -> Iterator[tuple[str, IO[bytes]]]:
+def sheets_as_text(name: str, file: IO[bytes], temp_files: TempFiles) -> Iterator[tuple[str, IO[bytes]]]:
     import fastexcel
 
     file.seek(0)
     try:
         if file.read(4) == ZIP_MARK:
-            _check_extents(name, file, scratch)
+            _check_extents(name, file, temp_files)
         file.seek(0)
         book = fastexcel.read_excel(file.read())
         for number, sheet in enumerate(book.sheet_names):
@@ -61,15 +61,15 @@ def sheets_as_text(name: str, file: IO[bytes], scratch: Scratch) -> Iterator[tup
             ]
             if cells:
                 parts = pl.DataFrame(cells).iter_slices()
-                text = scratch.keep(part.write_csv(include_header=False, separator="\t").encode() for part in parts)
+                text = temp_files.keep(part.write_csv(include_header=False, separator="\t").encode() for part in parts)
                 yield (f"{name}, sheet {sheet}" if len(book.sheet_names) > 1 else name), text
     except (fastexcel.FastExcelError, expat.ExpatError, ValueError):
         raise InputError(f"{name} is not a readable workbook. Save it again, as .xlsx or CSV.") from None
 
 
-def _check_extents(name: str, file: IO[bytes], scratch: Scratch) -> None:
+def _check_extents(name: str, file: IO[bytes], temp_files: TempFiles) -> None:
     with explaining_damage(name), zipfile.ZipFile(file) as archive:
-        scratch.check(sum(each.file_size for each in archive.infolist()))
+        temp_files.check(sum(each.file_size for each in archive.infolist()))
         for member in archive.infolist():
             path = member.filename.lower()
             if path == "content.xml":

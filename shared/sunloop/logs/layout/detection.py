@@ -10,9 +10,9 @@ import polars as pl
 
 from sunloop.errors import InputError, suggest
 from sunloop.logs import names, numbers, preamble
-from sunloop.logs.errors import UnsettledError
+from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files import log_text
-from sunloop.logs.files.log_text import Source
+from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import headers, long_form
 from sunloop.logs.time import column_search, header_words, stamps, start, zones
 from sunloop.logs.time.column_search import Candidate, Rows
@@ -41,7 +41,7 @@ class Layout:
     marks: set[str]  # decimal marks seen
     sample: Rows
     header_line: int | None = None
-    keys: Logfile = field(default_factory=Logfile)  # those that apply to this log
+    settings: Logfile = field(default_factory=Logfile)  # those that apply to this log
     stated: zones.Stated = field(default_factory=zones.Stated)
     start_source: str = ""
     series: long_form.LongForm | None = None
@@ -52,29 +52,24 @@ class Layout:
     is_export: bool = False  # written by sunloop
 
     @property
-    def long_form(self) -> tuple[int, int] | None:
-        """The name and value columns of a log with one reading in each row."""
-        return None if self.series is None or self.series.value is None else (self.series.keys[0], self.series.value)
-
-    @property
     def is_hobo(self) -> bool:
-        return self.zone is not None and self.headers[self.time.place].startswith("Date Time, GMT")
+        return self.zone is not None and self.headers[self.time.column].startswith("Date Time, GMT")
 
     @property
     def on_change(self) -> bool:
         """Whether a row is written only when a value changes, as Home Assistant does."""
-        if self.keys.on_change is not None:
-            return self.keys.on_change
-        return names.fold(self.headers[self.time.place]).startswith(("lastchanged", "lastupdated"))
+        if self.settings.on_change is not None:
+            return self.settings.on_change
+        return names.fold(self.headers[self.time.column]).startswith(("lastchanged", "lastupdated"))
 
     @property
     def marks_end(self) -> bool:
         """Whether a row's time is the end of its interval."""
-        if self.time.interval or re.search(INTERVAL, self.sample[0][self.time.place]):
+        if self.time.interval or re.search(INTERVAL, self.sample[0][self.time.column]):
             return False
-        if "stamp" in self.keys.model_fields_set:
-            return self.keys.stamp == "end"
-        return header_words.marks_end(self.headers[self.time.place])
+        if "stamp" in self.settings.model_fields_set:
+            return self.settings.stamp == "end"
+        return header_words.marks_end(self.headers[self.time.column])
 
 
 def tabbed(text: bytes) -> bytes:
@@ -93,19 +88,21 @@ def split(line: bytes, separator: str, encoding: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def detect(log: Source, wanted: Collection[str] = (), keys: Logfile | None = None, home: tzinfo = UTC) -> Layout:
+def detect(
+    log: LogText, wanted: Collection[str] = (), settings: Logfile | None = None, default_zone: tzinfo = UTC
+) -> Layout:
     """`wanted` are the sensors' columns, `keys` the plant's [logfile], and `home` its zone."""
     if not any(line.strip() for line in log.head):
         raise InputError(f"{log.name} is empty. Give a log with a header and rows.")
     is_export = bool(_EXPORT.match(log.head[0]))
-    if keys is None or is_export or log.is_settled:
-        keys = Logfile(stamp="start") if keys else Logfile()
+    if settings is None or is_export or log.defines_times:
+        settings = Logfile(stamp="start") if settings else Logfile()
     try:
-        found = _search(log.head[:_SAMPLE_LINES], keys)
+        found = _search(log.head[:_SAMPLE_LINES], settings)
         if len(log.head) > _SAMPLE_LINES and (found is None or len(found.timed) < _SAMPLE_LINES / 4):
-            found = _search(log.head[:_MOST_LINES], keys)  # a long preamble
+            found = _search(log.head[:_MOST_LINES], settings)  # a long preamble
         if found is None:
-            raise UnsettledError(_why_no_times(log.head[:_SAMPLE_LINES], keys))
+            raise NeedsSettingError(_why_no_times(log.head[:_SAMPLE_LINES], settings))
         best: tuple[int, Layout] | None = None
         lines = log.head[: len(found.rows)]
         for encoding in log_text.encodings(lines[: found.timed[len(found.timed) // 2] + 1]):
@@ -113,28 +110,28 @@ def detect(log: Source, wanted: Collection[str] = (), keys: Logfile | None = Non
                 row if line.isascii() else split(line, found.separator, encoding)
                 for line, row in zip(lines, found.rows, strict=True)
             ]
-            layout = _layout(log, replace(found, rows=rows), wanted, keys, home, encoding)
+            layout = _layout(log, replace(found, rows=rows), wanted, settings, default_zone, encoding)
             known = layout.headers + [
-                row[n] for row in layout.sample for n in (layout.series.keys if layout.series else ())
+                row[n] for row in layout.sample for n in (layout.series.key_columns if layout.series else ())
             ]
             score = sum(bool(names.matches(name, list(set(known)))) for name in wanted)
             if best is None or score > best[0]:
                 best = score, layout
             if score == len(wanted):
                 break
-    except UnsettledError as error:
-        raise error.within(log.name) from None
+    except NeedsSettingError as error:
+        raise error.with_file_name(log.name) from None
     assert best is not None
     return replace(best[1], is_export=is_export)
 
 
-def _search(lines: list[bytes], keys: Logfile) -> Candidate | None:
+def _search(lines: list[bytes], settings: Logfile) -> Candidate | None:
     found: list[Candidate] = []
     for separator in SEPARATORS:
         enough = any(len(each.timed) > sum(map(any, each.rows)) / 2 for each in found)
         if any(separator.encode() in line for line in lines) and not (separator == " " and enough):
             rows = [_split_as_text(line, separator) for line in lines]
-            for candidate in column_search.candidates(separator, rows, keys):
+            for candidate in column_search.candidates(separator, rows, settings):
                 found.append(candidate)
                 if candidate.is_evident:
                     break
@@ -153,14 +150,14 @@ def _split_as_text(line: bytes, separator: str) -> list[str]:
     return split(line, separator, "utf-8")
 
 
-def _why_no_times(lines: list[bytes], keys: Logfile) -> str:
+def _why_no_times(lines: list[bytes], settings: Logfile) -> str:
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     number, line = filled[len(filled) * 3 // 4]
     if b"\0" in b"".join(lines[:20]):
         return "it is not text, a workbook or Parquet. Export it as CSV from the program that wrote it."
     if filled[0][1].lstrip()[:1] in (b"{", b"<") or filled[0][1].lstrip()[:2] in (b"[", b"[{"):
         return "it is JSON or XML, not a table. Export it as CSV."
-    if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not keys.time_column:
+    if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not settings.time_column:
         return f"no rows with a date and time follow line {filled[-1][0]}. Give a log that has readings."
     cells = {
         cell
@@ -169,11 +166,11 @@ def _why_no_times(lines: list[bytes], keys: Logfile) -> str:
         if mark.encode() in each
         for cell in _split_as_text(each, mark)
     }
-    for name in keys.time_column:
+    for name in settings.time_column:
         if isinstance(name, str) and not names.matches(name, list(cells)):
             return f'[logfile] time_column is "{name}", but there is no such column. {suggest(name, sorted(cells))}'
     shown = f'Line {number} reads "{line[:80].decode(errors="replace")}"'
-    if keys.time_format or keys.time_column:
+    if settings.time_format or settings.time_column:
         return f"no row has a time that fits time_column and time_format under [logfile]. {shown}. Correct them."
     return (
         f"no rows with a date and time were found. {shown}. Under [logfile], set time_column to the time's header or "
@@ -183,33 +180,35 @@ def _why_no_times(lines: list[bytes], keys: Logfile) -> str:
 
 
 def _layout(
-    log: Source, found: Candidate, wanted: Collection[str], keys: Logfile, home: tzinfo, encoding: str
+    log: LogText, found: Candidate, wanted: Collection[str], settings: Logfile, default_zone: tzinfo, encoding: str
 ) -> Layout:
-    top = headers.locate(found, wanted, keys.header_row, lambda number: log.head[number].decode(encoding, "replace"))
+    top = headers.locate(
+        found, wanted, settings.header_row, lambda number: log.head[number].decode(encoding, "replace")
+    )
     rows, titles, sample, width = found.rows, top.titles, top.sample, len(top.sample[0])
-    time = column_search.refined(found.time, titles, sample, keys)
+    time = column_search.refined(found.time, titles, sample, settings)
     # With both keys given, the user overrules whatever the preamble says.
-    above = [] if keys.header_row and keys.timezone else top.preamble(rows)
-    facts = preamble.facts(above)
-    time_titles = [(n + 1, rows[n][place]) for n in top.lines for place in time.places if place < len(rows[n])]
+    above = [] if settings.header_row and settings.timezone else top.preamble(rows)
+    fields = preamble.parse_fields(above)
+    time_titles = [(n + 1, rows[n][column]) for n in top.lines for column in time.columns if column < len(rows[n])]
     zone_cells = [
-        sample[0][place]
-        for place, title in enumerate(titles[:width])
-        if header_words.completes_time(title, sample[0][place]) and len({row[place] for row in sample}) == 1
+        sample[0][column]
+        for column, title in enumerate(titles[:width])
+        if header_words.completes_time(title, sample[0][column]) and len({row[column] for row in sample}) == 1
     ]
-    example = " ".join(sample[0][place] for place in time.places)
+    example = " ".join(sample[0][column] for column in time.columns)
     lines = [" ".join(filter(None, row)) for row in above]
-    stated = zones.stated(example, " ".join(zone_cells), time_titles, lines, facts, home)
+    stated = zones.stated(example, " ".join(zone_cells), time_titles, lines, fields, default_zone)
     start_source = ""
-    if time.since_start or time.prefix.startswith("2000"):
+    if time.is_relative or time.prefix.startswith("2000"):
         time, zone, start_source = start.with_start(
-            time, [each for _, each in time_titles], facts, log.name, keys, home
+            time, [each for _, each in time_titles], fields, log.name, settings, default_zone
         )
         stated = zones.Stated(zone, "given with the start") if zone else stated
-    others = [place for place in range(width) if place not in time.places]
-    free_text = tuple(place for place in others if not any(headers.is_number(row[place]) for row in sample))
-    numeric = [place for place in others if place not in free_text and not stamps.is_date(sample[-1][place])]
-    cells = pl.Series(list({row[place] for row in sample for place in numeric}), dtype=pl.String)
+    others = [column for column in range(width) if column not in time.columns]
+    free_text = tuple(column for column in others if not any(headers.is_number(row[column]) for row in sample))
+    numeric = [column for column in others if column not in free_text and not stamps.is_date(sample[-1][column])]
+    cells = pl.Series(list({row[column] for row in sample for column in numeric}), dtype=pl.String)
     return Layout(
         separator=found.separator,
         encoding=encoding,
@@ -222,11 +221,11 @@ def _layout(
         marks=numbers.decimal_marks(cells),
         sample=sample,
         header_line=top.lines[0] if top.lines else None,
-        keys=keys,
+        settings=settings,
         stated=stated,
         start_source=start_source,
-        series=long_form.find(titles, sample, time.places),
-        notes_from=_notes_from(titles, [*numeric, *time.places], found.separator),
+        series=long_form.find(titles, sample, time.columns),
+        notes_from=_notes_from(titles, [*numeric, *time.columns], found.separator),
         free_text=free_text,
         preamble=above,
         above=frozenset(tuple(filter(None, row)) for row in rows[: top.first_row]),

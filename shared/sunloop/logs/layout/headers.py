@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from sunloop.logs import names
-from sunloop.logs.errors import UnsettledError
-from sunloop.logs.preamble import Fact
+from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.preamble import PreambleField
 from sunloop.logs.time import header_words, stamps
 from sunloop.logs.time.column_search import Candidate, Rows
 
@@ -48,35 +48,35 @@ def locate(found: Candidate, wanted: Collection[str], given: int | None, line_te
     elif block:
         header = _choose(found, block, width, wanted)
     else:
-        raise UnsettledError(
+        raise NeedsSettingError(
             f"there is no header above line {body + 1}. Add one, or set header_row = 0 under [logfile] and {by_number}",
             header_row=0,
         )
     timed = [n for n in found.timed if n > header and (n >= body or not rows[n][0][:1].isalpha())]
     sample = [rows[number] for number in timed if len(rows[number]) == width]
     if header < 0:
-        return Header([], [f"#{place + 1}" for place in range(width)], timed[0], sample)
+        return Header([], [f"#{column + 1}" for column in range(width)], timed[0], sample)
     titles = _titles(line_text(header), rows[header], found, typical)
     too_few = sum(any(row[len(titles) :]) for row in sample) > len(sample) / 2
     if too_few or (found.separator == " " and len(titles) != width):
-        raise UnsettledError(
+        raise NeedsSettingError(
             f"line {body + 1} has {width} cells, but the header on line {header + 1} has {len(titles)}. If the numbers "
             "have decimal commas, save the file with semicolons. Else set header_row under [logfile] to the header's "
             f"line, or to 0 and {by_number}",
             **({"header_row": 0} if titles[0].endswith(":") or found.separator != "," else {}),
         )
-    titles += [""] * (max(found.time.places, default=0) + 1 - len(titles))
+    titles += [""] * (max(found.time.columns, default=0) + 1 - len(titles))
     return Header([header, *(number for number in block if number != header)], titles, timed[0], sample)
 
 
 def _titles(line: str, row: list[str], found: Candidate, typical: list[str]) -> list[str]:
     """The header's cells, lined up with the rows' cells."""
-    titles, width, place = list(row) or [""], len(typical), found.time.place
+    titles, width, column = list(row) or [""], len(typical), found.time.column
     if found.separator == " ":
         titles = titles[1:] if titles[0] == "#" and len(titles) > width else titles
         # A date and its time of day are one cell in the rows, but have a word each in the header.
-        if len(titles) == width + 1 and " " in typical[place] and header_words.names_time(titles[place + 1]):
-            titles[place : place + 2] = [" ".join(titles[place : place + 2])]
+        if len(titles) == width + 1 and " " in typical[column] and header_words.names_time(titles[column + 1]):
+            titles[column : column + 2] = [" ".join(titles[column : column + 2])]
         elif len(titles) > width and len(aligned := re.split(r"  +|\t", line.strip())) == width:
             titles = aligned
     titles[0] = titles[0].lstrip("#").strip() or titles[0]
@@ -89,7 +89,7 @@ def _first_reading(found: Candidate, typical: list[str]) -> int:
     """The first row that is built like the typical one. Rows of a preamble may hold dates too."""
 
     def kinds(row: list[str]) -> tuple[list[bool], bool]:
-        others = [cell for n, cell in enumerate(row) if n not in found.time.places]
+        others = [cell for n, cell in enumerate(row) if n not in found.time.columns]
         dates = [bool(cell) and stamps.is_date(cell) for cell in others[:4]]
         return dates, any(map(is_number, others)) or all(others)
 
@@ -145,17 +145,17 @@ def units(header: Header, rows: Rows) -> list[str]:
         row = rows[number]
         if number < header.lines[0] and row[0] and not re.search(r"(?i)unit|einheit|enhet", " ".join(row[:2])):
             continue
-        for place, cell in enumerate(row[: len(found)]):
+        for column, cell in enumerate(row[: len(found)]):
             cell = cell.strip("[]() ")
-            if not is_unit(found[place]) and is_unit(cell):
-                found[place] = cell
+            if not is_unit(found[column]) and is_unit(cell):
+                found[column] = cell
     return found
 
 
-def described_unit(header: str, legend: list[str], facts: list[Fact]) -> str:
+def described_unit(header: str, legend: list[str], fields: list[PreambleField]) -> str:
     """A unit from a line about the column, such as "T2m: air temperature (degree Celsius)", or "GHI Units"."""
     name = names.split_unit(header)[0] if names.known_unit(names.split_unit(header)[1]) else header
-    for fact in facts:
+    for fact in fields:
         if re.fullmatch(rf"(?i){re.escape(name)}[ _]units?", fact.key) and is_unit(fact.value):
             return fact.value
     for line in legend:
@@ -183,7 +183,7 @@ def _words(row: list[str]) -> int:
 
 
 def _names_time(found: Candidate, row: list[str]) -> bool:
-    cells = [row[place] for place in found.time.places if place < len(row)]
+    cells = [row[column] for column in found.time.columns if column < len(row)]
     if found.time.form == "parts":
         return len(header_words.parts(row, [found.rows[found.timed[-1]]])) >= 2
     return any(header_words.names_time(cell) for cell in cells)

@@ -49,62 +49,64 @@ MOST_SERIES = 10_000
 class LongForm:
     """`keys` name a row's series. Without a `value` column, each series has all the log's columns."""
 
-    keys: tuple[int, ...]
-    value: int | None
-    unit: int | None
+    key_columns: tuple[int, ...]
+    value_column: int | None
+    unit_column: int | None
 
     @property
-    def places(self) -> set[int]:
-        return {place for place in (*self.keys, self.value, self.unit) if place is not None}
+    def columns(self) -> set[int]:
+        return {column for column in (*self.key_columns, self.value_column, self.unit_column) if column is not None}
 
     def labels(self, cells: dict[int, pl.Series]) -> pl.Series:
         """Each row's key, as one text."""
-        parts = [pl.lit(cells[place].str.strip_chars().str.normalize("NFC").fill_null("")) for place in self.keys]
+        parts = [
+            pl.lit(cells[column].str.strip_chars().str.normalize("NFC").fill_null("")) for column in self.key_columns
+        ]
         return pl.select(pl.concat_str(parts, separator=_JOINT)).to_series()
 
     def with_units(self, values: pl.Series, cells: dict[int, pl.Series]) -> pl.Series:
         """Values with their row's unit behind them, so that it is converted like a unit in the cell."""
-        if self.unit is None:
+        if self.unit_column is None:
             return values
-        units = cells[self.unit].str.strip_chars()
+        units = cells[self.unit_column].str.strip_chars()
         known = [each for each in units.drop_nulls().unique().head(100) if each != "state" and headers.is_unit(each)]
         return (values + " " + units).zip_with(
             (units.is_in(known) & values.str.contains(r"\d$")).fill_null(False), values
         )
 
 
-def find(titles: Sequence[str], sample: Sequence[Sequence[str]], time_places: Sequence[int]) -> LongForm | None:
+def find(titles: Sequence[str], sample: Sequence[Sequence[str]], time_columns: Sequence[int]) -> LongForm | None:
     folded = [names.fold(names.split_unit(title)[0]) for title in titles]
-    others = [place for place, title in enumerate(titles) if title and place not in time_places]
-    filled = {place: [row[place] for row in sample if place < len(row) and row[place]] for place in others}
-    numeric = [place for place in others if any(re.fullmatch(r"[+-]?[\d.,]+", cell) for cell in filled[place][:50])]
+    others = [column for column, title in enumerate(titles) if title and column not in time_columns]
+    filled = {column: [row[column] for row in sample if column < len(row) and row[column]] for column in others}
+    numeric = [column for column in others if any(re.fullmatch(r"[+-]?[\d.,]+", cell) for cell in filled[column][:50])]
     value, unit = (next((folded.index(w) for w in words if w in folded), None) for words in (_VALUE_WORDS, _UNIT_WORDS))
     keys = [folded.index(word) for word in _KEY_WORDS if word in folded]
     if "_value" in titles:  # InfluxDB writes each of its tags as a column
         keys += [
-            place
-            for place in others
-            if place not in (*keys, value) and folded[place] not in ("result", "table", "start", "stop")
+            column
+            for column in others
+            if column not in (*keys, value) and folded[column] not in ("result", "table", "start", "stop")
         ]
     if value is None:
         # A column of numbers under a name such as "Sensor" holds readings, unless it is called an id.
-        keys = [place for place in keys if place not in numeric or re.search("(?:id|station)$", folded[place])]
-    times = [tuple(row[place] for place in time_places) for row in sample]
-    if time_places and len(set(times)) <= len(times) * 0.6:
+        keys = [column for column in keys if column not in numeric or re.search("(?:id|station)$", folded[column])]
+    times = [tuple(row[column] for column in time_columns) for row in sample]
+    if time_columns and len(set(times)) <= len(times) * 0.6:
         # Rows share their times. Any column that tells them apart, with few values, names their series.
-        for place in (
+        for column in (
             each for each in others if each not in numeric or re.search(r"(?:id|nr|no|channel|sensor)$", folded[each])
         ):
-            pairs = {(time, row[place]) for time, row in zip(times, sample, strict=True) if place < len(row)}
-            if not keys and len(pairs) >= len(times) * 0.95 and len(set(filled[place])) <= len(times) / 2:
-                keys = [place]
-    if value is None and not any(len(set(filled.get(place, ()))) > 1 or place not in numeric for place in keys):
+            pairs = {(time, row[column]) for time, row in zip(times, sample, strict=True) if column < len(row)}
+            if not keys and len(pairs) >= len(times) * 0.95 and len(set(filled[column])) <= len(times) / 2:
+                keys = [column]
+    if value is None and not any(len(set(filled.get(column, ()))) > 1 or column not in numeric for column in keys):
         return None
     return LongForm(tuple(keys), value, unit if value is not None else None) if keys else None
 
 
 def label_of(series: LongForm, row: Sequence[str]) -> str:
-    return _JOINT.join(row[place] for place in series.keys)
+    return _JOINT.join(row[column] for column in series.key_columns)
 
 
 def key_of(label: str) -> Key:
@@ -128,8 +130,8 @@ def shortest_names(labels: Iterable[str]) -> dict[str, str]:
     for label, key in keys.items():
         chosen: list[str] = []
         rivals = [other for other in keys.values() if other != key]
-        for place, cell in enumerate(key):
-            left = [other for other in rivals if other[place] == cell]
+        for column, cell in enumerate(key):
+            left = [other for other in rivals if other[column] == cell]
             if cell and (len(left) < len(rivals) or (not chosen and cell != "value")):
                 chosen.append(cell)
                 rivals = left

@@ -8,24 +8,24 @@ from itertools import zip_longest
 from typing import IO
 
 from sunloop.errors import InputError
-from sunloop.logs.files.log_text import Source
-from sunloop.logs.files.unpacking import Scratch
+from sunloop.logs.files.log_text import LogText
+from sunloop.logs.files.unpacking import TempFiles
 from sunloop.logs.layout import headers
 from sunloop.logs.time import stamps
 
 MAX_TRANSPOSED_BYTES = 20_000_000
 
 
-def with_times_in_rows(log: Source, scratch: Scratch) -> Source:
+def with_times_in_rows(log: LogText, temp_files: TempFiles) -> LogText:
     """Returns the log itself, or a transposed copy if its times run along the header."""
-    text = untransposed(log.name, log.head, log.file, scratch) if log.may_be_transposed else None
+    text = untransposed(log.name, log.head, log.file, temp_files) if log.may_be_transposed else None
     if text:
-        log = Source(log.name, text)
-        log.is_turned = True
+        log = LogText(log.name, text)
+        log.is_transposed = True
     return log
 
 
-def untransposed(name: str, head: list[bytes], file: IO[bytes], scratch: Scratch) -> IO[bytes] | None:
+def untransposed(name: str, head: list[bytes], file: IO[bytes], temp_files: TempFiles) -> IO[bytes] | None:
     """For a table with a row for each sensor and a column for each time: the same table, turned. Else None."""
     first, *others = [line for line in head[:20] if line.strip(b" \t,;")][:3] or [b""]
     if len(re.findall(rb"\d[-/.]\d\d?[-/.]\d", first[:2000])) < 2:
@@ -44,10 +44,10 @@ def untransposed(name: str, head: list[bytes], file: IO[bytes], scratch: Scratch
     except csv.Error:
         return None
     start = dates.index(True)
-    scratch.check(len(top) * len(below))
+    temp_files.check(len(top) * len(below))
     units = [next((cell for cell in row[1:start] if headers.is_unit(cell)), "") for row in below]
     titles = [f"{row[0]} [{unit}]" if unit else row[0] for row, unit in zip(below, units, strict=True)]
     turned = io.StringIO()
     columns = (row[start : len(top)] for row in (top, *below))
     csv.writer(turned, delimiter="\t").writerows([["time", *titles], *zip_longest(*columns)])
-    return scratch.keep([turned.getvalue().encode("latin-1")])
+    return temp_files.keep([turned.getvalue().encode("latin-1")])

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from sunloop.errors import InputError
-from sunloop.logs.files.log_text import BLOCK_BYTES, Source
+from sunloop.logs.files.log_text import BLOCK_BYTES, LogText
 from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
-from sunloop.logs.reading.notes import Account
-from sunloop.logs.reading.opening import open_sources
+from sunloop.logs.reading.notes import NoteCollector
+from sunloop.logs.reading.opening import open_tables
 from sunloop.logs.reading.parsing import ParsedLog, column_of, home_zone
 from sunloop.logs.reading.scanning import Tally
 from sunloop.plant import Plant
@@ -31,8 +31,10 @@ class _Waiting:
 class FileParser:
     """Gives a ParsedLog for each file, or each of its sheets or members, that has a column for a sensor."""
 
-    def __init__(self, plant: Plant, account: Account, max_unpacked: int, progress: Callable[[float], None]) -> None:
-        self._plant, self._account, self._max_unpacked, self._progress = plant, account, max_unpacked, progress
+    def __init__(
+        self, plant: Plant, collector: NoteCollector, max_unpacked: int, progress: Callable[[float], None]
+    ) -> None:
+        self._plant, self._account, self._max_unpacked, self._progress = plant, collector, max_unpacked, progress
         self._wanted = [column_of(plant, name) for name in plant.sensors]
         self._known: list[tuple[list[bytes], Layout]] = []
         self._waiting: list[_Waiting] = []
@@ -43,7 +45,7 @@ class FileParser:
     def parse(self, paths: Sequence[Path]) -> list[ParsedLog]:
         self._total = sum(path.stat().st_size for path in paths if path.is_file())
         for path in paths:
-            with open_sources(path, self._max_unpacked) as sources:
+            with open_tables(path, self._max_unpacked) as sources:
                 if len(paths) > 1 and all(map(_has_no_rows, sources)):
                     self._account.remark(str(path), f"{path}: it has no rows, and was left out.")
                 else:
@@ -53,8 +55,8 @@ class FileParser:
             raise InputError(f"{paths[0]} and the other files have no rows. Give logs with a header and rows.")
         return self._parsed
 
-    def _add_file(self, path: Path, sources: list[Source]) -> None:
-        failures: list[tuple[Source, InputError]] = []
+    def _add_file(self, path: Path, sources: list[LogText]) -> None:
+        failures: list[tuple[LogText, InputError]] = []
         foreign: list[ParsedLog] = []
         for source in sources:
             if self._queue(source):
@@ -67,7 +69,7 @@ class FileParser:
             self._parse_waiting()
             log = ParsedLog(self._plant, source, found, self._advance)
             (self._parsed if log.columns else foreign).append(log)
-            if log.columns and not (found.start_source or found.series or source.is_settled or source.is_turned):
+            if log.columns and not (found.start_source or found.series or source.defines_times or source.is_transposed):
                 self._known = [(_beginning(source, found), found), *self._known[: _KNOWN_LAYOUTS - 1]]
         if len(failures) + len(foreign) == len(sources):
             raise self._why_unusable(path, failures, foreign)
@@ -78,7 +80,7 @@ class FileParser:
             self._account.remark(log.name, f"{log.name}: no column belongs to a sensor, so it was left out.")
 
     def _why_unusable(
-        self, path: Path, failures: list[tuple[Source, InputError]], foreign: list[ParsedLog]
+        self, path: Path, failures: list[tuple[LogText, InputError]], foreign: list[ParsedLog]
     ) -> InputError:
         log = max(foreign, key=lambda log: len(log.lines), default=None)
         source, failure = max(failures, key=lambda each: each[0].size, default=(None, None))
@@ -93,7 +95,7 @@ class FileParser:
             "its names, set header_row under [logfile]."
         )
 
-    def _queue(self, source: Source) -> bool:
+    def _queue(self, source: LogText) -> bool:
         """Keeps a small file for later, if it begins like an earlier one."""
         known = next((each for beginning, each in self._known if _beginning(source, each) == beginning), None)
         if known is None or source.size > _SMALL_BYTES:
@@ -124,7 +126,7 @@ class FileParser:
     def _parse_rows(self, files: list[_Waiting], found: Layout) -> ParsedLog:
         text = b"".join([b"\n" * found.first_row, *(file.rows for file in files)])
         return ParsedLog(
-            self._plant, Source(files[0].name, io.BytesIO(text)), _with_example(found, files[0]), lambda _: None
+            self._plant, LogText(files[0].name, io.BytesIO(text)), _with_example(found, files[0]), lambda _: None
         )
 
     def _advance(self, size: int) -> None:
@@ -148,12 +150,12 @@ def _with_example(found: Layout, file: _Waiting) -> Layout:
     return replace(found, sample=[detection.split(file.rows[: file.rows.find(b"\n")], found.separator, found.encoding)])
 
 
-def _beginning(source: Source, found: Layout) -> list[bytes]:
+def _beginning(source: LogText, found: Layout) -> list[bytes]:
     """The lines above the readings, and the first row with 0 for each run of digits."""
     first_row = source.head[found.first_row : found.first_row + 1]
     return source.head[: found.first_row] + [re.sub(rb"-?\d+", b"0", line) for line in first_row]
 
 
-def _has_no_rows(source: Source) -> bool:
+def _has_no_rows(source: LogText) -> bool:
     """As on a day when a logger wrote only its header."""
     return source.size < 20_000 and not any(re.search(rb"\d:\d\d|^\W*\d", line) for line in source.head)

@@ -60,8 +60,9 @@ def repeats(log: ParsedLog, times: Floats, values: dict[str, Floats], table: Tab
     if layout.series:
         row, header = layout.sample[0], layout.headers[-1]
         key = long_form.shortest_names([long_form.label_of(layout.series, row)]).popitem()[1]
+        key_header = layout.headers[layout.series.key_columns[0]]
         raise InputError(
-            f'{problem}. The column "{layout.headers[layout.series.keys[0]]}" tells several series apart: name the '
+            f'{problem}. The column "{key_header}" tells several series apart: name the '
             f'series before the header, as in column = "{key}/{header}".'
         )
     raise InputError(

@@ -18,7 +18,7 @@ class _Alike:
     ends: list[int] = field(default_factory=list)
 
 
-class Account:
+class NoteCollector:
     """Gathers remarks file by file. `notes` gives one for each kind."""
 
     def __init__(self, zone: tzinfo) -> None:
@@ -85,12 +85,12 @@ def _summed(tallies: Sequence[tuple[str, Tally]], what: str) -> str:
 def _understanding(log: TimedRows) -> str:
     layout, time = log.layout, log.layout.time
     header = "no header" if layout.header_line is None else f"header on line {layout.header_line + 1}"
-    titles = ", ".join(f'"{layout.headers[n]}"' if layout.headers[n] else f"column {n + 1}" for n in time.places)
+    titles = ", ".join(f'"{layout.headers[n]}"' if layout.headers[n] else f"column {n + 1}" for n in time.columns)
     parts = ["sunloop's own export, in standard units"] * layout.is_export + [header] * (
-        not log.is_settled and not log.is_turned
+        not log.defines_times and not log.is_transposed
     )
-    parts.append("times along the header" if log.is_turned else f"time from {titles or 'the number of the row'}")
-    if time.since_start:
+    parts.append("times along the header" if log.is_transposed else f"time from {titles or 'the number of the row'}")
+    if time.is_relative:
         start = f"{to_datetime(int(time.origin_ms)):%Y-%m-%d %H:%M:%S}, as in " * layout.start_source.startswith("[")
         unit = f" in units of {rounded_duration(time.unit_ms)}" * (time.form != "clock" and time.unit_ms >= 1)
         parts[-1] += f", counted{unit} from {start or 'the start in '}{layout.start_source}"
@@ -105,15 +105,15 @@ def _understanding(log: TimedRows) -> str:
         )
     else:
         parts.append(f"zone {zone}, {why}")
-    if layout.series and layout.series.value is not None:
-        parts.append(f'one reading a row, named by "{layout.headers[layout.series.keys[0]]}"')
+    if layout.series and layout.series.value_column is not None:
+        parts.append(f'one reading a row, named by "{layout.headers[layout.series.key_columns[0]]}"')
     if layout.on_change:
         parts.append("each value holds until the next")
     return "; ".join(parts)
 
 
 def _zone_doubts(log: TimedRows) -> Iterator[str]:
-    layout, given = log.layout, log.layout.keys.timezone
+    layout, given = log.layout, log.layout.settings.timezone
     zone, why = timing.zone_of(log)
     if not len(log.stamps.absolute):
         return
@@ -123,7 +123,7 @@ def _zone_doubts(log: TimedRows) -> Iterator[str]:
                 "Unix times count in UTC, so [logfile] timezone was not used. If the logger counts them on its local "
                 'clock, set time_format = "unix_local".'
             )
-    elif given and zone is not log.home and zone.utcoffset(None) != log.home.utcoffset(None):
+    elif given and zone is not log.default_zone and zone.utcoffset(None) != log.default_zone.utcoffset(None):
         cure = " To overrule that, set header_row too." * why.startswith("given on line")
         yield f"its zone is {zone}, {why}, so [logfile] timezone was not used.{cure}"
     elif layout.stated.unused and not given:

@@ -10,7 +10,7 @@ import polars as pl
 from sunloop import validation
 from sunloop.errors import InputError
 from sunloop.logs import names, numbers
-from sunloop.logs.files.log_text import Source
+from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import long_form
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import exports
@@ -32,7 +32,7 @@ def home_zone(plant: Plant) -> tzinfo:
 class ParsedLog(TimedRows):
     """Raw values by sensor, in the file's own order, with times that are not yet settled."""
 
-    def __init__(self, plant: Plant, log: Source, layout: Layout, advance: Callable[[int], None]) -> None:
+    def __init__(self, plant: Plant, log: LogText, layout: Layout, advance: Callable[[int], None]) -> None:
         super().__init__(log, layout, home_zone(plant))
         self._plant, self.bad_cells = plant, Tally()
         self.remarks = list(log.remarks)
@@ -42,12 +42,12 @@ class ParsedLog(TimedRows):
         self._places = self._by_header(log.aliases) | self.exported
         self._in_series = self._by_series()
         self._series: dict[str, str] = {}  # the label of the series that a sensor has matched
-        used = {*self._places.values(), *layout.time.places}
+        used = {*self._places.values(), *layout.time.columns}
         self.other_names = {header for place, header in enumerate(layout.headers) if header and place not in used}
         # Room for the most rows that the file could hold. Pages that stay untouched take no memory.
         self._room, self._count = log.size // min(layout.width, layout.notes_from or layout.width) + 2, 0
         self.columns: dict[str, Floats] = {name: np.empty(self._room) for name in self._places}
-        texts = {place for place, _ in self._in_series.values()} | (layout.series.places if layout.series else set())
+        texts = {place for place, _ in self._in_series.values()} | (layout.series.columns if layout.series else set())
         for cells, lines in self.blocks(log, texts, set(self._places.values()), advance):
             self._add(cells, lines)
         self.columns = {name: column[: self._count] for name, column in self.columns.items()}
@@ -63,7 +63,7 @@ class ParsedLog(TimedRows):
     def check_header(self, cells: list[str], number: int) -> None:
         """Files joined end to end repeat their header, which is harmless only while the columns stay in place."""
         layout = self.layout
-        used = {*self._places.values(), *(layout.series.places if layout.series and self._series else ())}
+        used = {*self._places.values(), *(layout.series.columns if layout.series and self._series else ())}
         found = {place: names.matches(layout.headers[place], cells) for place in used if layout.headers[place]}
         if layout.header_line is None or sum(map(bool, found.values())) <= len(found) / 2:
             return
@@ -94,11 +94,11 @@ class ParsedLog(TimedRows):
             column = column_of(self._plant, name)
             if name in self._places or series is None:
                 continue
-            if series.value is not None:
-                found[name] = series.value, column
+            if series.value_column is not None:
+                found[name] = series.value_column, column
             for mark in (n for n, letter in enumerate(column) if letter == "/"):
                 key, header = column[:mark], column[mark + 1 :]
-                if len(places := names.matches(header, self.layout.headers)) == 1 and places[0] not in series.places:
+                if len(places := names.matches(header, self.layout.headers)) == 1 and places[0] not in series.columns:
                     found[name] = places[0], key
                     self._check_unit(name, places[0])
         return found
@@ -127,7 +127,7 @@ class ParsedLog(TimedRows):
         labels = series.labels(cells)
         present = labels.unique(maintain_order=True).head(long_form.MOST_SERIES).to_list()
         keys = {label: long_form.key_of(label) for label in present}
-        for name in (name for name, place in self._places.items() if place == series.value):
+        for name in (name for name, place in self._places.items() if place == series.value_column):
             self._claim(name, present)
         found = {}
         for name, (place, wanted) in self._in_series.items():
@@ -135,7 +135,7 @@ class ParsedLog(TimedRows):
             if fitting := [label for label in fitting if wanted in keys[label]] or fitting:
                 self._claim(name, fitting)
                 own: Bools = (labels == fitting[0]).to_numpy()
-                has_unit = place == series.value and self._plant.sensors[name].kind is not units.NUMBER
+                has_unit = place == series.value_column and self._plant.sensors[name].kind is not units.NUMBER
                 texts = series.with_units(cells[place], cells) if has_unit else cells[place]
                 values = self._numbers(name, texts.filter(own), lines[own])
                 found[name] = np.full(len(lines), np.nan)

@@ -10,7 +10,7 @@ from sunloop.errors import InputError
 from sunloop.logs.files.unpacking import MAX_UNPACKED_BYTES
 from sunloop.logs.reading import checks, exports, on_change, timing
 from sunloop.logs.reading.batches import FileParser
-from sunloop.logs.reading.notes import Account
+from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.parsing import ParsedLog
 from sunloop.plant import Plant
 from sunloop.table import Table
@@ -36,10 +36,10 @@ def read_logs(
     max_unpacked: int = MAX_UNPACKED_BYTES,
 ) -> Logs:
     """Where files overlap, the later one wins. Raises InputError if a file cannot be read without guessing."""
-    account = Account(plant.zone)
-    parsed = FileParser(plant, account, max_unpacked, progress).parse(paths)
+    collector = NoteCollector(plant.zone)
+    parsed = FileParser(plant, collector, max_unpacked, progress).parse(paths)
     logs = Logs(notes=list(checks.columns(plant, parsed)))
-    started = [log.name for log in parsed if log.layout.time.since_start and log.layout.keys.start]
+    started = [log.name for log in parsed if log.layout.time.is_relative and log.layout.settings.start]
     if len(started) > 1:
         raise InputError(f"{started[0]} and {started[1]} would both begin at [logfile] start. Read one at a time.")
     orders = {timing.evident_order(log) for log in parsed} - {None}
@@ -48,18 +48,22 @@ def read_logs(
     exported = {name for log in parsed for name in log.exported}
     tables = []
     while parsed:
-        tables.append(_table(plant, parsed.pop(0), order, logs, account))
+        tables.append(_table(plant, parsed.pop(0), order, logs, collector))
     readings = on_change.repeated(plant, Table.merge(tables), held)
     logs.readings = on_change.bridging_counters(plant, readings, exported)
-    logs.notes += [*account.problems(), *checks.totals(plant, logs.readings, held, exported), *account.understanding()]
+    logs.notes += [
+        *collector.problems(),
+        *checks.totals(plant, logs.readings, held, exported),
+        *collector.understanding(),
+    ]
     if not logs.rows:
         raise InputError(f"{paths[0]}: no row could be read. {' '.join(logs.notes)}")
     return logs
 
 
-def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs, account: Account) -> Table:
+def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs, collector: NoteCollector) -> Table:
     notes = [f"{log.name}: {remark}" for remark in log.remarks]
-    times, columns = timing.instants(plant, log, order, notes), log.calibrated()
+    times, columns = timing.resolve_times(log, order, notes), log.calibrated()
     if not (timed := ~np.isnan(times)).all():
         times, columns = times[timed], {name: column[timed] for name, column in columns.items()}
     table = Table.ordered(times.astype(np.int64), columns)
@@ -73,6 +77,6 @@ def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs, account:
     logs.rows += len(times)
     logs.skipped_rows += log.skipped.count
     for note in notes:
-        account.remark(log.name, note)
-    account.add(log, table.times, interval, log.bad_cells)
+        collector.remark(log.name, note)
+    collector.add(log, table.times, interval, log.bad_cells)
     return exports.as_readings(plant, table, list(log.exported)) if log.exported else table

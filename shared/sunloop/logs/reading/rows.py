@@ -43,7 +43,9 @@ class Block:
             _separator(layout) * (width - 1) + b"\n" + rows,  # a first row of the full width, dropped below
             has_header=False,
             separator=_separator(layout).decode(),
-            schema={f"column_{place}": pl.Float64 if place in floats - texts else pl.String for place in range(width)},
+            schema={
+                f"column_{column}": pl.Float64 if column in floats - texts else pl.String for column in range(width)
+            },
             columns=sorted(texts | floats),
             encoding="utf8-lossy",
             truncate_ragged_lines=True,
@@ -75,8 +77,8 @@ def cut(text: bytes, layout: Layout) -> Block:
     faults = dict.fromkeys(stray_quotes, "a quote that is not closed")
     if len(junk := low[(data[low] != _NEWLINE) & (data[low] != _TAB)]):
         lines = np.searchsorted(starts, junk, "right") - 1
-        places = np.searchsorted(separators, junk) - np.searchsorted(separators, starts[lines])
-        faults |= dict.fromkeys(lines[~np.isin(places, layout.free_text) | ~whole[lines]].tolist(), "binary junk")
+        columns = np.searchsorted(separators, junk) - np.searchsorted(separators, starts[lines])
+        faults |= dict.fromkeys(lines[~np.isin(columns, layout.free_text) | ~whole[lines]].tolist(), "binary junk")
     whole[list(faults)] = False
     empty: Bools = np.zeros(len(cells), bool)
     for number in np.flatnonzero(~whole).tolist():

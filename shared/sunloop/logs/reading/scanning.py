@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from sunloop.logs import numbers
-from sunloop.logs.errors import UnsettledError
-from sunloop.logs.files.log_text import Source
+from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout.detection import Layout, split
 from sunloop.logs.reading import rows
 from sunloop.logs.time.stamps import Stamps
@@ -44,30 +44,30 @@ class Tally:
 class TimedRows:
     """The rows of one log that have a time. `stamps` and `lines` are set once `blocks` has been read to its end."""
 
-    def __init__(self, log: Source, layout: Layout, home: tzinfo) -> None:
-        self.name, self.layout, self.home = log.name, layout, home
-        self.is_settled, self.is_turned = log.is_settled, log.is_turned
+    def __init__(self, log: LogText, layout: Layout, default_zone: tzinfo) -> None:
+        self.name, self.layout, self.default_zone = log.name, layout, default_zone
+        self.defines_times, self.is_transposed = log.defines_times, log.is_transposed
         self.skipped = Tally()
         self.order: str | None = None  # of day and month, once `timing` has settled it
         self.stamps, self.lines = Stamps.of_wall(np.empty(0)), np.empty(0, np.int32)
-        marks = {layout.keys.decimal} if layout.keys.decimal else layout.marks or {"."}
+        marks = {layout.settings.decimal} if layout.settings.decimal else layout.marks or {"."}
         self._mark = next(iter(marks)) if len(marks) == 1 else None
         self._footer: list[tuple[bytes, int, str | None]] = []
 
     def blocks(
-        self, log: Source, texts: set[int], floats: set[int], advance: Callable[[int], None]
+        self, log: LogText, texts: set[int], floats: set[int], advance: Callable[[int], None]
     ) -> Iterator[tuple[Cells, Ints]]:
         """Some columns by place, and the rows' line numbers. `floats` come as text unless all are plain numbers."""
         layout, line = self.layout, log.first_line(self.layout.first_row)
         times, numbered = [self.stamps], [self.lines]
         for text in log.blocks(layout.first_row):
             block = rows.cut(text, layout)
-            cells = self._cells(block, texts | set(layout.time.places), floats)
+            cells = self._cells(block, texts | set(layout.time.columns), floats)
             lines = block.kept + line
             try:
-                stamps = layout.time.read(cells, lines - layout.first_row - 1, self.home)
-            except UnsettledError as error:
-                raise error.within(self.name) from None
+                stamps = layout.time.read(cells, lines - layout.first_row - 1, self.default_zone)
+            except NeedsSettingError as error:
+                raise error.with_file_name(self.name) from None
             if not (timed := stamps.known).all():
                 stamps, lines, cells = (
                     stamps.rows(timed),
@@ -91,9 +91,9 @@ class TimedRows:
         if (values := numbers.read_plainly(cells, self._mark)) is not None:
             return values, None
         try:
-            return numbers.read_numbers(cells, self.layout.marks, self.layout.keys.decimal, unit)
+            return numbers.read_numbers(cells, self.layout.marks, self.layout.settings.decimal, unit)
         except numbers.AmbiguousNumberError as error:
-            raise UnsettledError(
+            raise NeedsSettingError(
                 f'{self.name}: line {lines[error.row]}: "{error.cell}" in the column of {name} may hold a decimal mark '
                 'or a thousands separator. Set decimal = "." or "," under [logfile].',
                 decimal="," if "," in error.cell and self.layout.separator != "," else ".",
@@ -144,7 +144,7 @@ class TimedRows:
             if tuple(filter(None, cells)) in layout.above:  # files that were joined end to end
                 return
         if fault is None:
-            text = " ".join(cells[place] for place in layout.time.places if place < len(cells))
+            text = " ".join(cells[place] for place in layout.time.columns if place < len(cells))
             reason = TOO_EARLY if re.search(r"\b1(?:[78]\d\d|9[0-6]\d|970)", text) else "an unreadable time"
             self.skipped.add(f"line {number}", 1, reason, f': "{text[:40]}"')
         else:

@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 
 from sunloop.errors import InputError
-from sunloop.logs.errors import UnsettledError
+from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.reading.scanning import TimedRows
 from sunloop.logs.time import daylight_saving, stamps
-from sunloop.plant import Plant
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import DAY, HOUR, MINUTE, iso, now_ms, to_datetime
 
@@ -40,18 +39,13 @@ def evident_order(log: TimedRows) -> str | None:
 
 def zone_of(log: TimedRows) -> tuple[tzinfo, str]:
     """The zone of the times that carry no offset, and why."""
-    stated, given = log.layout.stated, log.layout.keys.timezone
+    stated, given = log.layout.stated, log.layout.settings.timezone
     if stated.zone and (stated.binding or not given):
         return stated.zone, stated.where
-    return log.home, "from [logfile] timezone" if given else "the site's, as the log names none"
+    return log.default_zone, "from [logfile] timezone" if given else "the site's, as the log names none"
 
 
-def instants(plant: Plant, log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Floats:
-    """Each row's instant; NaN, and counted as skipped, where it has none. The log has the plant's keys already."""
-    return settle(log, order_elsewhere, notes)
-
-
-def settle(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Floats:
+def resolve_times(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Floats:
     time, zone = log.layout.time, zone_of(log)[0]
     wall = _in_order(log, order_elsewhere, notes)
     if time.form == "rows" and (gaps := np.diff(log.lines) - 1).sum() > log.skipped.count:
@@ -59,8 +53,8 @@ def settle(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Flo
             f"{log.name}: its rows have no times, so they must follow one another, but there is a break after line "
             f"{log.lines[gaps.argmax()]}. Remove it, or split the file there."
         )
-    if time.since_start and len(wall):
-        first = stamps.from_clock(pl.Series([log.layout.sample[0][time.place]]))[0]
+    if time.is_relative and len(wall):
+        first = stamps.from_clock(pl.Series([log.layout.sample[0][time.column]]))[0]
         if time.form != "clock" or (first < MINUTE and time.origin_ms % DAY) or wall.max() > DAY:
             _refuse_restart(log, wall, 0, "the elapsed time starts again")
             return wall + float(_instants(log, np.array([float(time.origin_ms)]), zone, [])[0])
@@ -126,13 +120,13 @@ def _in_order(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> 
     day_first, month_first, layout = log.stamps.day_first, log.stamps.month_first, log.layout
     if month_first is None:
         return day_first
-    given, evident = layout.keys.date_order, evident_order(log)
+    given, evident = layout.settings.date_order, evident_order(log)
     if given and given != (evident or ("dmy" if given == "ymd" else given)):
         can_be = evident or "dmy or mdy"
         raise InputError(
             f'{log.name}: its dates can only be {can_be}, but [logfile] date_order is "{given}". Correct it.'
         )
-    example, header = layout.sample[0][layout.time.place], layout.headers[layout.time.place]
+    example, header = layout.sample[0][layout.time.column], layout.headers[layout.time.column]
     if not given and (short := _SHORT_DATE.match(example)):
         _check_year_first(log, short, notes)
     shown = re.search(r"(?i)(dd|tt|jj)\W?mm\W|(?<![yj]\W)mm\W?dd", header)
@@ -145,7 +139,7 @@ def _in_order(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> 
     if order is None and (np.abs(day_first - month_first) > 0).any():
         spans = [np.nanmax(times) - np.nanmin(times) for times in (day_first, month_first)]
         is_american = spans[1] < spans[0] or (spans[1] == spans[0] and re.search("[AP]M", " ".join(layout.sample[0])))
-        raise UnsettledError(
+        raise NeedsSettingError(
             f'{log.name}: dates such as "{example}" may have the day or the month first, and none tells which. '
             'Under [logfile], set date_order = "dmy" or "mdy".',
             date_order="mdy" if is_american else "dmy",
@@ -159,7 +153,7 @@ def _check_year_first(log: TimedRows, date: re.Match[str], notes: list[str]) -> 
     jumps = np.abs(np.diff(log.stamps.day_first))
     cure = 'If the year comes first, set date_order = "ymd" under [logfile]'
     if len(jumps := jumps[jumps > 20 * DAY]) and np.median(np.abs(jumps - 365 * DAY)) < 3 * DAY:
-        raise UnsettledError(
+        raise NeedsSettingError(
             f'{log.name}: dates such as "{date[0]}" jump by a year. {cure}, else "dmy".', date_order="ymd"
         )
     if date[2] != "." and int(date[3]) < int(date[1]) <= to_datetime(now_ms()).year % 100:

@@ -44,9 +44,9 @@ def names_date(header: str) -> bool:
     return bool(_DATE.search(header))
 
 
-def names_time(header: str, place: int = 0) -> bool:
+def names_time(header: str, column: int = 0) -> bool:
     """A bare "t" or "min" counts only in the first column."""
-    if place and re.fullmatch(r"(?i)(?:t|s|min)(?:_.*|\s*[\[(/]\s*(?:°|deg|[CFK]\b).*)?", header):
+    if column and re.fullmatch(r"(?i)(?:t|s|min)(?:_.*|\s*[\[(/]\s*(?:°|deg|[CFK]\b).*)?", header):
         return False
     return len(header) < 60 and "zone" not in header.lower()[-6:] and bool(_DATE.search(header) or _TIME.search(header))
 
@@ -76,11 +76,11 @@ def may_name_parts(headers: Sequence[str]) -> bool:
 def parts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, int]:
     """The columns that hold one part of the time each, by the part's name. `rows` tell 930 from 9."""
     found: dict[str, int] = {}
-    for place, header in enumerate(headers):
+    for column, header in enumerate(headers):
         part = next((name for name in _parts_named(header) if name not in found), None)
         # Under "Time" or a zone's name, whole numbers beside a date are the time of day.
         is_clock = not part and found.keys().isdisjoint(OF_DAY) and _CLOCK.fullmatch(header)
-        cells = [row[place] for row in rows if place < len(row)] if part or is_clock else []
+        cells = [row[column] for row in rows if column < len(row)] if part or is_clock else []
         if not any(re.fullmatch(r"\d+(?:[.,]\d+)?", cell) for cell in cells[-30:]):
             continue
         whole = (cell.removesuffix(".0") for cell in cells)
@@ -89,8 +89,8 @@ def parts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, in
             part = "hhmmss" if longest > 4 else "hhmm"
         # "min" and "d" have other meanings too, so they count only right after another part.
         may_stand_alone = len(header) > 1 and part not in ("minute", "second")
-        if part and (may_stand_alone or place - 1 in found.values()):
-            found[part] = place
+        if part and (may_stand_alone or column - 1 in found.values()):
+            found[part] = column
     if "day" in found and "month" not in found and "year" in found:
         found.setdefault("day_of_year", found.pop("day"))
     return found

@@ -76,13 +76,13 @@ def join_date_and_clock(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     return dates.str.strip_chars().str.strip_suffix(" 00:00:00") + " " + clocks
 
 
-def from_text(cells: pl.Series, home: tzinfo = UTC) -> Stamps:
+def from_text(cells: pl.Series, default_zone: tzinfo = UTC) -> Stamps:
     """Reads every spelling that occurs. `home` is the plant's zone, which settles abbreviations such as CST."""
     stamps = Stamps.of_wall(blank(len(cells)))
     unread = np.flatnonzero(cells.is_not_null().to_numpy())
     part = cells if len(unread) == len(cells) else cells.gather(unread)
     if len(unread) and (first := spellings.spelling(part[0])):
-        left = _read(stamps, unread, part, first, home)
+        left = _read(stamps, unread, part, first, default_zone)
         if not left.any():  # a clean file ends here
             return stamps
         unread, part = unread[left], part.filter(left)
@@ -93,7 +93,7 @@ def from_text(cells: pl.Series, home: tzinfo = UTC) -> Stamps:
     shapes = part.filter(part.str.replace_all(r"\d", "0").is_first_distinct()).head(2000)
     for spelling in list(dict.fromkeys(filter(None, map(spellings.spelling, shapes))))[:_MOST_SPELLINGS]:
         if len(unread):
-            left = _read(stamps, unread, part, spelling, home)
+            left = _read(stamps, unread, part, spelling, default_zone)
             unread, part = unread[left], part.filter(left)
     return stamps.later(next_day)
 
@@ -174,9 +174,9 @@ def from_clock(cells: pl.Series) -> Floats:
     return times
 
 
-def _read(stamps: Stamps, rows: Ints, cells: pl.Series, spelling: spellings.Spelling, home: tzinfo) -> Bools:
+def _read(stamps: Stamps, rows: Ints, cells: pl.Series, spelling: spellings.Spelling, default_zone: tzinfo) -> Bools:
     """Fills in `rows` where their cells have this spelling, and returns which of them are still unread."""
-    offset = zones.abbreviated(spelling.abbreviation, home).utcoffset(None) if spelling.abbreviation else None
+    offset = zones.abbreviated(spelling.abbreviation, default_zone).utcoffset(None) if spelling.abbreviation else None
     shift = offset.total_seconds() * SECOND if offset else 0
     first = second = _parsed(cells, spelling.day_first) - shift
     if spelling.month_first != spelling.day_first:

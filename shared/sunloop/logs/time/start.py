@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from sunloop.logs.errors import UnsettledError
-from sunloop.logs.preamble import Fact
+from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.preamble import PreambleField
 from sunloop.logs.time import header_words, spellings, stamps
 from sunloop.logs.time.time_column import TimeColumn, as_floats
 from sunloop.plant.logfile import Logfile
@@ -22,37 +22,46 @@ _STAND_IN = datetime(2000, 1, 1)
 
 
 def with_start(
-    time: TimeColumn, titles: Sequence[str], facts: Sequence[Fact], name: str, keys: Logfile, home: tzinfo
+    time: TimeColumn,
+    titles: Sequence[str],
+    fields: Sequence[PreambleField],
+    name: str,
+    settings: Logfile,
+    default_zone: tzinfo,
 ) -> tuple[TimeColumn, tzinfo | None, str]:
     """The completed column, the start's own offset if it has one, and where the start came from."""
     needs_clock = time.form in ("seconds", "rows")
-    start, source = (keys.start, "[logfile] start") if keys.start else _stated(facts, needs_clock, keys, home)
+    start, source = (
+        (settings.start, "[logfile] start") if settings.start else _stated(fields, needs_clock, settings, default_zone)
+    )
     if not start and not needs_clock and (day := _in_name(name)):
         start, source = day, "the file's name"
-    unit = keys.elapsed_ms or _unit(time, titles, facts) if needs_clock else SECOND
+    unit = settings.elapsed_ms or _unit(time, titles, fields) if needs_clock else SECOND
     if not start or not unit:
         title = f'"{titles[0]}"' if titles and titles[0] else "its time column"
-        lacks = "counts from a start" if needs_clock else "has no date" if time.since_start else "has no year"
+        lacks = "counts from a start" if needs_clock else "has no date" if time.is_relative else "has no year"
         cures = ["start to when it began (as in start = 2026-06-21T12:00:00)"] * (not start)
         cures += ['elapsed_unit = "ms", "s", "min" or "h"'] * (not unit)
         other = " If another column has the date, set time_column and time_format."
-        likely = {"start": _STAND_IN} if not start else {"elapsed_unit": "s"}
-        raise UnsettledError(f"{title} {lacks}. Under [logfile], set {' and '.join(cures)}.{other}", **likely)
-    if not time.since_start:
+        guesses = {"start": _STAND_IN} if not start else {"elapsed_unit": "s"}
+        raise NeedsSettingError(f"{title} {lacks}. Under [logfile], set {' and '.join(cures)}.{other}", **guesses)
+    if not time.is_relative:
         return replace(time, prefix=time.prefix.replace("2000", str(start.year))), None, source
     return replace(time, origin_ms=to_ms(start.replace(tzinfo=UTC)), unit_ms=unit), start.tzinfo, source
 
 
-def _unit(time: TimeColumn, titles: Sequence[str], facts: Sequence[Fact]) -> float | None:
+def _unit(time: TimeColumn, titles: Sequence[str], fields: Sequence[PreambleField]) -> float | None:
     if time.form == "seconds":
         return next(filter(None, map(header_words.elapsed_unit, titles)), None)
-    spacings = as_floats(pl.Series([fact.value for fact in facts if fact.key == "Delta_X"], dtype=pl.String))
+    spacings = as_floats(pl.Series([fact.value for fact in fields if fact.key == "Delta_X"], dtype=pl.String))
     return next((float(each) * SECOND for each in spacings if each > 0), None)
 
 
-def _stated(facts: Sequence[Fact], needs_clock: bool, keys: Logfile, home: tzinfo) -> tuple[datetime | None, str]:
+def _stated(
+    fields: Sequence[PreambleField], needs_clock: bool, settings: Logfile, default_zone: tzinfo
+) -> tuple[datetime | None, str]:
     """The start in the preamble: in one value, or as a date with the time of day on the next line."""
-    about = [fact for fact in facts if _START.search(fact.key)]
+    about = [fact for fact in fields if _START.search(fact.key)]
     dated = [fact for fact in about if stamps.is_date(fact.value)]
     # Of plain dates the last counts: LabVIEW dates the file first, and then the readings.
     for fact in sorted(dated, key=lambda each: -each.line if each.key.lower() in ("date", "datum") else -math.inf):
@@ -62,25 +71,25 @@ def _stated(facts: Sequence[Fact], needs_clock: bool, keys: Logfile, home: tzinf
             if needs_clock and not clocks:
                 continue
             text = " ".join([text, *clocks[:1]])
-        if start := _moment(text, keys, home):
+        if start := _moment(text, settings, default_zone):
             return start, f"line {fact.line}"
     return None, ""
 
 
-def _moment(text: str, keys: Logfile, home: tzinfo) -> datetime | None:
+def _moment(text: str, settings: Logfile, default_zone: tzinfo) -> datetime | None:
     match = spellings.STAMP.fullmatch(text)
     wall = text.removesuffix(match["zone"] or match["words"] or "") if match else text
-    found = stamps.from_text(pl.Series([wall, text]), home)
+    found = stamps.from_text(pl.Series([wall, text]), default_zone)
     orders = [times for times in (found.day_first, found.month_first) if times is not None and np.isfinite(times).all()]
     if not orders:
         return None
-    if orders[0][0] != orders[-1][0] and not keys.date_order and text[:10].count(".") != 2:
-        raise UnsettledError(
+    if orders[0][0] != orders[-1][0] and not settings.date_order and text[:10].count(".") != 2:
+        raise NeedsSettingError(
             f'its start, "{text}", may have the day or the month first. '
             'Under [logfile], set date_order = "dmy" or "mdy".',
             date_order="dmy",
         )
-    clock, instant = orders[-1 if keys.date_order == "mdy" else 0].tolist()
+    clock, instant = orders[-1 if settings.date_order == "mdy" else 0].tolist()
     zone = timezone(timedelta(milliseconds=clock - instant)) if found.absolute[1] else None
     return to_datetime(int(clock)).replace(tzinfo=zone)
 

@@ -25,7 +25,7 @@ class TimeColumn:
     and so on. Three forms count from a start: "seconds" (or another `unit_ms`), "clock" (as 1:30:00), and "rows".
     """
 
-    place: int
+    column: int
     form: Form
     clock: int | None = None  # a second column with the time of day
     origin_ms: float = 0  # the start, as the wall clock showed it
@@ -37,47 +37,47 @@ class TimeColumn:
     interval: bool = False  # as in 10:00-10:15, which otherwise reads as an offset
 
     @property
-    def places(self) -> list[int]:
-        found = [self.place, self.clock, *(place for _, place in self.parts), *self.more]
-        return [] if self.form == "rows" else list(dict.fromkeys(place for place in found if place is not None))
+    def columns(self) -> list[int]:
+        found = [self.column, self.clock, *(column for _, column in self.parts), *self.more]
+        return [] if self.form == "rows" else list(dict.fromkeys(column for column in found if column is not None))
 
     @property
-    def since_start(self) -> bool:
+    def is_relative(self) -> bool:
         return self.form in _SINCE_START
 
-    def read(self, cells: Mapping[int, pl.Series], row_numbers: Ints, home: tzinfo = UTC) -> Stamps:
+    def read(self, cells: Mapping[int, pl.Series], row_numbers: Ints, default_zone: tzinfo = UTC) -> Stamps:
         """The forms that count from a start give the time since then, which `timing` completes."""
-        if self.since_start:
+        if self.is_relative:
             return Stamps.of_wall(self._since_start(cells, row_numbers))
-        parts = {name: as_floats(cells[place]) for name, place in self.parts}
+        parts = {name: as_floats(cells[column]) for name, column in self.parts}
         if self.form == "parts":
             year = {"year": np.full(len(row_numbers), float(self.prefix))} if self.prefix else {}
             found = Stamps.of_wall(stamps.from_parts(year | parts))
         elif self.form == "number":
-            found = stamps.from_numbers(as_floats(cells[self.place]))
+            found = stamps.from_numbers(as_floats(cells[self.column]))
             found.absolute &= self.pattern != "unix_local"
         else:
-            found = self._from_text(cells, home)
+            found = self._from_text(cells, default_zone)
         if self.clock is not None and self.form != "text":
             found = found.later(stamps.from_clock(cells[self.clock]))
         return found.later(stamps.time_of_day(parts)) if parts and self.form != "parts" else found
 
-    def _from_text(self, cells: Mapping[int, pl.Series], home: tzinfo) -> Stamps:
-        text = cells[self.place]
+    def _from_text(self, cells: Mapping[int, pl.Series], default_zone: tzinfo) -> Stamps:
+        text = cells[self.column]
         if self.clock is not None:
             text = stamps.join_date_and_clock(text, cells[self.clock])
-        for place in self.more:
-            text = text.str.strip_chars() + " " + cells[place].str.strip_chars()
+        for column in self.more:
+            text = text.str.strip_chars() + " " + cells[column].str.strip_chars()
         if self.prefix:
             text = self.prefix + text.str.strip_chars()
         if self.interval:
             text = text.str.replace(r"(\d:\d\d)-\d\d?:\d\d\s*$", "$1")
-        return stamps.from_pattern(text, self.pattern) if self.pattern else stamps.from_text(text, home)
+        return stamps.from_pattern(text, self.pattern) if self.pattern else stamps.from_text(text, default_zone)
 
     def _since_start(self, cells: Mapping[int, pl.Series], row_numbers: Ints) -> Floats:
         if self.form == "clock":
-            return stamps.from_clock(cells[self.place])
-        elapsed = (row_numbers if self.form == "rows" else as_floats(cells[self.place])) * self.unit_ms
+            return stamps.from_clock(cells[self.column])
+        elapsed = (row_numbers if self.form == "rows" else as_floats(cells[self.column])) * self.unit_ms
         return np.where((elapsed >= -DAY) & (elapsed < LATEST_MS / 4), np.round(elapsed), np.nan)
 
 

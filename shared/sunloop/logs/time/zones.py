@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from sunloop.errors import InputError
-from sunloop.logs.errors import UnsettledError
-from sunloop.logs.preamble import Fact
+from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.preamble import PreambleField
 from sunloop.times import parse_zone
 
 # Hours east of UTC. An abbreviation with several meanings is settled by the plant's own zone.
@@ -68,23 +68,23 @@ class Stated:
     unused: str = ""  # a mention of a zone that may or may not be that of the rows
 
 
-def abbreviated(name: str, home: tzinfo) -> timezone:
+def abbreviated(name: str, default_zone: tzinfo) -> timezone:
     """The fixed offset of an abbreviation such as CEST. `home` is the plant's zone."""
-    seasons = [datetime(2025, month, 15, tzinfo=home) for month in (1, 7)]
+    seasons = [datetime(2025, month, 15, tzinfo=default_zone) for month in (1, 7)]
     if own := [season.utcoffset() for season in seasons if season.tzname() == name]:
         return timezone(own[0] or timedelta())
     meanings = [timedelta(hours=hours) for hours in _HOURS[name]]
-    fitting = meanings if len(meanings) == 1 else [each for each in meanings if each == _standard(home)]
+    fitting = meanings if len(meanings) == 1 else [each for each in meanings if each == _standard(default_zone)]
     if not fitting:
         choices = [str(timezone(each)).removeprefix("UTC") for each in meanings]
-        raise UnsettledError(
+        raise NeedsSettingError(
             f"its times are in {name}, which may be {' or '.join(choices)}. Under [logfile], set timezone to one.",
             timezone=choices[0],
         )
     return timezone(fitting[0])
 
 
-def mentioned(text: str, home: tzinfo) -> tzinfo | None:
+def mentioned(text: str, default_zone: tzinfo) -> tzinfo | None:
     """The zone that some text names. A zone's name or an offset counts before an abbreviation."""
     matches = list(_MENTION.finditer(text))
     match = next((each for each in matches if each["name"] or each["offset"]), matches[0] if matches else None)
@@ -97,12 +97,12 @@ def mentioned(text: str, home: tzinfo) -> tzinfo | None:
             return None
         # Windows labels a zone by its winter offset all year round, as in "(UTC+01:00) Amsterdam, Berlin".
         label = re.search(r"\((?:UTC|GMT)[+-]\d\d:\d\d\) ?([A-Z].*)", text)
-        return _labelled(label[1], zone, home) if label else zone
+        return _labelled(label[1], zone, default_zone) if label else zone
     if match["both"]:
         return ZoneInfo("Europe/Berlin")
     if match["standard"]:
-        return timezone(_standard(home))
-    return UTC if match["universal"] else abbreviated(match["short"].upper(), home)
+        return timezone(_standard(default_zone))
+    return UTC if match["universal"] else abbreviated(match["short"].upper(), default_zone)
 
 
 def stated(
@@ -110,21 +110,21 @@ def stated(
     cell: str,
     headers: Sequence[tuple[int, str]],
     lines: Sequence[str],
-    facts: Sequence[Fact],
-    home: tzinfo,
+    fields: Sequence[PreambleField],
+    default_zone: tzinfo,
 ) -> Stated:
     """The zone from a time as written, or a `cell` beside it, or its column's headers by line, or the lines above."""
     name = re.search(ZONE_NAME, example)
-    if zone := mentioned(name[0] if name else cell, home) or _plain_offset(cell):
+    if zone := mentioned(name[0] if name else cell, default_zone) or _plain_offset(cell):
         return Stated(zone, "named in the rows")
     for line, header in headers:
-        if zone := mentioned(header, home):
+        if zone := mentioned(header, default_zone):
             return Stated(zone, f"named in the header on line {line}")
     titles = " ".join(header for _, header in headers)
     # An offset is what the rows were written with, even beside a zone's name. A "local" zone only describes the site.
-    keyed = [fact for fact in facts if _ZONE_KEY.search(fact.key)]
+    keyed = [fact for fact in fields if _ZONE_KEY.search(fact.key)]
     for fact in sorted(keyed, key=lambda fact: (bool(_LOCAL.search(fact.key)), "offset" not in fact.key.lower())):
-        if zone := mentioned(fact.value, home) or _plain_offset(fact.value):
+        if zone := mentioned(fact.value, default_zone) or _plain_offset(fact.value):
             if _LOCAL.search(titles) and zone.utcoffset(None) == timedelta():
                 break
             return Stated(zone, f"given on line {fact.line}")
@@ -133,25 +133,27 @@ def stated(
         if match := _MENTION.search(text):
             about_rows = _ABOUT_TIME.search(text) and not re.search(r"\d:\d\d", text[: match.start()])
             doubted = _LOCAL.search(titles + text) and not match["standard"]
-            if about_rows and not doubted and (zone := mentioned(text, home)):
+            if about_rows and not doubted and (zone := mentioned(text, default_zone)):
                 return Stated(zone, f"given on line {number}")
             unused = unused or f"line {number} mentions {match[0]}"
     if re.search(r"\bLST\b", f"{titles} {' '.join(lines)}"):
-        return Stated(timezone(_standard(home)), "taking LST as the site's standard time", binding=False)
+        return Stated(timezone(_standard(default_zone)), "taking LST as the site's standard time", binding=False)
     if _UTC_BY_CONVENTION.search(f"{titles} {example}"):
         return Stated(UTC, "as is usual for this kind of file", binding=False)
     return Stated(unused=unused)
 
 
-def _labelled(places: str, winter: tzinfo, home: tzinfo) -> tzinfo:
+def _labelled(places: str, winter: tzinfo, default_zone: tzinfo) -> tzinfo:
     named = (
         name for name in sorted(available_timezones()) if "/" in name and name.rpartition("/")[2] in places.split(", ")
     )
-    return next((zone for zone in (home, *map(ZoneInfo, named)) if _standard(zone) == winter.utcoffset(None)), winter)
+    return next(
+        (zone for zone in (default_zone, *map(ZoneInfo, named)) if _standard(zone) == winter.utcoffset(None)), winter
+    )
 
 
-def _standard(home: tzinfo) -> timedelta:
-    return min(datetime(2025, month, 15, tzinfo=home).utcoffset() or timedelta() for month in (1, 7))
+def _standard(default_zone: tzinfo) -> timedelta:
+    return min(datetime(2025, month, 15, tzinfo=default_zone).utcoffset() or timedelta() for month in (1, 7))
 
 
 def _plain_offset(value: str) -> tzinfo | None:
