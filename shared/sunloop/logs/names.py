@@ -12,13 +12,14 @@ _HOBO_UNIT = re.compile(r"^([^,]+), ([^()]+?)(?: \(LGR.*)?$")
 
 
 @lru_cache(maxsize=20_000)
-def fold(name: str) -> str:
+def normalize(name: str) -> str:
+    """Returns the name in lower case, without spaces, underscores, quotes and invisible characters."""
     return re.sub(r"[\s_\"'\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 @lru_cache(maxsize=20_000)
 def split_unit(header: str) -> tuple[str, str]:
-    """The name and the unit in "T1 [°C]", "T1 (°C)" or "Temp, °F (LGR S/N: 1)"; the unit may be empty."""
+    """Returns the name and the unit in "T1 [°C]", "T1 (°C)" or "Temp, °F (LGR S/N: 1)". The unit may be empty."""
     if match := _HOBO_UNIT.match(header):
         return match[1], match[2].strip()
     if match := _BRACKETED_UNIT.search(header):
@@ -27,17 +28,20 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 def known_unit(spelling: str) -> units.Unit | None:
-    """Also with a degree sign that an earlier conversion damaged."""
+    """Looks up a unit, after repairing a degree sign or exponent that a wrong encoding has damaged."""
     return units.known_unit(re.sub("Â(?=[°²³])", "", spelling).replace("\ufffd", "°"))
 
 
-def matches(wanted: str, headers: Sequence[str]) -> list[int]:
-    """The headers that are the wanted one, by the strictest rule that finds any. "#3" is the third column."""
+def find_columns(wanted: str, headers: Sequence[str]) -> list[int]:
+    """Returns the indexes of the headers that match `wanted`, by the strictest rule that matches any.
+
+    If none does, a name such as "#3" selects the third column.
+    """
     rules: tuple[Callable[[str], bool], ...] = (
         lambda header: header.strip() == wanted,
-        lambda header: fold(header) == fold(wanted),
-        lambda header: fold(split_unit(header)[0]) == fold(wanted),
-        lambda header: fold(header.partition(" (LGR")[0]) == fold(wanted),
+        lambda header: normalize(header) == normalize(wanted),
+        lambda header: normalize(split_unit(header)[0]) == normalize(wanted),
+        lambda header: normalize(header.partition(" (LGR")[0]) == normalize(wanted),
     )
     for rule in rules:
         if found := [column for column, header in enumerate(headers) if rule(header)]:

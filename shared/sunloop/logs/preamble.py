@@ -1,11 +1,11 @@
-"""What the lines above a log's header say, as keys and values."""
+"""Parses the preamble, the lines above a log's header, into keys and values."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?"
-_SITE = {
+_POSITION_KEYS = {
     "latitude": (r"lat(?:itude?)?|(?:geo\w*\.? ?)?breite(?:ngrad)?", 90),
     "longitude": (r"lon(?:g|gitude?)?|(?:geo\w*\.? ?)?l(?:ä|ae)nge(?:ngrad)?", 180),
     "elevation": (r"elev(?:ation)?|altitude|(?:stations)?(?:h(?:ö|oe)he|höjd)", 9000),
@@ -14,7 +14,7 @@ _SITE = {
 
 @dataclass(frozen=True)
 class PreambleField:
-    """`line` counts from 1."""
+    """A key and its value. `line` counts from 1."""
 
     key: str
     value: str
@@ -22,7 +22,10 @@ class PreambleField:
 
 
 def parse_fields(rows: Sequence[Sequence[str]]) -> list[PreambleField]:
-    """Every reading of the rows as pairs: "key: value", a value beside its key, and a value below its key."""
+    """Returns every possible pair: "key: value" in one line, a value to the right of its key, and one below its key.
+
+    Many of the pairs are meaningless. Callers search them for the keys that they know.
+    """
     found = []
     for number, row in enumerate(rows):
         text = ", ".join(cell for cell in row if cell).lstrip("#; ")
@@ -31,7 +34,7 @@ def parse_fields(rows: Sequence[Sequence[str]]) -> list[PreambleField]:
         below = rows[number + 1] if number + 1 < len(rows) else ()
         for column, cell in enumerate(row):
             if key := cell.strip("#: ") if re.match(r"#? ?[^\W\d]", cell) else "":
-                # A row of keys holds no digits, or next to none.
+                # In a row of keys, no cell starts with a digit.
                 if len(row) == len(below) and sum(bool(re.match(r"[+-]?\d", each)) for each in row) == 0:
                     found.append(PreambleField(key, below[column], number + 2))
                 if column + 1 < len(row):
@@ -39,15 +42,18 @@ def parse_fields(rows: Sequence[Sequence[str]]) -> list[PreambleField]:
     return found
 
 
-def site_position(known: Sequence[PreambleField], lines: Sequence[str]) -> dict[str, float]:
-    """Latitude, longitude and elevation, as far as they are given. The last mention is a station's newest position."""
-    texts = [f"{fact.key} {fact.value}" for fact in known]
+def site_position(fields: Sequence[PreambleField], lines: Sequence[str]) -> dict[str, float]:
+    """Returns latitude, longitude and any elevation, or an empty dict unless both of the first two are given.
+
+    The last mention wins, since a weather station that has moved lists its newest position last.
+    """
+    texts = [f"{fact.key} {fact.value}" for fact in fields]
     found = {}
-    for name, (words, most) in _SITE.items():
+    for name, (words, limit) in _POSITION_KEYS.items():
         pattern = re.compile(rf"\b(?:{words})\b[\s:=]*({_NUMBER})(?![\d:-])\s*°?\s*([SW]\b)?", re.IGNORECASE)
         for text in (*lines, *texts):
             if match := pattern.search(re.sub(r"\([^)]*\)|\[[^\]]*\]", "", text[:300])):
                 value = float(match[1].replace(",", "."))
-                if abs(value) <= most and (name != "elevation" or value >= -500):
+                if abs(value) <= limit and (name != "elevation" or value >= -500):
                     found[name] = -abs(value) if match[2] else value
     return found if {"latitude", "longitude"} <= found.keys() else {}

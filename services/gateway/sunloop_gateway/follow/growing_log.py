@@ -68,7 +68,7 @@ class _Excerpt(LogText):
     def blocks(self, skip_lines: int) -> Iterator[bytes]:
         return super().blocks(max(skip_lines - self._before, 0))
 
-    def first_line(self, skip_lines: int) -> int:
+    def first_line_number(self, skip_lines: int) -> int:
         return max(skip_lines, self._before) + 1
 
 

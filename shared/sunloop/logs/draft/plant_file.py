@@ -66,7 +66,7 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
         found = survey.layout
         lines = [" ".join(filter(None, row)) for row in found.preamble]
         around = [line for n, line in enumerate(source.head[: found.first_row]) if n != found.header_line]
-        legend = [line.decode(found.encoding, "replace") for line in around + source.tail()]
+        legend = [line.decode(found.encoding, "replace") for line in around + source.footer_lines()]
     fields = preamble.parse_fields(found.preamble)
     sensors, left_out = drafted_sensors(survey, times, legend, fields)
     if not sensors:

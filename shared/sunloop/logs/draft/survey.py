@@ -75,7 +75,7 @@ class Survey(TimedRows):
         for label, place in self.columns:
             header = (
                 headers[place]
-                if names.matches(headers[place], headers) == [place] and headers[place]
+                if names.find_columns(headers[place], headers) == [place] and headers[place]
                 else f"#{place + 1}"
             )
             if label is not None and series and place == series.value_column:
@@ -87,7 +87,7 @@ class Survey(TimedRows):
     def _add(self, label: str | None, places: list[int], cells: Cells, rows: Ints, lines: Ints) -> None:
         for place in places:
             column = self.columns.setdefault((label, place), Column(place, label))
-            values = numbers.read_plainly(cells[place], self._mark)
+            values = numbers.read_plain_numbers(cells[place], self._mark)
             if values is None:
                 values = self._read_slowly(column, cells[place], lines)
             column.add(rows, values)

@@ -1,4 +1,4 @@
-"""Opens any log as bytes in which digits and separators are ASCII, and lines end in LF."""
+"""Recognises a file's format, and gives each table in it as a `LogText`."""
 
 import codecs
 import re
@@ -14,8 +14,8 @@ from sunloop.logs.files.unpacking import TempFiles
 MAX_TEXT_BYTES, MAX_WORKBOOK_BYTES, MAX_LINE_BYTES = 8_000_000_000, 200_000_000, 1_000_000
 BLOCK_BYTES = 8_000_000
 HEAD_BYTES = 400_000
-_MOST_LAYERS = 3
-_WIDE = (
+_MAX_NESTING = 3
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -24,30 +24,33 @@ _WIDE = (
 
 
 class LogText:
-    """One table as text. `head` holds its first lines."""
+    """One table as bytes in which digits and separators are ASCII. `head` holds its first lines.
+
+    The text is not decoded here: its encoding is chosen with the layout.
+    """
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name, self.file = name, file
         self.size = file.seek(0, 2)
-        self.defines_times = False  # converted from a format that defines its own times, so [logfile] does not apply
+        self.defines_times = False  # True for a weather file: [logfile] does not apply
         self.may_be_transposed = True  # False for formats that name their own columns
-        self.is_transposed = False  # its times ran along the header
-        self.aliases: dict[str, str] = {}  # a second name for some headers
-        self.remarks: list[str] = []
+        self.is_transposed = False  # in the file, its times run along the header
+        self.aliases: dict[str, str] = {}  # from another name that a sensor may use, to the header
+        self.notes: list[str] = []
         file.seek(0)
         head = file.read(HEAD_BYTES)
-        self._old_mac = b"\n" not in head
-        lines = self._plain_ends(head.removeprefix(codecs.BOM_UTF8)).split(b"\n")
+        self._cr_ends_lines = b"\n" not in head
+        lines = self._with_lf_endings(head.removeprefix(codecs.BOM_UTF8)).split(b"\n")
         self.head = lines if self.size <= HEAD_BYTES else lines[:-1] or lines
 
     def blocks(self, skip_lines: int) -> Iterator[bytes]:
-        """Whole lines, a bounded number of bytes at a time."""
+        """Yields the text after `skip_lines` lines, in blocks of whole lines of about BLOCK_BYTES."""
         self.file.seek(0)
         rest = b""
         if self.file.read(3) != codecs.BOM_UTF8:
             self.file.seek(0)
         while data := self.file.read(BLOCK_BYTES):
-            block = rest + self._plain_ends(data)
+            block = rest + self._with_lf_endings(data)
             if skip_lines:
                 *skipped, block = block.split(b"\n", skip_lines)
                 skip_lines -= len(skipped)
@@ -59,21 +62,24 @@ class LogText:
         if rest := rest.strip(b"\x1a\0"):
             yield rest + b"\n"
 
-    def first_line(self, skip_lines: int) -> int:
-        """The number of the line with which `blocks` begins."""
+    def first_line_number(self, skip_lines: int) -> int:
+        """Returns the number, counted from 1, of the first line that `blocks(skip_lines)` yields."""
         return skip_lines + 1
 
-    def tail(self) -> list[bytes]:
-        """The lines below the readings, where some logs explain their columns."""
+    def footer_lines(self) -> list[bytes]:
+        """Returns the lines below the last row, last line first. Some logs explain their columns there."""
         self.file.seek(max(self.size - 4000, 0))
-        lines = self._plain_ends(self.file.read()).split(b"\n")
+        lines = self._with_lf_endings(self.file.read()).split(b"\n")
         return list(takewhile(lambda line: not re.search(rb"\d:\d\d|^\W*\d", line), reversed(lines[1:])))
 
-    def _plain_ends(self, data: bytes) -> bytes:
-        return data.replace(b"\r", b"\n" if self._old_mac else b"")
+    def _with_lf_endings(self, data: bytes) -> bytes:
+        return data.replace(b"\r", b"\n" if self._cr_ends_lines else b"")
 
 
-def extract_tables(name: str, file: IO[bytes], temp_files: TempFiles, layers: int = _MOST_LAYERS) -> Iterator[LogText]:
+def extract_tables(
+    name: str, file: IO[bytes], temp_files: TempFiles, nesting_left: int = _MAX_NESTING
+) -> Iterator[LogText]:
+    """Yields the tables in a file. It calls itself for each member of an archive, and after converting UTF-16."""
     if not file.seekable():
         raise InputError(f"{name} is a pipe. Save the log to a file first.")
     size = file.seek(0, 2)
@@ -87,28 +93,28 @@ def extract_tables(name: str, file: IO[bytes], temp_files: TempFiles, layers: in
         for sheet, text in workbook.sheets_as_text(name, file, temp_files):
             yield LogText(sheet, text)
     elif unpacking.is_packed(start):
-        if not layers:
-            raise InputError(f"{name} is packed more than {_MOST_LAYERS} times. Unpack it first.")
+        if not nesting_left:
+            raise InputError(f"{name} is packed more than {_MAX_NESTING} times. Unpack it first.")
         for member, content in unpacking.unpack(name, file, temp_files):
-            yield from extract_tables(member, content, temp_files, layers - 1)
+            yield from extract_tables(member, content, temp_files, nesting_left - 1)
     elif start.startswith(b"PAR1"):
         log = LogText(name, conversions.parquet_as_text(name, file, temp_files))
         log.may_be_transposed = False
         yield log
     elif encoding := wide_encoding(start):
-        yield from extract_tables(name, conversions.as_utf8(file, encoding, temp_files), temp_files, layers)
+        yield from extract_tables(name, conversions.as_utf8(file, encoding, temp_files), temp_files, nesting_left)
     elif weather := weather_files.read_if_known(name, file, start):
-        text, remarks = conversions.weather_as_text(weather, temp_files)
+        text, notes = conversions.weather_as_text(weather, temp_files)
         log = LogText(name, text)
-        log.defines_times, log.aliases, log.remarks = True, weather.aliases, remarks
+        log.defines_times, log.aliases, log.notes = True, weather.aliases, notes
         log.may_be_transposed = False
         yield log
     else:
         yield LogText(name, file)
 
 
-def encodings(lines: list[bytes]) -> Iterator[str]:
-    """Encodings that a header may be in, the likeliest first. The one under which its names match is used."""
+def candidate_encodings(lines: list[bytes]) -> Iterator[str]:
+    """Yields the encodings that the lines may be in, the likeliest first."""
     text = b"\n".join(lines)
     try:
         text.decode()
@@ -122,9 +128,10 @@ def encodings(lines: list[bytes]) -> Iterator[str]:
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32 with its byte order, if a file that starts so is in one of them."""
-    if marked := next((encoding for mark, encoding in _WIDE if start.startswith(mark)), None):
+    """Returns the UTF-16 or UTF-32 codec for a file with these first bytes, or None if it is in neither."""
+    if marked := next((encoding for mark, encoding in _BYTE_ORDER_MARKS if start.startswith(mark)), None):
         return marked
+    # Without a byte order mark, UTF-16 shows as a zero in every other byte.
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 3 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -15,9 +15,9 @@ from typing import IO, Any
 from sunloop.errors import InputError
 
 MAX_UNPACKED_BYTES, MAX_MEMBERS = 1_000_000_000, 5000
-ZIP_MARK = b"PK\x03\x04"
+ZIP_SIGNATURE = b"PK\x03\x04"
 _CHUNK_BYTES, _IN_MEMORY_BYTES = 4_000_000, 1_000_000
-_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_OPENERS_BY_SIGNATURE: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
@@ -25,34 +25,38 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 
 
 class TempFiles:
-    """Temporary files for what one log is unpacked or converted to. They are removed when `stack` closes."""
+    """The temporary files that one log is unpacked or converted to. They are removed when `stack` closes."""
 
     def __init__(self, name: str, limit: int, stack: ExitStack) -> None:
         self._name, self._limit, self._stack = name, limit, stack
         self._used = 0
 
-    def check(self, size: int) -> None:
-        """Refuses, if `size` more bytes would pass the limit."""
+    def check_room(self, size: int) -> None:
+        """Raises InputError if `size` more bytes would exceed the limit."""
         if self._used + size > self._limit:
             raise InputError(
                 f"{self._name} unpacks to over the limit of {self._limit / 1e6:,.0f} MB. Split it, or give it as plain "
                 "text."
             )
 
-    def keep(self, chunks: Iterable[bytes], counted: bool = True) -> IO[bytes]:
-        """A file of the chunks. One that is no larger than its original need not be `counted`."""
+    def write(self, chunks: Iterable[bytes], counted: bool = True) -> IO[bytes]:
+        """Returns a new temporary file that holds the chunks.
+
+        `counted=False` exempts it from the limit, for a copy that is about the size of its original.
+        """
         # Small files stay in memory, so that an archive of daily logs does not use up the process's open files.
         file = self._stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES))  # noqa: SIM115
         for chunk in chunks:
             if counted:
-                self.check(len(chunk))
+                self.check_room(len(chunk))
                 self._used += len(chunk)
             file.write(chunk)
         return file
 
 
 def is_packed(start: bytes) -> bool:
-    return start.startswith((ZIP_MARK, *_STREAMS))
+    """Whether a file with these first bytes is compressed or an archive."""
+    return start.startswith((ZIP_SIGNATURE, *_OPENERS_BY_SIGNATURE))
 
 
 def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
@@ -60,7 +64,8 @@ def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 @contextmanager
-def explaining_damage(name: str) -> Iterator[None]:
+def translating_archive_errors(name: str) -> Iterator[None]:
+    """Turns the errors of a damaged or encrypted archive into InputError. Errors of the disk pass through."""
     try:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError) as error:
@@ -72,13 +77,15 @@ def explaining_damage(name: str) -> Iterator[None]:
 
 
 def unpack(name: str, file: IO[bytes], temp_files: TempFiles) -> list[tuple[str, IO[bytes]]]:
-    """The name and content of each file within, in the order of their names."""
+    """Returns the name and content of each file in the archive, sorted by name."""
     file.seek(0)
     start = file.read(8)
     file.seek(0)
-    with explaining_damage(name):
-        if opener := next((opener for mark, opener in _STREAMS.items() if start.startswith(mark)), None):
-            content = temp_files.keep(chunks_of(opener(file)))
+    with translating_archive_errors(name):
+        if opener := next(
+            (opener for signature, opener in _OPENERS_BY_SIGNATURE.items() if start.startswith(signature)), None
+        ):
+            content = temp_files.write(chunks_of(opener(file)))
             content.seek(257)
             if content.read(6) in (b"ustar\0", b"ustar "):
                 raise InputError(f"{name} is a tar archive. Unpack it, or pack the logs as a zip file.")
@@ -87,9 +94,9 @@ def unpack(name: str, file: IO[bytes], temp_files: TempFiles) -> list[tuple[str,
             members = [each for each in archive.infolist() if each.file_size and not _is_hidden(each.filename)]
             if len(members) > MAX_MEMBERS:
                 raise InputError(f"{name} holds over {MAX_MEMBERS:,} files. Split it.")
-            temp_files.check(sum(each.file_size for each in members))
+            temp_files.check_room(sum(each.file_size for each in members))
             members.sort(key=lambda each: each.filename)
-            return [(f"{name}, {each.filename}", temp_files.keep(chunks_of(archive.open(each)))) for each in members]
+            return [(f"{name}, {each.filename}", temp_files.write(chunks_of(archive.open(each)))) for each in members]
 
 
 def _is_hidden(member: str) -> bool:

@@ -60,7 +60,7 @@ class Layout:
         """Whether a row is written only when a value changes, as Home Assistant does."""
         if self.settings.on_change is not None:
             return self.settings.on_change
-        return names.fold(self.headers[self.time.column]).startswith(("lastchanged", "lastupdated"))
+        return names.normalize(self.headers[self.time.column]).startswith(("lastchanged", "lastupdated"))
 
     @property
     def marks_end(self) -> bool:
@@ -105,7 +105,7 @@ def detect(
             raise NeedsSettingError(_why_no_times(log.head[:_SAMPLE_LINES], settings))
         best: tuple[int, Layout] | None = None
         lines = log.head[: len(found.rows)]
-        for encoding in log_text.encodings(lines[: found.timed[len(found.timed) // 2] + 1]):
+        for encoding in log_text.candidate_encodings(lines[: found.timed[len(found.timed) // 2] + 1]):
             rows = [
                 row if line.isascii() else split(line, found.separator, encoding)
                 for line, row in zip(lines, found.rows, strict=True)
@@ -114,7 +114,7 @@ def detect(
             known = layout.headers + [
                 row[n] for row in layout.sample for n in (layout.series.key_columns if layout.series else ())
             ]
-            score = sum(bool(names.matches(name, list(set(known)))) for name in wanted)
+            score = sum(bool(names.find_columns(name, list(set(known)))) for name in wanted)
             if best is None or score > best[0]:
                 best = score, layout
             if score == len(wanted):
@@ -167,7 +167,7 @@ def _why_no_times(lines: list[bytes], settings: Logfile) -> str:
         for cell in _split_as_text(each, mark)
     }
     for name in settings.time_column:
-        if isinstance(name, str) and not names.matches(name, list(cells)):
+        if isinstance(name, str) and not names.find_columns(name, list(cells)):
             return f'[logfile] time_column is "{name}", but there is no such column. {suggest(name, sorted(cells))}'
     shown = f'Line {number} reads "{line[:80].decode(errors="replace")}"'
     if settings.time_format or settings.time_column:

@@ -123,7 +123,7 @@ def _choose(found: Candidate, block: list[int], width: int, wanted: Collection[s
 
     def merit(number: int) -> tuple[int, ...]:
         row = rows[number]
-        known = sum(bool(names.matches(name, row)) for name in wanted if not name.startswith("#"))
+        known = sum(bool(names.find_columns(name, row)) for name in wanted if not name.startswith("#"))
         fits = len(row) >= width - 1
         return (
             known,

@@ -76,7 +76,7 @@ class LongForm:
 
 
 def find(titles: Sequence[str], sample: Sequence[Sequence[str]], time_columns: Sequence[int]) -> LongForm | None:
-    folded = [names.fold(names.split_unit(title)[0]) for title in titles]
+    folded = [names.normalize(names.split_unit(title)[0]) for title in titles]
     others = [column for column, title in enumerate(titles) if title and column not in time_columns]
     filled = {column: [row[column] for row in sample if column < len(row) and row[column]] for column in others}
     numeric = [column for column in others if any(re.fullmatch(r"[+-]?[\d.,]+", cell) for cell in filled[column][:50])]
@@ -140,4 +140,4 @@ def shortest_names(labels: Iterable[str]) -> dict[str, str]:
 
 
 def _among(wanted: str, key: Key) -> bool:
-    return not wanted.startswith("#") and bool(names.matches(wanted, key))
+    return not wanted.startswith("#") and bool(names.find_columns(wanted, key))

@@ -44,10 +44,10 @@ def untransposed(name: str, head: list[bytes], file: IO[bytes], temp_files: Temp
     except csv.Error:
         return None
     start = dates.index(True)
-    temp_files.check(len(top) * len(below))
+    temp_files.check_room(len(top) * len(below))
     units = [next((cell for cell in row[1:start] if headers.is_unit(cell)), "") for row in below]
     titles = [f"{row[0]} [{unit}]" if unit else row[0] for row, unit in zip(below, units, strict=True)]
     turned = io.StringIO()
     columns = (row[start : len(top)] for row in (top, *below))
     csv.writer(turned, delimiter="\t").writerows([["time", *titles], *zip_longest(*columns)])
-    return temp_files.keep([turned.getvalue().encode("latin-1")])
+    return temp_files.write([turned.getvalue().encode("latin-1")])

@@ -38,7 +38,7 @@ def columns(plant: Plant, parsed: Sequence[ParsedLog]) -> Iterator[str]:
         column = column_of(plant, name)
         problem = f'{parsed[0].name}: there is no column "{column}" for sensors.{name}.'
         # A column that was asked for by name, or is nearly there, is a mistake. Others are just not logged.
-        is_mistake = sensor.column or get_close_matches(names.fold(column), map(names.fold, others), 1, 0.75)
+        is_mistake = sensor.column or get_close_matches(names.normalize(column), map(names.normalize, others), 1, 0.75)
         if is_mistake and not parsed[0].layout.is_export:
             hint = f" {suggest(column, others)}" if others else ""
             raise InputError(f"{problem}{hint} Set that sensor's column to the header, or remove the sensor.")

@@ -35,7 +35,7 @@ class ParsedLog(TimedRows):
     def __init__(self, plant: Plant, log: LogText, layout: Layout, advance: Callable[[int], None]) -> None:
         super().__init__(log, layout, home_zone(plant))
         self._plant, self.bad_cells = plant, Tally()
-        self.remarks = list(log.remarks)
+        self.notes = list(log.notes)
         self.unreadable: Counter[str] = Counter()
         #: The columns of sunloop's own export, by sensor, or by "counted." and the sensor.
         self.exported = exports.places(plant, layout.headers) if layout.is_export else {}
@@ -64,7 +64,7 @@ class ParsedLog(TimedRows):
         """Files joined end to end repeat their header, which is harmless only while the columns stay in place."""
         layout = self.layout
         used = {*self._places.values(), *(layout.series.columns if layout.series and self._series else ())}
-        found = {place: names.matches(layout.headers[place], cells) for place in used if layout.headers[place]}
+        found = {place: names.find_columns(layout.headers[place], cells) for place in used if layout.headers[place]}
         if layout.header_line is None or sum(map(bool, found.values())) <= len(found) / 2:
             return
         if any(place not in places for place, places in found.items()):
@@ -74,7 +74,7 @@ class ParsedLog(TimedRows):
         places = {}
         for name in self._plant.sensors.keys() - self.exported.keys():
             column = column_of(self._plant, name)
-            found = names.matches(column, self.layout.headers) or names.matches(
+            found = names.find_columns(column, self.layout.headers) or names.find_columns(
                 aliases.get(column, "#0"), self.layout.headers
             )
             if len(found) > 1:
@@ -98,7 +98,10 @@ class ParsedLog(TimedRows):
                 found[name] = series.value_column, column
             for mark in (n for n, letter in enumerate(column) if letter == "/"):
                 key, header = column[:mark], column[mark + 1 :]
-                if len(places := names.matches(header, self.layout.headers)) == 1 and places[0] not in series.columns:
+                if (
+                    len(places := names.find_columns(header, self.layout.headers)) == 1
+                    and places[0] not in series.columns
+                ):
                     found[name] = places[0], key
                     self._check_unit(name, places[0])
         return found
@@ -164,4 +167,4 @@ class ParsedLog(TimedRows):
             self.bad_cells.add(f'line {lines[row]} ("{cells[row][:20]}" for {name})')
         self.bad_cells.count += len(unreadable[5:])
         self.unreadable[name] += len(unreadable)
-        return validation.end_where(numbers.unavailable(cells), values)
+        return validation.end_where(numbers.is_unavailable(cells), values)

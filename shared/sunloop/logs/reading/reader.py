@@ -62,7 +62,7 @@ def read_logs(
 
 
 def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs, collector: NoteCollector) -> Table:
-    notes = [f"{log.name}: {remark}" for remark in log.remarks]
+    notes = [f"{log.name}: {remark}" for remark in log.notes]
     times, columns = timing.resolve_times(log, order, notes), log.calibrated()
     if not (timed := ~np.isnan(times)).all():
         times, columns = times[timed], {name: column[timed] for name, column in columns.items()}

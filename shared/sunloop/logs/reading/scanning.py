@@ -58,7 +58,7 @@ class TimedRows:
         self, log: LogText, texts: set[int], floats: set[int], advance: Callable[[int], None]
     ) -> Iterator[tuple[Cells, Ints]]:
         """Some columns by place, and the rows' line numbers. `floats` come as text unless all are plain numbers."""
-        layout, line = self.layout, log.first_line(self.layout.first_row)
+        layout, line = self.layout, log.first_line_number(self.layout.first_row)
         times, numbered = [self.stamps], [self.lines]
         for text in log.blocks(layout.first_row):
             block = rows.cut(text, layout)
@@ -87,8 +87,8 @@ class TimedRows:
     ) -> tuple[Floats, list[int] | None]:
         """A column's numbers, and the rows that hold something else; None if it was all plain numbers."""
         if cells.dtype == pl.Float64:
-            return numbers.finite(cells.to_numpy()), None
-        if (values := numbers.read_plainly(cells, self._mark)) is not None:
+            return numbers.infinite_to_nan(cells.to_numpy()), None
+        if (values := numbers.read_plain_numbers(cells, self._mark)) is not None:
             return values, None
         try:
             return numbers.read_numbers(cells, self.layout.marks, self.layout.settings.decimal, unit)

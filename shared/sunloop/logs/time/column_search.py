@@ -79,7 +79,7 @@ def refined(time: TimeColumn, headers: list[str], sample: Rows, settings: Logfil
         def merit(column: int) -> tuple[int, ...]:
             header, varies = headers[column], distinct[column] > max(distinct.values()) / 2
             zoned = re.search(r"(?i)utc|gmt", header) or re.search(r":\d\d.*(?:Z|[+-]\d\d:?\d\d)$", row[column])
-            return varies, bool(zoned), names.fold(header) == "time", not header_words.marks_end(header), -column
+            return varies, bool(zoned), names.normalize(header) == "time", not header_words.marks_end(header), -column
 
         time = replace(time, column=max(dated, key=merit))
     if settings.date_order == "ymd" and re.match(r"\d\d[-/.]\d\d?[-/.]\d\d?\b", row[time.column]):
@@ -224,7 +224,9 @@ def _given(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int]]:
                 yield from ((time, 0) for time in _at(list(range(column, column + size)), [], [], settings))
         return
     for number, row in enumerate([[], *rows]):
-        found = [[each - 1] if isinstance(each, int) else names.matches(each, row) for each in settings.time_column]
+        found = [
+            [each - 1] if isinstance(each, int) else names.find_columns(each, row) for each in settings.time_column
+        ]
         if all(found):
             yield from ((time, number) for time in _at([each[0] for each in found], row, rows[number:], settings))
             return

@@ -97,5 +97,5 @@ def parts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, in
 
 
 def _parts_named(header: str) -> list[str]:
-    word = names.fold(names.split_unit(header[:40])[0]).lstrip("#").removesuffix("rtm")
+    word = names.normalize(names.split_unit(header[:40])[0]).lstrip("#").removesuffix("rtm")
     return [name for name, words in _PARTS.items() if not {word, word.removesuffix("s")}.isdisjoint(words.split("|"))]
