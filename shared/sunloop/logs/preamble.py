@@ -47,7 +47,7 @@ def site_position(fields: Sequence[PreambleField], lines: Sequence[str]) -> dict
 
     The last mention wins, since a weather station that has moved lists its newest position last.
     """
-    texts = [f"{fact.key} {fact.value}" for fact in fields]
+    texts = [f"{field.key} {field.value}" for field in fields]
     found = {}
     for name, (words, limit) in _POSITION_KEYS.items():
         pattern = re.compile(rf"\b(?:{words})\b[\s:=]*({_NUMBER})(?![\d:-])\s*°?\s*([SW]\b)?", re.IGNORECASE)

@@ -140,9 +140,9 @@ def _site_zone(survey: Survey, fields: list[preamble.PreambleField]) -> str | No
     """The zone that the log names. UTC is often used far from the site, so it does not count."""
     given = next(
         (
-            fact.value
-            for fact in fields
-            if fact.key == "timezone" and re.fullmatch(r"[+-]\d\d:\d\d|\w+/[\w/]+", fact.value)
+            field.value
+            for field in fields
+            if field.key == "timezone" and re.fullmatch(r"[+-]\d\d:\d\d|\w+/[\w/]+", field.value)
         ),
         None,
     )

@@ -15,7 +15,7 @@ from sunloop.logs.files import log_text
 from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import headers, long_form
 from sunloop.logs.time import column_search, header_words, stamps, start, zones
-from sunloop.logs.time.column_search import Candidate, Rows
+from sunloop.logs.time.column_search import Rows, TimeCandidate
 from sunloop.logs.time.spellings import INTERVAL
 from sunloop.logs.time.time_column import TimeColumn
 from sunloop.plant.logfile import Logfile
@@ -42,7 +42,7 @@ class Layout:
     sample: Rows
     header_line: int | None = None
     settings: Logfile = field(default_factory=Logfile)  # those that apply to this log
-    stated: zones.Stated = field(default_factory=zones.Stated)
+    stated: zones.StatedZone = field(default_factory=zones.StatedZone)
     start_source: str = ""
     series: long_form.LongForm | None = None
     notes_from: int | None = None  # the column from which rows may hold any number of cells of free text
@@ -69,7 +69,7 @@ class Layout:
             return False
         if "stamp" in self.settings.model_fields_set:
             return self.settings.stamp == "end"
-        return header_words.marks_end(self.headers[self.time.column])
+        return header_words.is_interval_end_header(self.headers[self.time.column])
 
 
 def tabbed(text: bytes) -> bytes:
@@ -125,21 +125,21 @@ def detect(
     return replace(best[1], is_export=is_export)
 
 
-def _search(lines: list[bytes], settings: Logfile) -> Candidate | None:
-    found: list[Candidate] = []
+def _search(lines: list[bytes], settings: Logfile) -> TimeCandidate | None:
+    found: list[TimeCandidate] = []
     for separator in SEPARATORS:
         enough = any(len(each.timed) > sum(map(any, each.rows)) / 2 for each in found)
         if any(separator.encode() in line for line in lines) and not (separator == " " and enough):
             rows = [_split_as_text(line, separator) for line in lines]
-            for candidate in column_search.candidates(separator, rows, settings):
+            for candidate in column_search.find_candidates(separator, rows, settings):
                 found.append(candidate)
-                if candidate.is_evident:
+                if candidate.is_conclusive:
                     break
     spaced = [each for each in found if each.separator == " "]
     others = [each for each in found if each.separator != " "]
     # A space is also part of many times and titles, so it must find clearly more rows than another separator does.
     most = max((len(each.timed) for each in others), default=0)
-    return column_search.best(others + [each for each in spaced if len(each.timed) > 1.5 * most])
+    return column_search.best_candidate(others + [each for each in spaced if len(each.timed) > 1.5 * most])
 
 
 def _split_as_text(line: bytes, separator: str) -> list[str]:
@@ -180,13 +180,13 @@ def _why_no_times(lines: list[bytes], settings: Logfile) -> str:
 
 
 def _layout(
-    log: LogText, found: Candidate, wanted: Collection[str], settings: Logfile, default_zone: tzinfo, encoding: str
+    log: LogText, found: TimeCandidate, wanted: Collection[str], settings: Logfile, default_zone: tzinfo, encoding: str
 ) -> Layout:
     top = headers.locate(
         found, wanted, settings.header_row, lambda number: log.head[number].decode(encoding, "replace")
     )
     rows, titles, sample, width = found.rows, top.titles, top.sample, len(top.sample[0])
-    time = column_search.refined(found.time, titles, sample, settings)
+    time = column_search.refine(found.time, titles, sample, settings)
     # With both keys given, the user overrules whatever the preamble says.
     above = [] if settings.header_row and settings.timezone else top.preamble(rows)
     fields = preamble.parse_fields(above)
@@ -194,17 +194,17 @@ def _layout(
     zone_cells = [
         sample[0][column]
         for column, title in enumerate(titles[:width])
-        if header_words.completes_time(title, sample[0][column]) and len({row[column] for row in sample}) == 1
+        if header_words.is_time_suffix(title, sample[0][column]) and len({row[column] for row in sample}) == 1
     ]
     example = " ".join(sample[0][column] for column in time.columns)
     lines = [" ".join(filter(None, row)) for row in above]
-    stated = zones.stated(example, " ".join(zone_cells), time_titles, lines, fields, default_zone)
+    stated = zones.find_stated_zone(example, " ".join(zone_cells), time_titles, lines, fields, default_zone)
     start_source = ""
     if time.is_relative or time.prefix.startswith("2000"):
         time, zone, start_source = start.with_start(
             time, [each for _, each in time_titles], fields, log.name, settings, default_zone
         )
-        stated = zones.Stated(zone, "given with the start") if zone else stated
+        stated = zones.StatedZone(zone, "given with the start") if zone else stated
     others = [column for column in range(width) if column not in time.columns]
     free_text = tuple(column for column in others if not any(headers.is_number(row[column]) for row in sample))
     numeric = [column for column in others if column not in free_text and not stamps.is_date(sample[-1][column])]

@@ -9,7 +9,7 @@ from sunloop.logs import names
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.preamble import PreambleField
 from sunloop.logs.time import header_words, stamps
-from sunloop.logs.time.column_search import Candidate, Rows
+from sunloop.logs.time.column_search import Rows, TimeCandidate
 
 _MOST_ROWS = 40
 _NUMBER = re.compile(r"[+-]? *[.,]?\d")
@@ -34,7 +34,7 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.match(cell))
 
 
-def locate(found: Candidate, wanted: Collection[str], given: int | None, line_text: Callable[[int], str]) -> Header:
+def locate(found: TimeCandidate, wanted: Collection[str], given: int | None, line_text: Callable[[int], str]) -> Header:
     """`given` is [logfile] header_row."""
     rows = found.rows
     width = Counter(len(rows[number]) for number in found.timed).most_common(1)[0][0]
@@ -69,13 +69,13 @@ def locate(found: Candidate, wanted: Collection[str], given: int | None, line_te
     return Header([header, *(number for number in block if number != header)], titles, timed[0], sample)
 
 
-def _titles(line: str, row: list[str], found: Candidate, typical: list[str]) -> list[str]:
+def _titles(line: str, row: list[str], found: TimeCandidate, typical: list[str]) -> list[str]:
     """The header's cells, lined up with the rows' cells."""
     titles, width, column = list(row) or [""], len(typical), found.time.column
     if found.separator == " ":
         titles = titles[1:] if titles[0] == "#" and len(titles) > width else titles
         # A date and its time of day are one cell in the rows, but have a word each in the header.
-        if len(titles) == width + 1 and " " in typical[column] and header_words.names_time(titles[column + 1]):
+        if len(titles) == width + 1 and " " in typical[column] and header_words.is_time_header(titles[column + 1]):
             titles[column : column + 2] = [" ".join(titles[column : column + 2])]
         elif len(titles) > width and len(aligned := re.split(r"  +|\t", line.strip())) == width:
             titles = aligned
@@ -85,7 +85,7 @@ def _titles(line: str, row: list[str], found: Candidate, typical: list[str]) -> 
     return titles
 
 
-def _first_reading(found: Candidate, typical: list[str]) -> int:
+def _first_reading(found: TimeCandidate, typical: list[str]) -> int:
     """The first row that is built like the typical one. Rows of a preamble may hold dates too."""
 
     def kinds(row: list[str]) -> tuple[list[bool], bool]:
@@ -100,7 +100,7 @@ def _first_reading(found: Candidate, typical: list[str]) -> int:
     return found.timed[0]
 
 
-def _block_above(found: Candidate, body: int, typical: list[str]) -> list[int]:
+def _block_above(found: TimeCandidate, body: int, typical: list[str]) -> list[int]:
     """The adjoining rows above the readings that have a cell for most columns: names, units and tags."""
     timed, filled = set(found.timed), sum(map(bool, typical))
     block: list[int] = []
@@ -116,7 +116,7 @@ def _block_above(found: Candidate, body: int, typical: list[str]) -> list[int]:
     return block[::-1]
 
 
-def _choose(found: Candidate, block: list[int], width: int, wanted: Collection[str]) -> int:
+def _choose(found: TimeCandidate, block: list[int], width: int, wanted: Collection[str]) -> int:
     """The row that has most of the wanted names; else the one of the block that looks most like names."""
     rows, timed = found.rows, set(found.timed)
     higher = [n for n in range(block[0]) if len(rows[n]) == width and n not in timed][-_MOST_ROWS:]
@@ -155,9 +155,9 @@ def units(header: Header, rows: Rows) -> list[str]:
 def described_unit(header: str, legend: list[str], fields: list[PreambleField]) -> str:
     """A unit from a line about the column, such as "T2m: air temperature (degree Celsius)", or "GHI Units"."""
     name = names.split_unit(header)[0] if names.known_unit(names.split_unit(header)[1]) else header
-    for fact in fields:
-        if re.fullmatch(rf"(?i){re.escape(name)}[ _]units?", fact.key) and is_unit(fact.value):
-            return fact.value
+    for field in fields:
+        if re.fullmatch(rf"(?i){re.escape(name)}[ _]units?", field.key) and is_unit(field.value):
+            return field.value
     for line in legend:
         if name and (about := re.match(rf"[#\s]*(?:\d+\. )?{re.escape(name)}\s*[\s.:;,=](.*)", line)):
             spellings = re.findall(r"[\[(]([^\[\]()]*)[\])]", about[1])[::-1] + re.split("[;,\t]", about[1])[-1:]
@@ -182,8 +182,8 @@ def _words(row: list[str]) -> int:
     return len({cell for cell in row if re.search(r"[^\W\d_]", cell) and not names.known_unit(cell.strip("[]()"))})
 
 
-def _names_time(found: Candidate, row: list[str]) -> bool:
+def _names_time(found: TimeCandidate, row: list[str]) -> bool:
     cells = [row[column] for column in found.time.columns if column < len(row)]
     if found.time.form == "parts":
-        return len(header_words.parts(row, [found.rows[found.timed[-1]]])) >= 2
-    return any(header_words.names_time(cell) for cell in cells)
+        return len(header_words.find_part_columns(row, [found.rows[found.timed[-1]]])) >= 2
+    return any(header_words.is_time_header(cell) for cell in cells)

@@ -141,7 +141,7 @@ def _part(whole: ParsedLog, file: _Waiting, first_line: int, lines: int) -> Pars
         return None
     part = copy.copy(whole)
     part.name, part.layout, part.skipped = file.name, _with_example(whole.layout, file), Tally()
-    part.stamps, part.lines = whole.stamps.rows(rows), whole.lines[rows] - (first_line - whole.layout.first_row - 1)
+    part.stamps, part.lines = whole.stamps.select(rows), whole.lines[rows] - (first_line - whole.layout.first_row - 1)
     part.columns = {name: column[rows] for name, column in whole.columns.items()}
     return part
 

@@ -126,5 +126,6 @@ def _zone_doubts(log: TimedRows) -> Iterator[str]:
     elif given and zone is not log.default_zone and zone.utcoffset(None) != log.default_zone.utcoffset(None):
         cure = " To overrule that, set header_row too." * why.startswith("given on line")
         yield f"its zone is {zone}, {why}, so [logfile] timezone was not used.{cure}"
-    elif layout.stated.unused and not given:
-        yield f"{layout.stated.unused}, but the times were read in {zone}. If that is wrong, set [logfile] timezone."
+    elif layout.stated.unused_mention and not given:
+        mention = layout.stated.unused_mention
+        yield f"{mention}, but the times were read in {zone}. If that is wrong, set [logfile] timezone."

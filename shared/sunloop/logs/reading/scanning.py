@@ -49,7 +49,7 @@ class TimedRows:
         self.defines_times, self.is_transposed = log.defines_times, log.is_transposed
         self.skipped = Tally()
         self.order: str | None = None  # of day and month, once `timing` has settled it
-        self.stamps, self.lines = Stamps.of_wall(np.empty(0)), np.empty(0, np.int32)
+        self.stamps, self.lines = Stamps.from_wall(np.empty(0)), np.empty(0, np.int32)
         marks = {layout.settings.decimal} if layout.settings.decimal else layout.marks or {"."}
         self._mark = next(iter(marks)) if len(marks) == 1 else None
         self._footer: list[tuple[bytes, int, str | None]] = []
@@ -70,7 +70,7 @@ class TimedRows:
                 raise error.with_file_name(self.name) from None
             if not (timed := stamps.known).all():
                 stamps, lines, cells = (
-                    stamps.rows(timed),
+                    stamps.select(timed),
                     lines[timed],
                     {n: each.filter(timed) for n, each in cells.items()},
                 )

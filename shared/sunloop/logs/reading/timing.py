@@ -87,7 +87,7 @@ def row_interval(log: TimedRows, table: Table) -> int | None:
 
 def _instants(log: TimedRows, wall: Floats, zone: tzinfo, notes: list[str]) -> Floats:
     try:
-        found = daylight_saving.to_instants(wall, zone)
+        found = daylight_saving.to_utc(wall, zone)
     except daylight_saving.SkippedHourError as error:
         raise InputError(
             f"{log.name}: line {log.lines[error.row]} is at {iso(int(wall[error.row]))[:16]}, which {zone} skips "

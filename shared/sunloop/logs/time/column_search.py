@@ -1,4 +1,9 @@
-"""Finds the columns that hold the time among a log's first rows, and the rows that have one."""
+"""Finds the columns that hold the time, by trying each possibility on a log's first rows.
+
+The header is not known yet at this point: it is found afterwards, above the rows that have a time. `find_candidates`
+proposes what [logfile] specifies, or else columns with written dates, and then numeric columns below a word such as
+"Time". `best_candidate` picks one. Once the header is known, `refine` adds the columns that belong with it.
+"""
 
 import re
 from collections import Counter
@@ -13,60 +18,69 @@ from sunloop.logs import names
 from sunloop.logs.time import header_words, stamps
 from sunloop.logs.time.time_column import TimeColumn, as_floats
 from sunloop.plant.logfile import NUMERIC_FORMATS, Logfile
+from sunloop.table import Floats
 
 Rows = list[list[str]]
-_MOST_HEADERS = 15  # rows that are tried as the header, at each end
-_RANKS = {"text": 0, "parts": 1, "number": 2, "clock": 3, "seconds": 4, "rows": 5}
-_CODES = {
+_MAX_HEADER_ROWS = 15  # of the possible header rows, this many first and this many last are tried
+_FORM_PREFERENCE = {"text": 0, "parts": 1, "number": 2, "clock": 3, "seconds": 4, "rows": 5}
+_PART_BY_CODE = {
     "%Y": "year", "%y": "year", "%m": "month", "%d": "day", "%j": "day_of_year",
     "%H": "hour", "%M": "minute", "%S": "second", "%H%M": "hhmm", "%H%M%S": "hhmmss",
 }  # fmt: skip
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """One way to read the rows' times. `timed` are the rows that have one."""
+class TimeCandidate:
+    """One possible way to read the times: a separator, the rows split by it, and a time column."""
 
     separator: str
     rows: Rows
     time: TimeColumn
-    timed: list[int]
+    timed: list[int]  # indexes of the rows that have a time
 
     @property
-    def is_evident(self) -> bool:
-        """Whether most rows have a full date this way, so that no other way need be tried."""
+    def is_conclusive(self) -> bool:
+        """Whether most rows have a written date this way, so that no other candidate need be tried."""
         return self.time.form == "text" and len(self.timed) > max(sum(map(any, self.rows)) * 0.7, 5)
 
 
-def candidates(separator: str, rows: Rows, settings: Logfile) -> Iterator[Candidate]:
-    """Every plausible reading, the cheapest to find first."""
+def find_candidates(separator: str, rows: Rows, settings: Logfile) -> Iterator[TimeCandidate]:
+    """Yields every plausible candidate, starting with those that are quickest to find."""
     first = settings.header_row or 0
     if settings.time_column or (settings.time_format and settings.time_format not in NUMERIC_FORMATS):
-        options = _given(rows, settings)
+        options = _options_from_settings(rows, settings)
     else:
         if not settings.time_format:
-            yield from (Candidate(separator, rows, time, timed) for time, timed in _dated(rows, first).items())
-        options = _by_headers(rows, settings)
+            yield from (
+                TimeCandidate(separator, rows, time, timed) for time, timed in _find_text_dates(rows, first).items()
+            )
+        options = _options_from_headers(rows, settings)
     for time, below in list(dict.fromkeys(options))[-60:]:
-        timed = _timed(rows, time, max(below, first))
-        if timed and (settings.time_column or time.pattern or not _has_own_header(rows[below : timed[0]], time)):
-            yield Candidate(separator, rows, time, timed)
+        timed = _rows_with_time(rows, time, max(below, first))
+        if timed and (
+            settings.time_column or time.pattern or not _nearer_header_disagrees(rows[below : timed[0]], time)
+        ):
+            yield TimeCandidate(separator, rows, time, timed)
 
 
-def best(found: Sequence[Candidate]) -> Candidate | None:
-    """A date in a title or a footer loses to the rows themselves. Then a full date wins over less."""
+def best_candidate(found: Sequence[TimeCandidate]) -> TimeCandidate | None:
+    """Returns the candidate with the most complete form of time, and then with the most rows.
+
+    Candidates that cover few rows, or that end before another begins, are dropped first. Those are dates in a preamble
+    or a footer.
+    """
     most = max((len(each.timed) for each in found), default=0)
     found = [each for each in found if len(each.timed) >= most / 2]
     found = [each for each in found if each.timed[-1] >= max(other.timed[0] for other in found)]
     return max(
         found,
-        key=lambda each: (-_RANKS[each.time.form], len(each.timed), len(each.rows[each.timed[-1]])),
+        key=lambda each: (-_FORM_PREFERENCE[each.time.form], len(each.timed), len(each.rows[each.timed[-1]])),
         default=None,
     )
 
 
-def refined(time: TimeColumn, headers: list[str], sample: Rows, settings: Logfile) -> TimeColumn:
-    """With the header known: the best of several date columns, and the columns that complete it."""
+def refine(time: TimeColumn, headers: list[str], sample: Rows, settings: Logfile) -> TimeColumn:
+    """Uses the header to choose among several date columns, and to add the columns that complete the time."""
     if time.pattern or time.is_relative:
         return time
     row = sample[len(sample) // 2]
@@ -76,15 +90,21 @@ def refined(time: TimeColumn, headers: list[str], sample: Rows, settings: Logfil
         dated = [column for column, cell in enumerate(row[: len(headers)]) if stamps.is_date(cell)] or [time.column]
         distinct = {column: len({each[column] for each in sample}) for column in dated}
 
-        def merit(column: int) -> tuple[int, ...]:
+        def score(column: int) -> tuple[int, ...]:
             header, varies = headers[column], distinct[column] > max(distinct.values()) / 2
             zoned = re.search(r"(?i)utc|gmt", header) or re.search(r":\d\d.*(?:Z|[+-]\d\d:?\d\d)$", row[column])
-            return varies, bool(zoned), names.normalize(header) == "time", not header_words.marks_end(header), -column
+            return (
+                varies,
+                bool(zoned),
+                names.normalize(header) == "time",
+                not header_words.is_interval_end_header(header),
+                -column,
+            )
 
-        time = replace(time, column=max(dated, key=merit))
+        time = replace(time, column=max(dated, key=score))
     if settings.date_order == "ymd" and re.match(r"\d\d[-/.]\d\d?[-/.]\d\d?\b", row[time.column]):
         time = replace(time, prefix="20")
-    return _completed(time, headers, sample)
+    return _add_related_columns(time, headers, sample)
 
 
 def _dotted_clock_follows(column: int, sample: Rows) -> bool:
@@ -97,50 +117,72 @@ def _dotted_clock_follows(column: int, sample: Rows) -> bool:
     return stamps.is_bare_date(dates[0]) and bool(unlike_the_date)
 
 
-def _completed(time: TimeColumn, headers: list[str], sample: Rows) -> TimeColumn:
+def _add_related_columns(time: TimeColumn, headers: list[str], sample: Rows) -> TimeColumn:
     """Adds the columns with the time of day, the milliseconds or the zone, where the date lacks them."""
     row, cells = sample[len(sample) // 2], [each[time.column] for each in sample]
-    found = header_words.parts(headers, sample)
-    if time.form == "parts":
-        is_day = not dict(time.parts).keys() & {"hour", "hhmm", "hhmmss"}
-    elif time.form == "number":
-        is_day = all(re.fullmatch(r"\d{5}(?:\.0)?|\d{8}(?:\.0)?", cell) for cell in cells)
-    else:
-        is_day = all(map(stamps.is_bare_date, cells[:: len(cells) // 10 + 1]))
-    if is_day and time.clock is None and not time.more:
-        if (clock := _clock_in(row, time.column)) is not None:
-            time = replace(time, clock=clock)
-        elif found.keys() & {"hour", "hhmm", "hhmmss"}:
-            of_day = tuple((name, n) for name, n in found.items() if name in header_words.OF_DAY and n != time.column)
-            time = replace(time, parts=time.parts + of_day)
+    part_columns = header_words.find_part_columns(headers, sample)
+    if _is_date_only(time, cells) and time.clock is None and not time.suffix_columns:
+        time = _add_time_of_day(time, row, part_columns)
     if time.form == "text" and not time.parts:
-        last = row[time.columns[-1]]
-        if found.get("millisecond") == time.columns[-1] + 1 and re.search(r"\d:\d\d:\d\d$", last):
-            time = replace(time, parts=(("millisecond", found["millisecond"]),))
-        extra = [n for n, cell in enumerate(row[: len(headers)]) if header_words.completes_time(headers[n], cell)]
-        if (more := tuple(n for n in extra if n not in time.columns)) and stamps.is_date(
-            " ".join(row[n] for n in (*time.columns, *more))
-        ):
-            time = replace(time, more=time.more + more)
-        ends = {match[1] for cell in cells if (match := re.search(r" \d\d?:\d\d-(\d\d?:\d\d)$", cell))}
-        time = replace(time, interval=len(ends) > min(2, len(cells) - 1))
+        last = time.columns[-1]
+        if part_columns.get("millisecond") == last + 1 and re.search(r"\d:\d\d:\d\d$", row[last]):
+            time = replace(time, parts=(("millisecond", last + 1),))
+        time = replace(_add_suffix_columns(time, headers, row), interval=_are_intervals(cells))
     return time
 
 
-def _dated(rows: Rows, first: int) -> dict[TimeColumn, list[int]]:
-    """The rows with a date as text, by its place. Rows whose digits alone differ are looked at once."""
+def _is_date_only(time: TimeColumn, cells: list[str]) -> bool:
+    if time.form == "parts":
+        return not dict(time.parts).keys() & {"hour", "hhmm", "hhmmss"}
+    if time.form == "number":
+        return all(re.fullmatch(r"\d{5}(?:\.0)?|\d{8}(?:\.0)?", cell) for cell in cells)
+    return all(map(stamps.is_bare_date, cells[:: len(cells) // 10 + 1]))
+
+
+def _add_time_of_day(time: TimeColumn, row: list[str], part_columns: dict[str, int]) -> TimeColumn:
+    """Adds a column such as 12:30, or else the columns for hour, minute and so on."""
+    if (clock := _nearest_clock_column(row, time.column)) is not None:
+        return replace(time, clock=clock)
+    if part_columns.keys() & {"hour", "hhmm", "hhmmss"}:
+        parts = ((name, n) for name, n in part_columns.items() if name in header_words.TIME_OF_DAY_PARTS)
+        return replace(time, parts=time.parts + tuple((name, n) for name, n in parts if n != time.column))
+    return time
+
+
+def _add_suffix_columns(time: TimeColumn, headers: list[str], row: list[str]) -> TimeColumn:
+    """Adds the columns with AM, PM or a zone, if the time is still a valid date with them appended."""
+    suffixes = [n for n, cell in enumerate(row[: len(headers)]) if header_words.is_time_suffix(headers[n], cell)]
+    added = tuple(n for n in suffixes if n not in time.columns)
+    if added and stamps.is_date(" ".join(row[n] for n in (*time.columns, *added))):
+        return replace(time, suffix_columns=time.suffix_columns + added)
+    return time
+
+
+def _are_intervals(cells: list[str]) -> bool:
+    """Whether times such as 10:00-10:15 are spans. If the last part were a UTC offset, it would hardly vary."""
+    ends = {match[1] for cell in cells if (match := re.search(r" \d\d?:\d\d-(\d\d?:\d\d)$", cell))}
+    return len(ends) > min(2, len(cells) - 1)
+
+
+def _find_text_dates(rows: Rows, first: int) -> dict[TimeColumn, list[int]]:
+    """Returns the rows that have a written date, grouped by the columns that hold it.
+
+    For speed, a row is not examined if its time differs from that of the last dated row only in its digits.
+    """
     found: dict[TimeColumn, list[int]] = {}
     last: tuple[TimeColumn, list[str]] | None = None
     for number in range(first, len(rows)):
         row = rows[number]
-        if last and len(row) > max(last[0].columns) and _shapes(row, last[0]) == last[1]:
+        if last and len(row) > max(last[0].columns) and _digit_patterns(row, last[0]) == last[1]:
             found[last[0]].append(number)
             continue
         column = next((n for n, cell in enumerate(row) if stamps.is_date(cell)), None)
         if column is not None and len(row) > 1:
-            time = TimeColumn(column, "text", _clock_in(row, column) if stamps.is_bare_date(row[column]) else None)
+            time = TimeColumn(
+                column, "text", _nearest_clock_column(row, column) if stamps.is_bare_date(row[column]) else None
+            )
             found.setdefault(time, []).append(number)
-            last = None if row[column].endswith("00:00:00") else (time, _shapes(row, time))
+            last = None if row[column].endswith("00:00:00") else (time, _digit_patterns(row, time))
     # Midnight in a full time looks like a workbook's date, and would pair with any clock in the row.
     for time in [each for each in found if each.clock is not None]:
         if len(found.get(alone := replace(time, clock=None), ())) > len(found[time]):
@@ -148,29 +190,23 @@ def _dated(rows: Rows, first: int) -> dict[TimeColumn, list[int]]:
     return found
 
 
-def _shapes(row: list[str], time: TimeColumn) -> list[str]:
+def _digit_patterns(row: list[str], time: TimeColumn) -> list[str]:
+    """Returns the row's time cells with every digit replaced by 0."""
     return [re.sub(r"\d", "0", row[column]) for column in time.columns]
 
 
-def _clock_in(row: list[str], date_column: int) -> int | None:
-    """The time of day that stands nearest to a date."""
+def _nearest_clock_column(row: list[str], date_column: int) -> int | None:
+    """Returns the column with a time of day that is nearest to the date. In a tie, the one on the right wins."""
     clocks = [column for column, cell in enumerate(row) if stamps.is_clock(cell)]
     return min(clocks, key=lambda column: abs(column - date_column - 0.1), default=None)
 
 
-def _by_headers(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int]]:
-    """Times that are numbers, in the columns whose header suggests it; each with the first row to look at."""
+def _options_from_headers(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int]]:
+    """Yields time columns that are not written dates, each with the first row to try it on."""
     headers = [n for n, row in enumerate(rows) if settings.header_row in (None, n + 1) and _may_be_header(row)]
-    for number in dict.fromkeys(headers[:_MOST_HEADERS] + headers[-_MOST_HEADERS:]):
-        row = rows[number]
-        below = [each for each in rows[number + 1 :] if len(each) >= len(row) - 1 and re.search(r"\d", "".join(each))]
-        parts = header_words.parts(row, below[3:] or below)
-        if "day_of_year" in parts or {"month", "day"} <= parts.keys():
-            prefix = "" if "year" in parts else "2000"  # a leap year, until `start` gives the real one
-            yield TimeColumn(min(parts.values()), "parts", parts=tuple(parts.items()), prefix=prefix), number + 1
-        for column, cell in enumerate(row[:50]):
-            if header_words.names_time(cell, column) and column not in (parts.values() if len(parts) > 1 else ()):
-                yield from ((time, number + 1) for time in _by_cells(column, cell, below, settings))
+    for number in dict.fromkeys(headers[:_MAX_HEADER_ROWS] + headers[-_MAX_HEADER_ROWS:]):
+        yield from ((time, number + 1) for time in _options_below_header(rows[number], rows[number + 1 :], settings))
+    # A first column of Unix times, compact dates or times of day needs no header.
     last = next((row for row in reversed(rows) if len(row) > 1), [""])
     if re.fullmatch(r"1\d{9}(?:\d{3})*(?:[.,]\d+)?|(?:19|20)\d{8,12}", last[0]):
         yield TimeColumn(0, "number", pattern=settings.time_format), 0
@@ -178,41 +214,59 @@ def _by_headers(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int
         yield TimeColumn(0, "clock"), 0
 
 
+def _options_below_header(header: list[str], following: Rows, settings: Logfile) -> Iterator[TimeColumn]:
+    """Yields the time columns that one possible header row suggests."""
+    below = [row for row in following if len(row) >= len(header) - 1 and re.search(r"\d", "".join(row))]
+    parts = header_words.find_part_columns(header, below[3:] or below)
+    if "day_of_year" in parts or {"month", "day"} <= parts.keys():
+        prefix = "" if "year" in parts else "2000"  # a leap year, until `start` gives the real one
+        yield TimeColumn(min(parts.values()), "parts", parts=tuple(parts.items()), prefix=prefix)
+    for column, title in enumerate(header[:50]):
+        if header_words.is_time_header(title, column) and column not in (parts.values() if len(parts) > 1 else ()):
+            yield from _options_from_cells(column, title, below, settings)
+
+
 def _may_be_header(row: list[str]) -> bool:
     if len(row) < 2 or not re.search(r"(?i)[^\W\d]{2}|^t", " ".join(row[:3])) or re.search("[;\t]", "".join(row)):
         return False
-    return any(header_words.names_time(cell, column) for column, cell in enumerate(row)) or header_words.may_name_parts(
-        row
-    )
+    return any(
+        header_words.is_time_header(cell, column) for column, cell in enumerate(row)
+    ) or header_words.has_part_headers(row)
 
 
-def _by_cells(column: int, header: str, below: Rows, settings: Logfile) -> Iterator[TimeColumn]:
+def _options_from_cells(column: int, header: str, below: Rows, settings: Logfile) -> Iterator[TimeColumn]:
+    """Yields the forms of time that a column's cells may have, other than written dates."""
     cells = pl.Series([row[column] for row in below if len(row) > column], dtype=pl.String)
     if header == "X_Value" and len(cells) and not any(cells):  # LabVIEW may leave the time out
         yield TimeColumn(column, "rows")
     values = as_floats(cells)
     values = values[np.isfinite(values)]
-    if len(values) <= len(cells) / 3 or not len(values):
-        if any(map(stamps.is_clock, cells.tail(3))):
-            yield TimeColumn(column, "clock")
-        return
-    # Numbers near 45,000 may as well be seconds. They are days under a date's name, or if they rise slowly.
+    if len(values) > len(cells) / 3:
+        if time := _numeric_time_column(column, header, values, settings):
+            yield time
+    elif any(map(stamps.is_clock, cells.tail(3))):
+        yield TimeColumn(column, "clock")
+
+
+def _numeric_time_column(column: int, header: str, values: Floats, settings: Logfile) -> TimeColumn | None:
+    """Decides whether numbers are dates, such as Unix times or Excel's days, or elapsed times, or neither."""
+    # Numbers near 45,000 may be Excel's days or seconds. They are days under a date's header, or if they rise slowly.
     is_small, spacing = np.median(values) < 73_000, np.median(np.abs(np.diff(values))) if len(values) > 1 else 0
-    may_be_days = header_words.names_date(header) or spacing < 0.5
+    may_be_days = header_words.is_date_header(header) or spacing < 0.5
     is_date = stamps.from_numbers(values).known.mean() > 0.5 and (may_be_days or not is_small)
     # BenchVue's workbooks label Excel's days as seconds.
     mislabelled = is_small and is_date and 0 < spacing < 0.001
-    elapsed = (
-        (header_words.elapsed_unit(header) or settings.elapsed_unit) and np.median(values) < 1e9 and not mislabelled
-    )
-    if settings.time_format or (is_date and not elapsed):
-        yield TimeColumn(column, "number", pattern=settings.time_format)
-    elif values[-1] > values[0] or len(values) == 1 or elapsed:
-        yield TimeColumn(column, "seconds")
+    has_unit = header_words.elapsed_unit_ms(header) or settings.elapsed_unit
+    is_elapsed = has_unit and np.median(values) < 1e9 and not mislabelled
+    if settings.time_format or (is_date and not is_elapsed):
+        return TimeColumn(column, "number", pattern=settings.time_format)
+    if values[-1] > values[0] or len(values) == 1 or is_elapsed:
+        return TimeColumn(column, "seconds")
+    return None
 
 
-def _given(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int]]:
-    """The readings that fit time_column and time_format."""
+def _options_from_settings(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int]]:
+    """Yields the time columns that fit time_column and time_format, each with the first row to try it on."""
     if settings.time_column == (0,):
         numeric = [n for n, row in enumerate(rows) if any(row) and all(re.match(r"[+-]?\d|$", cell) for cell in row)]
         yield from ((TimeColumn(0, "rows"), first) for first in numeric[:1])
@@ -221,41 +275,50 @@ def _given(rows: Rows, settings: Logfile) -> Iterator[tuple[TimeColumn, int]]:
         width = Counter(map(len, filter(any, rows))).most_common(1)[0][0] if any(map(any, rows)) else 0
         for size in range(min(len((settings.time_format or "").split()), 6), 0, -1):
             for column in range(min(width - size, 4)):
-                yield from ((time, 0) for time in _at(list(range(column, column + size)), [], [], settings))
+                yield from (
+                    (time, 0) for time in _options_for_columns(list(range(column, column + size)), [], [], settings)
+                )
         return
     for number, row in enumerate([[], *rows]):
         found = [
             [each - 1] if isinstance(each, int) else names.find_columns(each, row) for each in settings.time_column
         ]
         if all(found):
-            yield from ((time, number) for time in _at([each[0] for each in found], row, rows[number:], settings))
+            yield from (
+                (time, number)
+                for time in _options_for_columns([each[0] for each in found], row, rows[number:], settings)
+            )
             return
 
 
-def _at(columns: list[int], headers: list[str], below: Rows, settings: Logfile) -> Iterator[TimeColumn]:
+def _options_for_columns(
+    columns: list[int], headers: list[str], below: Rows, settings: Logfile
+) -> Iterator[TimeColumn]:
+    """Yields the ways in which the given columns may make up a time."""
     pattern, (first, *rest) = settings.time_format, columns
     if pattern and pattern not in NUMERIC_FORMATS:
         codes, has_year = pattern.split(), re.search("%[YycxG]", pattern)
         if not re.search("%[djcx]", pattern):
             yield TimeColumn(first, "clock")
-        elif len(codes) == len(columns) and set(codes) <= _CODES.keys():
-            parts = tuple((_CODES[code], column) for code, column in zip(codes, columns, strict=True))
+        elif len(codes) == len(columns) and set(codes) <= _PART_BY_CODE.keys():
+            parts = tuple((_PART_BY_CODE[code], column) for code, column in zip(codes, columns, strict=True))
             yield TimeColumn(first, "parts", parts=parts, prefix="" if has_year else "2000")
         else:
             pattern, prefix = (pattern, "") if has_year else (f"%Y {pattern}", "2000 ")
-            yield TimeColumn(first, "text", more=tuple(rest), pattern=pattern, prefix=prefix)
+            yield TimeColumn(first, "text", suffix_columns=tuple(rest), pattern=pattern, prefix=prefix)
     elif rest:
-        named = header_words.parts([cell if n in columns else "" for n, cell in enumerate(headers)], below)
+        named = header_words.find_part_columns([cell if n in columns else "" for n, cell in enumerate(headers)], below)
         if "year" in named and ("day_of_year" in named or {"month", "day"} <= named.keys()):
             yield TimeColumn(first, "parts", parts=tuple(named.items()))
-        yield TimeColumn(first, "text", rest[0], more=tuple(rest[1:]))
+        yield TimeColumn(first, "text", rest[0], suffix_columns=tuple(rest[1:]))
         yield TimeColumn(first, "number", rest[0])
     else:
         yield TimeColumn(first, "text")
-        yield from _by_cells(first, headers[first] if first < len(headers) else "", below, settings)
+        yield from _options_from_cells(first, headers[first] if first < len(headers) else "", below, settings)
 
 
-def _timed(rows: Rows, time: TimeColumn, first: int) -> list[int]:
+def _rows_with_time(rows: Rows, time: TimeColumn, first: int) -> list[int]:
+    """Returns the indexes of the rows, from `first` on, whose time can be parsed."""
     numbers = [n for n in range(first, len(rows)) if len(rows[n]) > max([*time.columns, 1]) and any(rows[n])]
     if not numbers:
         return []
@@ -266,10 +329,10 @@ def _timed(rows: Rows, time: TimeColumn, first: int) -> list[int]:
     return timed
 
 
-def _has_own_header(between: Rows, time: TimeColumn) -> bool:
-    """Whether a row nearer to the readings names the time in another column."""
+def _nearer_header_disagrees(between: Rows, time: TimeColumn) -> bool:
+    """Whether a row nearer to the readings has its time header in another column."""
     named = [
-        {column for column, cell in enumerate(row) if header_words.names_time(cell, column)}
+        {column for column, cell in enumerate(row) if header_words.is_time_header(cell, column)}
         for row in between
         if len(row) > 1
     ]

@@ -1,4 +1,8 @@
-"""The spellings of a date and time that are recognised, and the rewriting of rarer ones into those."""
+"""Recognises how a date and time is written, and derives the format string that parses it.
+
+`STAMP` matches the common spellings, and `detect_format` builds a format from its named groups. The groups with one
+letter capture separators. `normalize` first rewrites rarer spellings, such as German month names, into common ones.
+"""
 
 import re
 from dataclasses import dataclass
@@ -29,7 +33,7 @@ CLOCK_ONLY = re.compile(rf"(?:1899-12-3[01] )?{_CLOCK}{_ZONE}")
 INTERVAL = r"^(.*?\d:\d\d[^/]*?)(?: ?/ ?| - | ?– ?| to | bis )(?:\d.*:\d\d.*|P[T\d].*)$"
 
 # Each rule is valid in both Python's and polars' regular expressions.
-_RULES = (
+_REWRITES = (
     (r"\s+", " "),
     (r"([+-]\d\d:?\d\d) ?(?:\(.*\)|\[.*\]|[A-Z]{3,5})$", r"\1"),  # +0200 (CEST)
     (r"^[ '\[]+|[ '\]]+$| Uhr$", ""),
@@ -41,7 +45,7 @@ _RULES = (
     (r"(\d{4}-\d\d-\d\d|\.\d{4})[ _T](\d\d)-(\d\d)-(\d\d)$", r"\1 \2:\3:\4"),
     (r"^(\d{4}-\d\d-\d\d[ T]\d\d)$", r"\1:00"),
 )
-_RULES_WITH_WORDS = (
+_WORD_REWRITES = (
     (r"^(?:[A-Za-z]{3} )?([A-Za-z]{3}) (\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,5})?) (\d{4})$", r"\2 \1 \4 \3"),  # ctime
     (
         r"(?i)^(?:mo|di|mi|do|fr|sa|so|lu|ma|me|je|ve|må|ti|on|to|lö|sö)[^\W\d]{0,8}\.?,? "  # a weekday
@@ -72,8 +76,8 @@ _WORD = r"[^\W\d_]{2}"
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """Formats for polars, with the day first and with the month first. They are equal where the order is clear."""
+class DateFormat:
+    """Format strings for polars, with the day first and with the month first. They are equal if the order is clear."""
 
     day_first: str
     month_first: str
@@ -82,22 +86,24 @@ class Spelling:
 
 
 @lru_cache(maxsize=4096)
-def tidy(cell: str) -> str:
+def normalize(cell: str) -> str:
+    """Rewrites a date or time into a spelling that STAMP or CLOCK_ONLY matches, where a rule for it exists."""
     cell = cell[:100]
-    for pattern, replacement in _RULES + (_RULES_WITH_WORDS if re.search(_WORD, cell) else ()):
+    for pattern, replacement in _REWRITES + (_WORD_REWRITES if re.search(_WORD, cell) else ()):
         cell = re.sub(pattern, replacement, cell)
     return cell
 
 
-def tidy_all(cells: pl.Series) -> pl.Series:
-    """`tidy` for a column."""
+def normalize_column(cells: pl.Series) -> pl.Series:
+    """Applies `normalize` to a whole column."""
     text = pl.first()
-    for pattern, replacement in _RULES + (_RULES_WITH_WORDS if cells.str.contains(_WORD).any() else ()):
+    for pattern, replacement in _REWRITES + (_WORD_REWRITES if cells.str.contains(_WORD).any() else ()):
         text = text.str.replace_all(pattern, re.sub(r"\\(?:g<)?(\d)>?", r"${\1}", replacement))
     return cells.to_frame().select(text).to_series()
 
 
-def spelling(cell: str) -> Spelling | None:
+def detect_format(cell: str) -> DateFormat | None:
+    """Returns the format of a date with an optional time, or None if STAMP does not match the cell."""
     match = STAMP.fullmatch(cell)
     if match is None:
         return None
@@ -112,11 +118,13 @@ def spelling(cell: str) -> Spelling | None:
         dates = (f"%Y{match['f']}%j",) * 2
     else:
         dates = (f"%B %d{match['e']}%Y" if match["american"] else "%Y%m%d",) * 2
-    rest = (match["between"] or "") + ("%H%M%S" if match["digits"] else "")
+    time_format = (match["between"] or "") + ("%H%M%S" if match["digits"] else "")
     if match["clock"]:
-        rest += ("%I" if match["half"] else "%H") + match["colon"] + "%M"
-        rest += (f"{match['seconds'][0]}%S" if match["seconds"] else "") + ("%.f" if match["fraction"] else "")
-        rest += re.sub("[A-Za-z]+", "%p", match["half"] or "")
-    rest += re.sub(r"[+-].*", "%#z", match["zone"] or "") + (match["words"] or "")
+        time_format += ("%I" if match["half"] else "%H") + match["colon"] + "%M"
+        time_format += (f"{match['seconds'][0]}%S" if match["seconds"] else "") + ("%.f" if match["fraction"] else "")
+        time_format += re.sub("[A-Za-z]+", "%p", match["half"] or "")
+    time_format += re.sub(r"[+-].*", "%#z", match["zone"] or "") + (match["words"] or "")
     weekday = f"%A{match['w']}" if match["weekday"] else ""
-    return Spelling(weekday + dates[0] + rest, weekday + dates[1] + rest, bool(match["zone"]), match["abbreviation"])
+    return DateFormat(
+        weekday + dates[0] + time_format, weekday + dates[1] + time_format, bool(match["zone"]), match["abbreviation"]
+    )

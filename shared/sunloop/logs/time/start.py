@@ -1,4 +1,4 @@
-"""Completes a time column that counts from a start, or that lacks the year."""
+"""Finds the start time for a log whose times are relative, or the year for one whose dates lack it."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from sunloop.plant.logfile import Logfile
 from sunloop.times import SECOND, to_datetime, to_ms
 
 _START = re.compile(r"start|begin|début|debut|acquisition|^date$|^datum$|^time$", re.IGNORECASE)
-_STAND_IN = datetime(2000, 1, 1)
+_PLACEHOLDER_START = datetime(2000, 1, 1)
 
 
 def with_start(
@@ -29,54 +29,63 @@ def with_start(
     settings: Logfile,
     default_zone: tzinfo,
 ) -> tuple[TimeColumn, tzinfo | None, str]:
-    """The completed column, the start's own offset if it has one, and where the start came from."""
-    needs_clock = time.form in ("seconds", "rows")
+    """Returns the time column with its start or year, the start's UTC offset if any, and where the start was found.
+
+    The start comes from [logfile], else from the preamble, else from the file's name if a date is enough.
+    """
+    needs_time_of_day = time.form in ("seconds", "rows")
     start, source = (
-        (settings.start, "[logfile] start") if settings.start else _stated(fields, needs_clock, settings, default_zone)
+        (settings.start, "[logfile] start")
+        if settings.start
+        else _start_in_preamble(fields, needs_time_of_day, settings, default_zone)
     )
-    if not start and not needs_clock and (day := _in_name(name)):
+    if not start and not needs_time_of_day and (day := _date_in_file_name(name)):
         start, source = day, "the file's name"
-    unit = settings.elapsed_ms or _unit(time, titles, fields) if needs_clock else SECOND
+    unit = settings.elapsed_ms or _elapsed_unit_ms(time, titles, fields) if needs_time_of_day else SECOND
     if not start or not unit:
         title = f'"{titles[0]}"' if titles and titles[0] else "its time column"
-        lacks = "counts from a start" if needs_clock else "has no date" if time.is_relative else "has no year"
+        lacks = "counts from a start" if needs_time_of_day else "has no date" if time.is_relative else "has no year"
         cures = ["start to when it began (as in start = 2026-06-21T12:00:00)"] * (not start)
         cures += ['elapsed_unit = "ms", "s", "min" or "h"'] * (not unit)
         other = " If another column has the date, set time_column and time_format."
-        guesses = {"start": _STAND_IN} if not start else {"elapsed_unit": "s"}
+        guesses = {"start": _PLACEHOLDER_START} if not start else {"elapsed_unit": "s"}
         raise NeedsSettingError(f"{title} {lacks}. Under [logfile], set {' and '.join(cures)}.{other}", **guesses)
     if not time.is_relative:
         return replace(time, prefix=time.prefix.replace("2000", str(start.year))), None, source
     return replace(time, origin_ms=to_ms(start.replace(tzinfo=UTC)), unit_ms=unit), start.tzinfo, source
 
 
-def _unit(time: TimeColumn, titles: Sequence[str], fields: Sequence[PreambleField]) -> float | None:
+def _elapsed_unit_ms(time: TimeColumn, titles: Sequence[str], fields: Sequence[PreambleField]) -> float | None:
+    """Returns the unit of an elapsed time from its header, or the spacing of rows from LabVIEW's Delta_X."""
     if time.form == "seconds":
-        return next(filter(None, map(header_words.elapsed_unit, titles)), None)
-    spacings = as_floats(pl.Series([fact.value for fact in fields if fact.key == "Delta_X"], dtype=pl.String))
+        return next(filter(None, map(header_words.elapsed_unit_ms, titles)), None)
+    spacings = as_floats(pl.Series([field.value for field in fields if field.key == "Delta_X"], dtype=pl.String))
     return next((float(each) * SECOND for each in spacings if each > 0), None)
 
 
-def _stated(
-    fields: Sequence[PreambleField], needs_clock: bool, settings: Logfile, default_zone: tzinfo
+def _start_in_preamble(
+    fields: Sequence[PreambleField], needs_time_of_day: bool, settings: Logfile, default_zone: tzinfo
 ) -> tuple[datetime | None, str]:
-    """The start in the preamble: in one value, or as a date with the time of day on the next line."""
-    about = [fact for fact in fields if _START.search(fact.key)]
-    dated = [fact for fact in about if stamps.is_date(fact.value)]
+    """Returns the start and its line. It is in one value, or is a date with the time of day on the next line."""
+    start_fields = [field for field in fields if _START.search(field.key)]
+    dated = [field for field in start_fields if stamps.is_date(field.value)]
     # Of plain dates the last counts: LabVIEW dates the file first, and then the readings.
-    for fact in sorted(dated, key=lambda each: -each.line if each.key.lower() in ("date", "datum") else -math.inf):
-        text = spellings.tidy(fact.value)
+    for field in sorted(dated, key=lambda each: -each.line if each.key.lower() in ("date", "datum") else -math.inf):
+        text = spellings.normalize(field.value)
         if stamps.is_bare_date(text) and not text.endswith("00:00:00"):
-            clocks = [each.value[:12] for each in about if each.line == fact.line + 1 and stamps.is_clock(each.value)]
-            if needs_clock and not clocks:
+            clocks = [
+                each.value[:12] for each in start_fields if each.line == field.line + 1 and stamps.is_clock(each.value)
+            ]
+            if needs_time_of_day and not clocks:
                 continue
             text = " ".join([text, *clocks[:1]])
-        if start := _moment(text, settings, default_zone):
-            return start, f"line {fact.line}"
+        if start := _parse_start(text, settings, default_zone):
+            return start, f"line {field.line}"
     return None, ""
 
 
-def _moment(text: str, settings: Logfile, default_zone: tzinfo) -> datetime | None:
+def _parse_start(text: str, settings: Logfile, default_zone: tzinfo) -> datetime | None:
+    """Parses the start, keeping its UTC offset if it has one. Raises if the order of day and month is ambiguous."""
     match = spellings.STAMP.fullmatch(text)
     wall = text.removesuffix(match["zone"] or match["words"] or "") if match else text
     found = stamps.from_text(pl.Series([wall, text]), default_zone)
@@ -94,7 +103,7 @@ def _moment(text: str, settings: Logfile, default_zone: tzinfo) -> datetime | No
     return to_datetime(int(clock)).replace(tzinfo=zone)
 
 
-def _in_name(name: str) -> datetime | None:
+def _date_in_file_name(name: str) -> datetime | None:
     match = re.search(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)", Path(name).name)
     try:
         return datetime(int(match[1]), int(match[2]), int(match[3])) if match else None

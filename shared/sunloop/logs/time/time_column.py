@@ -13,60 +13,62 @@ from sunloop.logs.time.stamps import Stamps
 from sunloop.table import Floats, Ints
 from sunloop.times import DAY, LATEST_MS, SECOND
 
-Form = Literal["text", "number", "parts", "seconds", "clock", "rows"]
-_SINCE_START = ("seconds", "clock", "rows")
+TimeForm = Literal["text", "number", "parts", "seconds", "clock", "rows"]
+_RELATIVE_FORMS = ("seconds", "clock", "rows")
 
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """The columns that make up a row's time, counted from 0.
+    """The column or columns that make up a row's time, counted from 0.
 
-    "text" is a date as written, "number" is one such as a Unix time, and "parts" is a column for each of year, month
-    and so on. Three forms count from a start: "seconds" (or another `unit_ms`), "clock" (as 1:30:00), and "rows".
+    `form` is "text" for a written date, "number" for one such as a Unix time, and "parts" for a column each for year,
+    month and so on. Three forms are relative to a start: "seconds" counts units of `unit_ms`, "clock" is written as
+    1:30:00, and "rows" has no column and counts evenly spaced rows.
     """
 
     column: int
-    form: Form
+    form: TimeForm
     clock: int | None = None  # a second column with the time of day
-    origin_ms: float = 0  # the start, as the wall clock showed it
-    parts: tuple[tuple[str, int], ...] = ()  # numbers, by their names in `stamps.from_parts`
-    more: tuple[int, ...] = ()  # further text, such as a zone
+    origin_ms: float = 0  # the start of a relative form, as a wall time
+    parts: tuple[tuple[str, int], ...] = ()  # each part's name in `stamps.from_parts`, and its column
+    suffix_columns: tuple[int, ...] = ()  # columns with text to append, such as a zone
     unit_ms: float = SECOND
     pattern: str | None = None  # [logfile] time_format
     prefix: str = ""  # what the cells lack: a century, or the year
-    interval: bool = False  # as in 10:00-10:15, which otherwise reads as an offset
+    interval: bool = False  # cells are spans such as 10:00-10:15, whose end is not a UTC offset
 
     @property
     def columns(self) -> list[int]:
-        found = [self.column, self.clock, *(column for _, column in self.parts), *self.more]
+        """All columns that the time is read from."""
+        found = [self.column, self.clock, *(column for _, column in self.parts), *self.suffix_columns]
         return [] if self.form == "rows" else list(dict.fromkeys(column for column in found if column is not None))
 
     @property
     def is_relative(self) -> bool:
-        return self.form in _SINCE_START
+        return self.form in _RELATIVE_FORMS
 
     def read(self, cells: Mapping[int, pl.Series], row_numbers: Ints, default_zone: tzinfo = UTC) -> Stamps:
-        """The forms that count from a start give the time since then, which `timing` completes."""
+        """Parses the rows' times. A relative form gives ms since the start, which `reading.timing` adds."""
         if self.is_relative:
-            return Stamps.of_wall(self._since_start(cells, row_numbers))
+            return Stamps.from_wall(self._elapsed_ms(cells, row_numbers))
         parts = {name: as_floats(cells[column]) for name, column in self.parts}
         if self.form == "parts":
             year = {"year": np.full(len(row_numbers), float(self.prefix))} if self.prefix else {}
-            found = Stamps.of_wall(stamps.from_parts(year | parts))
+            found = Stamps.from_wall(stamps.from_parts(year | parts))
         elif self.form == "number":
             found = stamps.from_numbers(as_floats(cells[self.column]))
             found.absolute &= self.pattern != "unix_local"
         else:
             found = self._from_text(cells, default_zone)
         if self.clock is not None and self.form != "text":
-            found = found.later(stamps.from_clock(cells[self.clock]))
-        return found.later(stamps.time_of_day(parts)) if parts and self.form != "parts" else found
+            found = found.shifted(stamps.from_clock(cells[self.clock]))
+        return found.shifted(stamps.time_of_day(parts)) if parts and self.form != "parts" else found
 
     def _from_text(self, cells: Mapping[int, pl.Series], default_zone: tzinfo) -> Stamps:
         text = cells[self.column]
         if self.clock is not None:
             text = stamps.join_date_and_clock(text, cells[self.clock])
-        for column in self.more:
+        for column in self.suffix_columns:
             text = text.str.strip_chars() + " " + cells[column].str.strip_chars()
         if self.prefix:
             text = self.prefix + text.str.strip_chars()
@@ -74,7 +76,7 @@ class TimeColumn:
             text = text.str.replace(r"(\d:\d\d)-\d\d?:\d\d\s*$", "$1")
         return stamps.from_pattern(text, self.pattern) if self.pattern else stamps.from_text(text, default_zone)
 
-    def _since_start(self, cells: Mapping[int, pl.Series], row_numbers: Ints) -> Floats:
+    def _elapsed_ms(self, cells: Mapping[int, pl.Series], row_numbers: Ints) -> Floats:
         if self.form == "clock":
             return stamps.from_clock(cells[self.column])
         elapsed = (row_numbers if self.form == "rows" else as_floats(cells[self.column])) * self.unit_ms

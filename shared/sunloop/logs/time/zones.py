@@ -11,8 +11,8 @@ from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.preamble import PreambleField
 from sunloop.times import parse_zone
 
-# Hours east of UTC. An abbreviation with several meanings is settled by the plant's own zone.
-_HOURS: dict[str, tuple[float, ...]] = {
+# Hours east of UTC. An abbreviation with several meanings is resolved by the default zone.
+_OFFSET_HOURS: dict[str, tuple[float, ...]] = {
     name: hours
     for names, hours in {
         "UTC GMT UT TU WET": (0,),
@@ -41,7 +41,7 @@ _HOURS: dict[str, tuple[float, ...]] = {
     }.items()
     for name in names.split()
 }
-ABBREVIATION = "|".join(sorted(_HOURS, key=len, reverse=True))
+ABBREVIATION = "|".join(sorted(_OFFSET_HOURS, key=len, reverse=True))
 ZONE_NAME = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[A-Za-z_/+-]+\d*"
 _OFFSET = r"[+-] ?[01]?\d(?::?[0-5]\d)?(?!\d)"
 _MENTION = re.compile(
@@ -59,22 +59,22 @@ _UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
 
 
 @dataclass(frozen=True)
-class Stated:
-    """A log's zone, and where it says so. [logfile] timezone overrides one that is not `binding`."""
+class StatedZone:
+    """The zone that a log states, and where it does. [logfile] timezone overrides it unless it is `binding`."""
 
     zone: tzinfo | None = None
     where: str = ""
     binding: bool = True
-    unused: str = ""  # a mention of a zone that may or may not be that of the rows
+    unused_mention: str = ""  # a mention of a zone that may or may not be that of the rows
 
 
-def abbreviated(name: str, default_zone: tzinfo) -> timezone:
-    """The fixed offset of an abbreviation such as CEST. `home` is the plant's zone."""
+def from_abbreviation(name: str, default_zone: tzinfo) -> timezone:
+    """Returns the fixed offset of an abbreviation such as CEST. `default_zone` decides between several meanings."""
     seasons = [datetime(2025, month, 15, tzinfo=default_zone) for month in (1, 7)]
     if own := [season.utcoffset() for season in seasons if season.tzname() == name]:
         return timezone(own[0] or timedelta())
-    meanings = [timedelta(hours=hours) for hours in _HOURS[name]]
-    fitting = meanings if len(meanings) == 1 else [each for each in meanings if each == _standard(default_zone)]
+    meanings = [timedelta(hours=hours) for hours in _OFFSET_HOURS[name]]
+    fitting = meanings if len(meanings) == 1 else [each for each in meanings if each == _standard_offset(default_zone)]
     if not fitting:
         choices = [str(timezone(each)).removeprefix("UTC") for each in meanings]
         raise NeedsSettingError(
@@ -84,8 +84,8 @@ def abbreviated(name: str, default_zone: tzinfo) -> timezone:
     return timezone(fitting[0])
 
 
-def mentioned(text: str, default_zone: tzinfo) -> tzinfo | None:
-    """The zone that some text names. A zone's name or an offset counts before an abbreviation."""
+def find_in_text(text: str, default_zone: tzinfo) -> tzinfo | None:
+    """Returns the zone that the text mentions, if any. A zone's name or an offset wins over an abbreviation."""
     matches = list(_MENTION.finditer(text))
     match = next((each for each in matches if each["name"] or each["offset"]), matches[0] if matches else None)
     if match is None:
@@ -97,67 +97,88 @@ def mentioned(text: str, default_zone: tzinfo) -> tzinfo | None:
             return None
         # Windows labels a zone by its winter offset all year round, as in "(UTC+01:00) Amsterdam, Berlin".
         label = re.search(r"\((?:UTC|GMT)[+-]\d\d:\d\d\) ?([A-Z].*)", text)
-        return _labelled(label[1], zone, default_zone) if label else zone
+        return _from_windows_label(label[1], zone, default_zone) if label else zone
     if match["both"]:
         return ZoneInfo("Europe/Berlin")
     if match["standard"]:
-        return timezone(_standard(default_zone))
-    return UTC if match["universal"] else abbreviated(match["short"].upper(), default_zone)
+        return timezone(_standard_offset(default_zone))
+    return UTC if match["universal"] else from_abbreviation(match["short"].upper(), default_zone)
 
 
-def stated(
+def find_stated_zone(
     example: str,
     cell: str,
     headers: Sequence[tuple[int, str]],
     lines: Sequence[str],
     fields: Sequence[PreambleField],
     default_zone: tzinfo,
-) -> Stated:
-    """The zone from a time as written, or a `cell` beside it, or its column's headers by line, or the lines above."""
+) -> StatedZone:
+    """Returns the zone that the log states, looking in the rows, then in the header, then in the preamble.
+
+    `example` is one row's time, and `cell` the text of any zone column. `headers` are the time columns' headers with
+    their line numbers. `lines` and `fields` are the preamble.
+    """
     name = re.search(ZONE_NAME, example)
-    if zone := mentioned(name[0] if name else cell, default_zone) or _plain_offset(cell):
-        return Stated(zone, "named in the rows")
+    if zone := find_in_text(name[0] if name else cell, default_zone) or _parse_offset(cell):
+        return StatedZone(zone, "named in the rows")
     for line, header in headers:
-        if zone := mentioned(header, default_zone):
-            return Stated(zone, f"named in the header on line {line}")
+        if zone := find_in_text(header, default_zone):
+            return StatedZone(zone, f"named in the header on line {line}")
     titles = " ".join(header for _, header in headers)
+    stated = _zone_in_fields(fields, titles, default_zone) or _zone_in_free_text(lines, titles, default_zone)
+    if stated.zone:
+        return stated
+    if re.search(r"\bLST\b", f"{titles} {' '.join(lines)}"):
+        standard = timezone(_standard_offset(default_zone))
+        return StatedZone(standard, "taking LST as the site's standard time", binding=False)
+    if _UTC_BY_CONVENTION.search(f"{titles} {example}"):
+        return StatedZone(UTC, "as is usual for this kind of file", binding=False)
+    return stated
+
+
+def _zone_in_fields(fields: Sequence[PreambleField], titles: str, default_zone: tzinfo) -> StatedZone | None:
+    """Returns the zone under a key such as "Time zone". UTC is ignored if the time's header says "local"."""
     # An offset is what the rows were written with, even beside a zone's name. A "local" zone only describes the site.
-    keyed = [fact for fact in fields if _ZONE_KEY.search(fact.key)]
-    for fact in sorted(keyed, key=lambda fact: (bool(_LOCAL.search(fact.key)), "offset" not in fact.key.lower())):
-        if zone := mentioned(fact.value, default_zone) or _plain_offset(fact.value):
+    keyed = [field for field in fields if _ZONE_KEY.search(field.key)]
+    for field in sorted(keyed, key=lambda field: (bool(_LOCAL.search(field.key)), "offset" not in field.key.lower())):
+        if zone := find_in_text(field.value, default_zone) or _parse_offset(field.value):
             if _LOCAL.search(titles) and zone.utcoffset(None) == timedelta():
-                break
-            return Stated(zone, f"given on line {fact.line}")
-    unused = ""
+                return None
+            return StatedZone(zone, f"given on line {field.line}")
+    return None
+
+
+def _zone_in_free_text(lines: Sequence[str], titles: str, default_zone: tzinfo) -> StatedZone:
+    """Returns the zone from a line about the rows' times. Without one, only `unused_mention` may be set."""
+    unused_mention = ""
     for number, text in enumerate(lines, 1):
         if match := _MENTION.search(text):
             about_rows = _ABOUT_TIME.search(text) and not re.search(r"\d:\d\d", text[: match.start()])
-            doubted = _LOCAL.search(titles + text) and not match["standard"]
-            if about_rows and not doubted and (zone := mentioned(text, default_zone)):
-                return Stated(zone, f"given on line {number}")
-            unused = unused or f"line {number} mentions {match[0]}"
-    if re.search(r"\bLST\b", f"{titles} {' '.join(lines)}"):
-        return Stated(timezone(_standard(default_zone)), "taking LST as the site's standard time", binding=False)
-    if _UTC_BY_CONVENTION.search(f"{titles} {example}"):
-        return Stated(UTC, "as is usual for this kind of file", binding=False)
-    return Stated(unused=unused)
+            may_be_local = _LOCAL.search(titles + text) and not match["standard"]
+            if about_rows and not may_be_local and (zone := find_in_text(text, default_zone)):
+                return StatedZone(zone, f"given on line {number}")
+            unused_mention = unused_mention or f"line {number} mentions {match[0]}"
+    return StatedZone(unused_mention=unused_mention)
 
 
-def _labelled(places: str, winter: tzinfo, default_zone: tzinfo) -> tzinfo:
+def _from_windows_label(cities: str, winter: tzinfo, default_zone: tzinfo) -> tzinfo:
+    """Returns the default zone, else that of a listed city, if it has this winter offset. Else returns the offset."""
     named = (
-        name for name in sorted(available_timezones()) if "/" in name and name.rpartition("/")[2] in places.split(", ")
+        name for name in sorted(available_timezones()) if "/" in name and name.rpartition("/")[2] in cities.split(", ")
     )
     return next(
-        (zone for zone in (default_zone, *map(ZoneInfo, named)) if _standard(zone) == winter.utcoffset(None)), winter
+        (zone for zone in (default_zone, *map(ZoneInfo, named)) if _standard_offset(zone) == winter.utcoffset(None)),
+        winter,
     )
 
 
-def _standard(default_zone: tzinfo) -> timedelta:
-    return min(datetime(2025, month, 15, tzinfo=default_zone).utcoffset() or timedelta() for month in (1, 7))
+def _standard_offset(zone: tzinfo) -> timedelta:
+    """Returns the zone's offset outside daylight saving."""
+    return min(datetime(2025, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
 
 
-def _plain_offset(value: str) -> tzinfo | None:
-    """From "+01:00", or from a number of hours, minutes or seconds, which their sizes tell apart."""
+def _parse_offset(value: str) -> tzinfo | None:
+    """Parses "+01:00", or a number of hours, minutes or seconds, which are told apart by size."""
     if re.fullmatch(r"[+-](?:0\d|1[0-4]):?[0-5]\d", value):
         return parse_zone(value)
     if not (match := re.fullmatch(r"([+-]?\d+(?:[.,]\d+)?) ?[a-z]*", value)):

@@ -202,4 +202,4 @@ def test_parts_and_compact_numbers_agree_with_the_calendar(minutes):
 )
 def test_a_cell_and_a_column_are_rewritten_alike(pieces):
     cell = "".join(pieces)[:100]
-    assert spellings.tidy_all(pl.Series([cell]))[0] == spellings.tidy(cell)
+    assert spellings.normalize_column(pl.Series([cell]))[0] == spellings.normalize(cell)
