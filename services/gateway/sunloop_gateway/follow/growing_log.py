@@ -108,7 +108,9 @@ class GrowingLog:
         added.position = replace(
             added.position, offset=offset, check=_check(file, offset), lines=position.lines + text.count(b"\n")
         )
-        cells = detection.split(text.rstrip(b"\r\n").rpartition(b"\n")[2], self.layout.separator, self.layout.encoding)
+        cells = detection.split_line(
+            text.rstrip(b"\r\n").rpartition(b"\n")[2], self.layout.separator, self.layout.encoding
+        )
         added.last_row = dict(zip(self.layout.headers, cells, strict=False))
         return added
 
@@ -138,7 +140,7 @@ class GrowingLog:
         if log.layout.on_change and len(table):
             table, held = _continued(plant, table, before)
             after = replace(after, held=held)
-        if log.layout.marks_end:
+        if log.layout.time_is_interval_end:
             table = Table(table.times - (after.interval or plant.step), table.columns)
         notes = [*collector.problems(), *(collector.understanding() if before.last_time is None and len(table) else ())]
         return Added(on_change.bridging_counters(plant, table).without_empty_rows(), after, log.skipped.count, notes)

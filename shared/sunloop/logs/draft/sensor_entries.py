@@ -110,7 +110,7 @@ def drafted_sensors(
             continue
         title, spelling = _title_and_unit(column_name if in_series else header or column_name)
         spellings = (column.unit, spelling, layout.units[column.index], "state" * column.is_state)
-        spelling = next(filter(headers.is_unit, spellings), "") or headers.described_unit(
+        spelling = next(filter(headers.is_unit, spellings), "") or headers.unit_from_legend(
             column_name if in_series else header, legend, fields
         )
         if not in_series and column_name.endswith(f"/{header}"):

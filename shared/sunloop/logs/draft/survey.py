@@ -48,11 +48,11 @@ class Survey(TimedRows):
         super().__init__(log, layout, default_zone)
         series = layout.series
         others = {*layout.time.columns, *(series.columns if series else ())}
-        places = [n for n in range(layout.notes_from or len(layout.headers)) if n not in others]
+        places = [n for n in range(layout.comments_from or len(layout.headers)) if n not in others]
         if series and series.value_column is not None:
             # Beside the values, a long form's columns mostly number its rows or tables.
             beside = [n for n in places if not re.search(r"(?i)^(?:table|#|)$|id$", layout.headers[n])]
-            places = [series.value_column, *(n for n in beside if n not in layout.free_text)]
+            places = [series.value_column, *(n for n in beside if n not in layout.text_columns)]
         self.columns: dict[tuple[str | None, int], Column] = {}
         count = 0
         for cells, lines in self.blocks(log, others | set(places), set(), lambda _: None):

@@ -1,4 +1,9 @@
-"""Works out a log's form from its first lines: separator, header, where the rows begin, and the time column."""
+"""Detects a log's layout from its first lines.
+
+The rows of data are recognised by having a time. So each separator is tried, and the one under which a time column is
+best found wins. The header is then sought above those rows. If the text is not UTF-8, several encodings are tried, and
+the one under which most of the sensors' names match is used.
+"""
 
 import csv
 import re
@@ -21,9 +26,9 @@ from sunloop.logs.time.time_column import TimeColumn
 from sunloop.plant.logfile import Logfile
 
 SEPARATORS = "\t;,| "
-_SAMPLE_LINES, _MOST_LINES = 400, 3000
-_EXPORT = re.compile(rb'"?time"?[,;\t](?:.*[,;\t])?"?sensors\.[\w-]+')
-_COMMENT = re.compile(r"(?i)comments?|notes?|remarks?|kommentar|bemerkung|commentaire")
+_SAMPLE_LINES, _MAX_SAMPLE_LINES = 400, 3000
+_EXPORT_HEADER = re.compile(rb'"?time"?[,;\t](?:.*[,;\t])?"?sensors\.[\w-]+')
+_COMMENT_HEADER = re.compile(r"(?i)comments?|notes?|remarks?|kommentar|bemerkung|commentaire")
 
 
 @dataclass(frozen=True)
@@ -33,22 +38,22 @@ class Layout:
     separator: str
     encoding: str
     headers: list[str]
-    units: list[str]
-    first_row: int  # lines before the data
-    width: int  # cells in a usual row
+    units: list[str]  # of each column, as written
+    first_row: int  # the number of lines before the data
+    width: int  # the number of cells in a usual row
     time: TimeColumn
     zone: tzinfo | None  # if the log states one
-    marks: set[str]  # decimal marks seen
-    sample: Rows
+    decimal_marks: set[str]  # those that the sample proves
+    sample: Rows  # the first rows of data
     header_line: int | None = None
-    settings: Logfile = field(default_factory=Logfile)  # those that apply to this log
-    stated: zones.StatedZone = field(default_factory=zones.StatedZone)
-    start_source: str = ""
-    series: long_form.LongForm | None = None
-    notes_from: int | None = None  # the column from which rows may hold any number of cells of free text
-    free_text: tuple[int, ...] = ()  # columns that hold no readings
+    settings: Logfile = field(default_factory=Logfile)  # the [logfile] keys that apply to this log
+    stated_zone: zones.StatedZone = field(default_factory=zones.StatedZone)
+    start_source: str = ""  # where the start or the year was found, if the rows lack it
+    series: long_form.LongForm | None = None  # set for a log in long form
+    comments_from: int | None = None  # the column from which rows may hold any number of cells of free text
+    text_columns: tuple[int, ...] = ()  # columns without a number in the sample
     preamble: Rows = field(default_factory=list)
-    above: frozenset[tuple[str, ...]] = frozenset()  # the filled cells of each line before the data
+    leading_rows: frozenset[tuple[str, ...]] = frozenset()  # the non-empty cells of each line before the data
     is_export: bool = False  # written by sunloop
 
     @property
@@ -63,7 +68,7 @@ class Layout:
         return names.normalize(self.headers[self.time.column]).startswith(("lastchanged", "lastupdated"))
 
     @property
-    def marks_end(self) -> bool:
+    def time_is_interval_end(self) -> bool:
         """Whether a row's time is the end of its interval."""
         if self.time.interval or re.search(INTERVAL, self.sample[0][self.time.column]):
             return False
@@ -72,15 +77,16 @@ class Layout:
         return header_words.is_interval_end_header(self.headers[self.time.column])
 
 
-def tabbed(text: bytes) -> bytes:
-    """Columns that are set apart by spaces, with tabs instead. A date and its time of day stay together."""
+def spaces_to_tabs(text: bytes) -> bytes:
+    """Replaces the spaces between columns with tabs. A time of day, AM, PM or a bracket stays with the cell before."""
     text = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", text)
     return re.sub(rb"[ \t]+(?![ \t]|\d{1,2}:\d\d|[AP]M\b|\[|\()", b"\t", text)
 
 
-def split(line: bytes, separator: str, encoding: str) -> list[str]:
+def split_line(line: bytes, separator: str, encoding: str) -> list[str]:
+    """Returns the line's cells without surrounding spaces, or an empty list if it is not valid CSV."""
     if separator == " ":
-        line, separator = tabbed(line), "\t"
+        line, separator = spaces_to_tabs(line), "\t"
     try:
         cells = next(csv.reader([line.decode(encoding, "replace")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -91,46 +97,63 @@ def split(line: bytes, separator: str, encoding: str) -> list[str]:
 def detect(
     log: LogText, wanted: Collection[str] = (), settings: Logfile | None = None, default_zone: tzinfo = UTC
 ) -> Layout:
-    """`wanted` are the sensors' columns, `keys` the plant's [logfile], and `home` its zone."""
+    """Returns the log's layout, or raises InputError. `wanted` are the sensors' column names."""
     if not any(line.strip() for line in log.head):
         raise InputError(f"{log.name} is empty. Give a log with a header and rows.")
-    is_export = bool(_EXPORT.match(log.head[0]))
+    is_export = bool(_EXPORT_HEADER.match(log.head[0]))
     if settings is None or is_export or log.defines_times:
         settings = Logfile(stamp="start") if settings else Logfile()
     try:
-        found = _search(log.head[:_SAMPLE_LINES], settings)
-        if len(log.head) > _SAMPLE_LINES and (found is None or len(found.timed) < _SAMPLE_LINES / 4):
-            found = _search(log.head[:_MOST_LINES], settings)  # a long preamble
-        if found is None:
-            raise NeedsSettingError(_why_no_times(log.head[:_SAMPLE_LINES], settings))
-        best: tuple[int, Layout] | None = None
-        lines = log.head[: len(found.rows)]
-        for encoding in log_text.candidate_encodings(lines[: found.timed[len(found.timed) // 2] + 1]):
-            rows = [
-                row if line.isascii() else split(line, found.separator, encoding)
-                for line, row in zip(lines, found.rows, strict=True)
-            ]
-            layout = _layout(log, replace(found, rows=rows), wanted, settings, default_zone, encoding)
-            known = layout.headers + [
-                row[n] for row in layout.sample for n in (layout.series.key_columns if layout.series else ())
-            ]
-            score = sum(bool(names.find_columns(name, list(set(known)))) for name in wanted)
-            if best is None or score > best[0]:
-                best = score, layout
-            if score == len(wanted):
-                break
+        candidate = _search_head(log.head, settings)
+        layout = _layout_in_best_encoding(log, candidate, wanted, settings, default_zone)
     except NeedsSettingError as error:
         raise error.with_file_name(log.name) from None
-    assert best is not None
-    return replace(best[1], is_export=is_export)
+    return replace(layout, is_export=is_export)
 
 
-def _search(lines: list[bytes], settings: Logfile) -> TimeCandidate | None:
+def _search_head(head: list[bytes], settings: Logfile) -> TimeCandidate:
+    """Finds the times in the first lines, or in more lines if those are mostly preamble. Raises if there are none."""
+    candidate = _find_separator_and_time(head[:_SAMPLE_LINES], settings)
+    if len(head) > _SAMPLE_LINES and (candidate is None or len(candidate.timed) < _SAMPLE_LINES / 4):
+        candidate = _find_separator_and_time(head[:_MAX_SAMPLE_LINES], settings)
+    if candidate is None:
+        raise NeedsSettingError(_explain_missing_times(head[:_SAMPLE_LINES], settings))
+    return candidate
+
+
+def _layout_in_best_encoding(
+    log: LogText, candidate: TimeCandidate, wanted: Collection[str], settings: Logfile, default_zone: tzinfo
+) -> Layout:
+    """Returns the layout in the first encoding under which most of the wanted names are found."""
+    lines = log.head[: len(candidate.rows)]
+    scored: list[tuple[int, Layout]] = []
+    for encoding in log_text.candidate_encodings(lines[: candidate.timed[len(candidate.timed) // 2] + 1]):
+        rows = [
+            row if line.isascii() else split_line(line, candidate.separator, encoding)
+            for line, row in zip(lines, candidate.rows, strict=True)
+        ]
+        layout = _build_layout(log, replace(candidate, rows=rows), wanted, settings, default_zone, encoding)
+        matched = _count_matches(layout, wanted)
+        if matched == len(wanted):
+            return layout
+        scored.append((matched, layout))
+    return max(scored, key=lambda each: each[0])[1]
+
+
+def _count_matches(layout: Layout, wanted: Collection[str]) -> int:
+    """Counts the wanted names that are a header, or that name a series of a long form."""
+    key_columns = layout.series.key_columns if layout.series else ()
+    present = list({*layout.headers, *(row[column] for row in layout.sample for column in key_columns)})
+    return sum(bool(names.find_columns(name, present)) for name in wanted)
+
+
+def _find_separator_and_time(lines: list[bytes], settings: Logfile) -> TimeCandidate | None:
+    """Tries each separator, and returns the best candidate for the time column, if any."""
     found: list[TimeCandidate] = []
     for separator in SEPARATORS:
         enough = any(len(each.timed) > sum(map(any, each.rows)) / 2 for each in found)
         if any(separator.encode() in line for line in lines) and not (separator == " " and enough):
-            rows = [_split_as_text(line, separator) for line in lines]
+            rows = [_split_utf8_or_cp1252(line, separator) for line in lines]
             for candidate in column_search.find_candidates(separator, rows, settings):
                 found.append(candidate)
                 if candidate.is_conclusive:
@@ -142,15 +165,16 @@ def _search(lines: list[bytes], settings: Logfile) -> TimeCandidate | None:
     return column_search.best_candidate(others + [each for each in spaced if len(each.timed) > 1.5 * most])
 
 
-def _split_as_text(line: bytes, separator: str) -> list[str]:
+def _split_utf8_or_cp1252(line: bytes, separator: str) -> list[str]:
     try:
         line.decode()
     except UnicodeDecodeError:
-        return split(line, separator, "cp1252")
-    return split(line, separator, "utf-8")
+        return split_line(line, separator, "cp1252")
+    return split_line(line, separator, "utf-8")
 
 
-def _why_no_times(lines: list[bytes], settings: Logfile) -> str:
+def _explain_missing_times(lines: list[bytes], settings: Logfile) -> str:
+    """Returns the error message for a log in which no time column was found."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     number, line = filled[len(filled) * 3 // 4]
     if b"\0" in b"".join(lines[:20]):
@@ -162,80 +186,99 @@ def _why_no_times(lines: list[bytes], settings: Logfile) -> str:
     cells = {
         cell
         for _, each in filled[:100]
-        for mark in SEPARATORS[:-1]
-        if mark.encode() in each
-        for cell in _split_as_text(each, mark)
+        for separator in SEPARATORS[:-1]
+        if separator.encode() in each
+        for cell in _split_utf8_or_cp1252(each, separator)
     }
     for name in settings.time_column:
         if isinstance(name, str) and not names.find_columns(name, list(cells)):
             return f'[logfile] time_column is "{name}", but there is no such column. {suggest(name, sorted(cells))}'
-    shown = f'Line {number} reads "{line[:80].decode(errors="replace")}"'
+    example = f'Line {number} reads "{line[:80].decode(errors="replace")}"'
     if settings.time_format or settings.time_column:
-        return f"no row has a time that fits time_column and time_format under [logfile]. {shown}. Correct them."
+        return f"no row has a time that fits time_column and time_format under [logfile]. {example}. Correct them."
     return (
-        f"no rows with a date and time were found. {shown}. Under [logfile], set time_column to the time's header or "
+        f"no rows with a date and time were found. {example}. Under [logfile], set time_column to the time's header or "
         'number, and time_format to its spelling, such as "%d.%m.%Y %H:%M". If rows have no time, set time_column = 0, '
         'start, and their spacing as elapsed_unit = "10s".'
     )
 
 
-def _layout(
-    log: LogText, found: TimeCandidate, wanted: Collection[str], settings: Logfile, default_zone: tzinfo, encoding: str
+def _build_layout(
+    log: LogText,
+    candidate: TimeCandidate,
+    wanted: Collection[str],
+    settings: Logfile,
+    default_zone: tzinfo,
+    encoding: str,
 ) -> Layout:
-    top = headers.locate(
-        found, wanted, settings.header_row, lambda number: log.head[number].decode(encoding, "replace")
+    header = headers.find_header(
+        candidate, wanted, settings.header_row, lambda number: log.head[number].decode(encoding, "replace")
     )
-    rows, titles, sample, width = found.rows, top.titles, top.sample, len(top.sample[0])
-    time = column_search.refine(found.time, titles, sample, settings)
+    rows, titles, sample = candidate.rows, header.titles, header.sample
+    time = column_search.refine(candidate.time, titles, sample, settings)
     # With both keys given, the user overrules whatever the preamble says.
-    above = [] if settings.header_row and settings.timezone else top.preamble(rows)
-    fields = preamble.parse_fields(above)
-    time_titles = [(n + 1, rows[n][column]) for n in top.lines for column in time.columns if column < len(rows[n])]
-    zone_cells = [
-        sample[0][column]
-        for column, title in enumerate(titles[:width])
-        if header_words.is_time_suffix(title, sample[0][column]) and len({row[column] for row in sample}) == 1
-    ]
+    preamble_rows = [] if settings.header_row and settings.timezone else header.preamble(rows)
+    fields = preamble.parse_fields(preamble_rows)
+    time_titles = [(n + 1, rows[n][column]) for n in header.lines for column in time.columns if column < len(rows[n])]
     example = " ".join(sample[0][column] for column in time.columns)
-    lines = [" ".join(filter(None, row)) for row in above]
-    stated = zones.find_stated_zone(example, " ".join(zone_cells), time_titles, lines, fields, default_zone)
+    lines = [" ".join(filter(None, row)) for row in preamble_rows]
+    stated_zone = zones.find_stated_zone(example, _constant_suffixes(header), time_titles, lines, fields, default_zone)
     start_source = ""
-    if time.is_relative or time.prefix.startswith("2000"):
+    if time.is_relative or time.prefix.startswith("2000"):  # 2000 is the placeholder for a missing year
         time, zone, start_source = start.with_start(
-            time, [each for _, each in time_titles], fields, log.name, settings, default_zone
+            time, [title for _, title in time_titles], fields, log.name, settings, default_zone
         )
-        stated = zones.StatedZone(zone, "given with the start") if zone else stated
-    others = [column for column in range(width) if column not in time.columns]
-    free_text = tuple(column for column in others if not any(headers.is_number(row[column]) for row in sample))
-    numeric = [column for column in others if column not in free_text and not stamps.is_date(sample[-1][column])]
-    cells = pl.Series(list({row[column] for row in sample for column in numeric}), dtype=pl.String)
+        stated_zone = zones.StatedZone(zone, "given with the start") if zone else stated_zone
+    text_columns, numeric_columns = _classify_columns(sample, time)
+    cells = pl.Series(list({row[column] for row in sample for column in numeric_columns}), dtype=pl.String)
     return Layout(
-        separator=found.separator,
+        separator=candidate.separator,
         encoding=encoding,
         headers=titles,
-        units=headers.units(top, rows),
-        first_row=top.first_row,
-        width=width,
+        units=headers.column_units(header, rows),
+        first_row=header.first_row,
+        width=len(sample[0]),
         time=time,
-        zone=stated.zone,
-        marks=numbers.decimal_marks(cells),
+        zone=stated_zone.zone,
+        decimal_marks=numbers.decimal_marks(cells),
         sample=sample,
-        header_line=top.lines[0] if top.lines else None,
+        header_line=header.lines[0] if header.lines else None,
         settings=settings,
-        stated=stated,
+        stated_zone=stated_zone,
         start_source=start_source,
         series=long_form.find(titles, sample, time.columns),
-        notes_from=_notes_from(titles, [*numeric, *time.columns], found.separator),
-        free_text=free_text,
-        preamble=above,
-        above=frozenset(tuple(filter(None, row)) for row in rows[: top.first_row]),
+        comments_from=_first_comment_column(titles, [*numeric_columns, *time.columns], candidate.separator),
+        text_columns=text_columns,
+        preamble=preamble_rows,
+        leading_rows=frozenset(tuple(filter(None, row)) for row in rows[: header.first_row]),
     )
 
 
-def _notes_from(titles: list[str], used: list[int], separator: str) -> int | None:
-    """Where side notes begin: at an unnamed column after the last reading, or at a last column for comments."""
+def _constant_suffixes(header: headers.Header) -> str:
+    """Returns the text of the columns that hold the same zone, AM or PM in every row of the sample."""
+    first = header.sample[0]
+    return " ".join(
+        first[column]
+        for column, title in enumerate(header.titles[: len(first)])
+        if header_words.is_time_suffix(title, first[column]) and len({row[column] for row in header.sample}) == 1
+    )
+
+
+def _classify_columns(sample: Rows, time: TimeColumn) -> tuple[tuple[int, ...], list[int]]:
+    """Returns the columns of text and the columns of numbers. The time and other dates are in neither."""
+    others = [column for column in range(len(sample[0])) if column not in time.columns]
+    text = tuple(column for column in others if not any(headers.is_number(row[column]) for row in sample))
+    return text, [column for column in others if column not in text and not stamps.is_date(sample[-1][column])]
+
+
+def _first_comment_column(titles: list[str], used: list[int], separator: str) -> int | None:
+    """Returns where free comments begin: at an untitled column after the last reading, or at a last "Comment"."""
     last = max(used, default=0)
     if "" in titles[last + 1 :]:
         return titles.index("", last + 1)
     # With commas between cells, one cell too many may as well be a decimal comma.
-    return len(titles) - 1 if len(titles) - 1 > last and _COMMENT.fullmatch(titles[-1]) and separator != "," else None
+    return (
+        len(titles) - 1
+        if len(titles) - 1 > last and _COMMENT_HEADER.fullmatch(titles[-1]) and separator != ","
+        else None
+    )

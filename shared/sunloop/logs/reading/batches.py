@@ -147,7 +147,9 @@ def _part(whole: ParsedLog, file: _Waiting, first_line: int, lines: int) -> Pars
 
 
 def _with_example(found: Layout, file: _Waiting) -> Layout:
-    return replace(found, sample=[detection.split(file.rows[: file.rows.find(b"\n")], found.separator, found.encoding)])
+    return replace(
+        found, sample=[detection.split_line(file.rows[: file.rows.find(b"\n")], found.separator, found.encoding)]
+    )
 
 
 def _beginning(source: LogText, found: Layout) -> list[bytes]:

@@ -96,7 +96,7 @@ def _understanding(log: TimedRows) -> str:
         parts[-1] += f", counted{unit} from {start or 'the start in '}{layout.start_source}"
     if log.order:
         parts[-1] += ", month first" if log.order == "mdy" else ", day first"
-    if layout.marks_end:
+    if layout.time_is_interval_end:
         parts[-1] += ", which marks the end of its interval"
     zone, why = timing.zone_of(log)
     if len(log.stamps.absolute) and log.stamps.absolute.all():
@@ -126,6 +126,6 @@ def _zone_doubts(log: TimedRows) -> Iterator[str]:
     elif given and zone is not log.default_zone and zone.utcoffset(None) != log.default_zone.utcoffset(None):
         cure = " To overrule that, set header_row too." * why.startswith("given on line")
         yield f"its zone is {zone}, {why}, so [logfile] timezone was not used.{cure}"
-    elif layout.stated.unused_mention and not given:
-        mention = layout.stated.unused_mention
+    elif layout.stated_zone.unused_mention and not given:
+        mention = layout.stated_zone.unused_mention
         yield f"{mention}, but the times were read in {zone}. If that is wrong, set [logfile] timezone."

@@ -45,7 +45,7 @@ class ParsedLog(TimedRows):
         used = {*self._places.values(), *layout.time.columns}
         self.other_names = {header for place, header in enumerate(layout.headers) if header and place not in used}
         # Room for the most rows that the file could hold. Pages that stay untouched take no memory.
-        self._room, self._count = log.size // min(layout.width, layout.notes_from or layout.width) + 2, 0
+        self._room, self._count = log.size // min(layout.width, layout.comments_from or layout.width) + 2, 0
         self.columns: dict[str, Floats] = {name: np.empty(self._room) for name in self._places}
         texts = {place for place, _ in self._in_series.values()} | (layout.series.columns if layout.series else set())
         for cells, lines in self.blocks(log, texts, set(self._places.values()), advance):
@@ -128,13 +128,13 @@ class ParsedLog(TimedRows):
 
     def _pivoted(self, series: long_form.LongForm, cells: Cells, lines: Ints) -> dict[str, Floats]:
         labels = series.labels(cells)
-        present = labels.unique(maintain_order=True).head(long_form.MOST_SERIES).to_list()
+        present = labels.unique(maintain_order=True).head(long_form.MAX_SERIES).to_list()
         keys = {label: long_form.key_of(label) for label in present}
         for name in (name for name, place in self._places.items() if place == series.value_column):
             self._claim(name, present)
         found = {}
         for name, (place, wanted) in self._in_series.items():
-            fitting = [label for label, key in keys.items() if long_form.fits(wanted, key)]
+            fitting = [label for label, key in keys.items() if long_form.matches_series(wanted, key)]
             if fitting := [label for label in fitting if wanted in keys[label]] or fitting:
                 self._claim(name, fitting)
                 own: Bools = (labels == fitting[0]).to_numpy()

@@ -70,7 +70,7 @@ def _table(plant: Plant, log: ParsedLog, order: str | None, logs: Logs, collecto
     if len(table) < len(times):
         notes += checks.repeats(log, times, columns, table)
     interval = timing.row_interval(log, table)
-    if log.layout.marks_end:
+    if log.layout.time_is_interval_end:
         table = Table(table.times - (interval or plant.step), table.columns)
     if not log.layout.on_change:
         checks.density(plant, log.name, table, log.exported)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from sunloop.logs.layout.detection import Layout, tabbed
+from sunloop.logs.layout.detection import Layout, spaces_to_tabs
 from sunloop.table import Bools, Ints
 
 _NEWLINE, _QUOTE, _TAB = 10, 34, 9
@@ -59,7 +59,7 @@ class Block:
 def cut(text: bytes, layout: Layout) -> Block:
     separator = _separator(layout)
     if layout.separator == " ":
-        text = tabbed(text)
+        text = spaces_to_tabs(text)
     stray_quotes: list[int] = []
     if b'"' in text:
         text, stray_quotes = _with_sound_quotes(text, separator)
@@ -72,13 +72,13 @@ def cut(text: bytes, layout: Layout) -> Block:
     separators = np.flatnonzero(between)
     cells = np.diff(np.searchsorted(separators, starts)) + 1
     whole = (cells == layout.width) | (cells == max(layout.width, len(layout.headers)))
-    if layout.notes_from:
-        whole |= cells >= layout.notes_from
+    if layout.comments_from:
+        whole |= cells >= layout.comments_from
     faults = dict.fromkeys(stray_quotes, "a quote that is not closed")
     if len(junk := low[(data[low] != _NEWLINE) & (data[low] != _TAB)]):
         lines = np.searchsorted(starts, junk, "right") - 1
         columns = np.searchsorted(separators, junk) - np.searchsorted(separators, starts[lines])
-        faults |= dict.fromkeys(lines[~np.isin(columns, layout.free_text) | ~whole[lines]].tolist(), "binary junk")
+        faults |= dict.fromkeys(lines[~np.isin(columns, layout.text_columns) | ~whole[lines]].tolist(), "binary junk")
     whole[list(faults)] = False
     empty: Bools = np.zeros(len(cells), bool)
     for number in np.flatnonzero(~whole).tolist():

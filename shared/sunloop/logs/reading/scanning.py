@@ -11,7 +11,7 @@ import polars as pl
 from sunloop.logs import numbers
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout.detection import Layout, split
+from sunloop.logs.layout.detection import Layout, split_line
 from sunloop.logs.reading import rows
 from sunloop.logs.time.stamps import Stamps
 from sunloop.plant import units
@@ -50,7 +50,7 @@ class TimedRows:
         self.skipped = Tally()
         self.order: str | None = None  # of day and month, once `timing` has settled it
         self.stamps, self.lines = Stamps.from_wall(np.empty(0)), np.empty(0, np.int32)
-        marks = {layout.settings.decimal} if layout.settings.decimal else layout.marks or {"."}
+        marks = {layout.settings.decimal} if layout.settings.decimal else layout.decimal_marks or {"."}
         self._mark = next(iter(marks)) if len(marks) == 1 else None
         self._footer: list[tuple[bytes, int, str | None]] = []
 
@@ -91,7 +91,7 @@ class TimedRows:
         if (values := numbers.read_plain_numbers(cells, self._mark)) is not None:
             return values, None
         try:
-            return numbers.read_numbers(cells, self.layout.marks, self.layout.settings.decimal, unit)
+            return numbers.read_numbers(cells, self.layout.decimal_marks, self.layout.settings.decimal, unit)
         except numbers.AmbiguousNumberError as error:
             raise NeedsSettingError(
                 f'{self.name}: line {lines[error.row]}: "{error.cell}" in the column of {name} may hold a decimal mark '
@@ -120,7 +120,7 @@ class TimedRows:
             line, number = block.line(place), first_line + place
             fault = block.faults.get(place, "") if place in broken else None
             if not fault and number > last_timed and self._may_be_footer(line):
-                self.check_header(split(line, self.layout.separator, self.layout.encoding), number)
+                self.check_header(split_line(line, self.layout.separator, self.layout.encoding), number)
                 self._footer.append((line, number, fault))
             else:
                 self._skip(line, number, fault)
@@ -138,10 +138,10 @@ class TimedRows:
         if self.skipped.count >= _EXPLAINED:
             self.skipped.add(f"line {number}")
             return
-        cells = split(line.removeprefix(b"\xef\xbb\xbf"), layout.separator, layout.encoding)
+        cells = split_line(line.removeprefix(b"\xef\xbb\xbf"), layout.separator, layout.encoding)
         if not fault:
             self.check_header(cells, number)
-            if tuple(filter(None, cells)) in layout.above:  # files that were joined end to end
+            if tuple(filter(None, cells)) in layout.leading_rows:  # files that were joined end to end
                 return
         if fault is None:
             text = " ".join(cells[place] for place in layout.time.columns if place < len(cells))

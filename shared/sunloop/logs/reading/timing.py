@@ -39,7 +39,7 @@ def evident_order(log: TimedRows) -> str | None:
 
 def zone_of(log: TimedRows) -> tuple[tzinfo, str]:
     """The zone of the times that carry no offset, and why."""
-    stated, given = log.layout.stated, log.layout.settings.timezone
+    stated, given = log.layout.stated_zone, log.layout.settings.timezone
     if stated.zone and (stated.binding or not given):
         return stated.zone, stated.where
     return log.default_zone, "from [logfile] timezone" if given else "the site's, as the log names none"
