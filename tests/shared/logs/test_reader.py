@@ -192,7 +192,7 @@ def test_a_clean_file_is_parsed_as_numbers_in_blocks(monkeypatch):
     split_columns = graz.DEMO_DATA_PATH_2DAYS.with_stem(f"{graz.DEMO_DATA_PATH_2DAYS.stem}__split_date_time_columns")
     monkeypatch.setattr(log_text, "BLOCK_BYTES", 50_000)
     monkeypatch.setattr("sunloop.logs.numbers.read_numbers", lambda *_: pytest.fail("the slow path"))
-    monkeypatch.setattr(rows, "is_filler", lambda _: pytest.fail("a line was looked at alone"))
+    monkeypatch.setattr(rows, "is_blank_or_comment", lambda _: pytest.fail("a line was looked at alone"))
     assert_same(read_logs(example("graz"), [split_columns]).readings, whole)
 
 

@@ -16,7 +16,7 @@ from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import on_change, timing
 from sunloop.logs.reading.notes import NoteCollector
-from sunloop.logs.reading.parsing import ParsedLog, column_of, home_zone
+from sunloop.logs.reading.parsing import ParsedLog, column_name, default_zone_of
 from sunloop.plant import Plant
 from sunloop.table import Floats, Table
 from sunloop.times import DAY, HOUR, LATEST_MS, to_datetime
@@ -115,9 +115,9 @@ class GrowingLog:
         return added
 
     def _detect(self, head: bytes) -> Layout:
-        wanted = [column_of(self._plant, name) for name in self._plant.sensors]
+        wanted = [column_name(self._plant, name) for name in self._plant.sensors]
         found = detection.detect(
-            LogText(self._name, io.BytesIO(head)), wanted, self._plant.logfile, home_zone(self._plant)
+            LogText(self._name, io.BytesIO(head)), wanted, self._plant.logfile, default_zone_of(self._plant)
         )
         if found.is_export:
             raise InputError(f"{self._name} is an export of sunloop's results. Read it with `sunloop import`.")
@@ -128,12 +128,15 @@ class GrowingLog:
         times = _instants(log, before)
         known = ~np.isnan(times)
         table = Table.ordered(times[known].astype(np.int64), {n: each[known] for n, each in log.calibrated().items()})
-        after, earlier = replace(before, order=log.order or before.order), [before.last_time] * bool(before.last_time)
+        after, earlier = (
+            replace(before, order=log.date_order or before.order),
+            [before.last_time] * bool(before.last_time),
+        )
         if len(table):
             gaps = timing.usual_interval(np.unique(np.array([*earlier, *table.times], np.int64)))
             interval = min(filter(None, (gaps, before.interval)), default=None)
             after = replace(after, last_time=table.last, interval=interval)
-        collector.add(log, table.times, after.interval, log.bad_cells)
+        collector.add_log(log, table.times, after.interval, log.bad_cells)
         if before.sent_until is not None:
             table = table.between(before.sent_until + 1, LATEST_MS)
             after = replace(after, sent_until=None if len(table) else before.sent_until)
@@ -142,8 +145,8 @@ class GrowingLog:
             after = replace(after, held=held)
         if log.layout.time_is_interval_end:
             table = Table(table.times - (after.interval or plant.step), table.columns)
-        notes = [*collector.problems(), *(collector.understanding() if before.last_time is None and len(table) else ())]
-        return Added(on_change.bridging_counters(plant, table).without_empty_rows(), after, log.skipped.count, notes)
+        notes = [*collector.problems(), *(collector.descriptions() if before.last_time is None and len(table) else ())]
+        return Added(on_change.bridge_counter_gaps(plant, table).without_empty_rows(), after, log.skipped.count, notes)
 
 
 def _instants(log: ParsedLog, before: Position) -> Floats:
@@ -185,7 +188,7 @@ def _continued(plant: Plant, table: Table, before: Position) -> tuple[Table, dic
     held |= {
         n: float(values[~np.isnan(values)][-1]) for n, values in table.columns.items() if not np.isnan(values).all()
     }
-    filled = on_change.repeated(plant, joined, list(joined.columns))
+    filled = on_change.fill_forward(plant, joined, list(joined.columns))
     return filled.between(min(since + 1, table.first), LATEST_MS), held
 
 

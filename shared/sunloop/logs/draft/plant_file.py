@@ -101,9 +101,9 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
             "# Left out, as they hold no readings or too few: " + json.dumps(left_out[:50], ensure_ascii=False)[1:-1],
         ]
     collector = NoteCollector(parse_zone(zone or "UTC"))
-    collector.add(survey, np.unique(times[~np.isnan(times)]).astype(np.int64), interval)
+    collector.add_log(survey, np.unique(times[~np.isnan(times)]).astype(np.int64), interval)
     notes = [f"[logfile] {key}: {_GUESSES[key]}." for key in guesses]
-    notes += [*collector.problems(), *(() if "start" in guesses else collector.understanding())]
+    notes += [*collector.problems(), *(() if "start" in guesses else collector.descriptions())]
     return Draft("\n".join(text).replace("\x7f", "\\u007f") + "\n", notes)
 
 

@@ -118,7 +118,7 @@ def drafted_sensors(
         title = re.sub(
             r"^(?:sensors?|binary_sensor)\.", "", f"column {title}" if re.fullmatch(r"#\d+", title) else title
         )
-        counted = layout.is_export and bool(names.find_columns(exports.COUNTED + title, layout.headers))
+        counted = layout.is_export and bool(names.find_columns(exports.RISE_PREFIX + title, layout.headers))
         sensor = DraftedSensor(column_name, title, spelling, own_times, values, counted, survey.is_transposed)
         is_date = column.index < layout.width and stamps.is_date(layout.sample[0][column.index])
         too_rare = (sensor.interval or 0) > DAY and not layout.on_change and len(values) < len(times) / 2

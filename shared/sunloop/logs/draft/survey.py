@@ -87,7 +87,7 @@ class Survey(TimedRows):
     def _add(self, label: str | None, places: list[int], cells: Cells, rows: Ints, lines: Ints) -> None:
         for place in places:
             column = self.columns.setdefault((label, place), Column(place, label))
-            values = numbers.read_plain_numbers(cells[place], self._mark)
+            values = numbers.read_plain_numbers(cells[place], self._decimal_mark)
             if values is None:
                 values = self._read_slowly(column, cells[place], lines)
             column.add(rows, values)

@@ -1,4 +1,10 @@
-"""Parses many files. Small ones that begin alike, as a logger's daily files do, are parsed together."""
+"""Parses a list of log files, in batches where that is faster.
+
+Detecting a layout takes longer than parsing a small file, and a logger's daily files all have the same one. So recent
+layouts are cached. Small files that start like an earlier one are queued, concatenated and parsed together, and the
+result is split by file again. If a row or a cell was left out, the files concerned are parsed again one by one, so that
+the notes name the right file and line.
+"""
 
 import copy
 import io
@@ -15,149 +21,157 @@ from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.opening import open_tables
-from sunloop.logs.reading.parsing import ParsedLog, column_of, home_zone
-from sunloop.logs.reading.scanning import Tally
+from sunloop.logs.reading.parsing import ParsedLog, column_name, default_zone_of
+from sunloop.logs.reading.scanning import ProblemCount
 from sunloop.plant import Plant
 
-_KNOWN_LAYOUTS, _SMALL_BYTES = 20, 2_000_000
+_MAX_CACHED_LAYOUTS, _MAX_QUEUED_FILE_BYTES = 20, 2_000_000
 
 
 @dataclass(frozen=True)
-class _Waiting:
+class _QueuedFile:
     name: str
     rows: bytes  # the lines below the header
 
 
 class FileParser:
-    """Gives a ParsedLog for each file, or each of its sheets or members, that has a column for a sensor."""
+    """Parses files into a ParsedLog for each file, sheet or archive member that has a column for a sensor."""
 
     def __init__(
         self, plant: Plant, collector: NoteCollector, max_unpacked: int, progress: Callable[[float], None]
     ) -> None:
-        self._plant, self._account, self._max_unpacked, self._progress = plant, collector, max_unpacked, progress
-        self._wanted = [column_of(plant, name) for name in plant.sensors]
-        self._known: list[tuple[list[bytes], Layout]] = []
-        self._waiting: list[_Waiting] = []
-        self._waiting_layout: Layout | None = None
+        self._plant, self._collector, self._max_unpacked, self._progress = plant, collector, max_unpacked, progress
+        self._wanted = [column_name(plant, name) for name in plant.sensors]
+        self._layout_cache: list[tuple[list[bytes], Layout]] = []
+        self._queued: list[_QueuedFile] = []
+        self._queued_layout: Layout | None = None
         self._parsed: list[ParsedLog] = []
-        self._done = self._total = 0
+        self._bytes_done = self._bytes_total = 0
 
     def parse(self, paths: Sequence[Path]) -> list[ParsedLog]:
-        self._total = sum(path.stat().st_size for path in paths if path.is_file())
+        self._bytes_total = sum(path.stat().st_size for path in paths if path.is_file())
         for path in paths:
-            with open_tables(path, self._max_unpacked) as sources:
-                if len(paths) > 1 and all(map(_has_no_rows, sources)):
-                    self._account.remark(str(path), f"{path}: it has no rows, and was left out.")
+            with open_tables(path, self._max_unpacked) as tables:
+                if len(paths) > 1 and all(map(_has_no_rows, tables)):
+                    self._collector.add_note(str(path), f"{path}: it has no rows, and was left out.")
                 else:
-                    self._add_file(path, sources)
-        self._parse_waiting()
+                    self._add_file(path, tables)
+        self._parse_queued()
         if not self._parsed:
             raise InputError(f"{paths[0]} and the other files have no rows. Give logs with a header and rows.")
         return self._parsed
 
-    def _add_file(self, path: Path, sources: list[LogText]) -> None:
+    def _add_file(self, path: Path, tables: list[LogText]) -> None:
+        """Parses or queues a file's tables. Raises InputError if none is usable, and else notes those left out."""
         failures: list[tuple[LogText, InputError]] = []
-        foreign: list[ParsedLog] = []
-        for source in sources:
-            if self._queue(source):
+        unmatched: list[ParsedLog] = []
+        for table in tables:
+            if self._try_queue(table):
                 continue
             try:
-                found = detection.detect(source, self._wanted, self._plant.logfile, home_zone(self._plant))
+                layout = detection.detect(table, self._wanted, self._plant.logfile, default_zone_of(self._plant))
             except InputError as error:
-                failures.append((source, error))
+                failures.append((table, error))
                 continue
-            self._parse_waiting()
-            log = ParsedLog(self._plant, source, found, self._advance)
-            (self._parsed if log.columns else foreign).append(log)
-            if log.columns and not (found.start_source or found.series or source.defines_times or source.is_transposed):
-                self._known = [(_beginning(source, found), found), *self._known[: _KNOWN_LAYOUTS - 1]]
-        if len(failures) + len(foreign) == len(sources):
-            raise self._why_unusable(path, failures, foreign)
-        for source, failure in () if self._parsed[-1].layout.is_export else failures:
-            reason = str(failure).removeprefix(source.name).lstrip(": ").partition(". ")[0]
-            self._account.remark(source.name, f"{source.name} was left out: {reason}.")
-        for log in foreign:
-            self._account.remark(log.name, f"{log.name}: no column belongs to a sensor, so it was left out.")
+            self._parse_queued()
+            log = ParsedLog(self._plant, table, layout, self._advance)
+            (self._parsed if log.columns else unmatched).append(log)
+            if log.columns and not (layout.start_source or layout.series or table.defines_times or table.is_transposed):
+                self._layout_cache = [
+                    (_layout_signature(table, layout), layout),
+                    *self._layout_cache[: _MAX_CACHED_LAYOUTS - 1],
+                ]
+        if len(failures) + len(unmatched) == len(tables):
+            raise self._unusable_file_error(path, failures, unmatched)
+        for table, failure in () if self._parsed[-1].layout.is_export else failures:
+            reason = str(failure).removeprefix(table.name).lstrip(": ").partition(". ")[0]
+            self._collector.add_note(table.name, f"{table.name} was left out: {reason}.")
+        for log in unmatched:
+            self._collector.add_note(log.name, f"{log.name}: no column belongs to a sensor, so it was left out.")
 
-    def _why_unusable(
-        self, path: Path, failures: list[tuple[LogText, InputError]], foreign: list[ParsedLog]
+    def _unusable_file_error(
+        self, path: Path, failures: list[tuple[LogText, InputError]], unmatched: list[ParsedLog]
     ) -> InputError:
-        log = max(foreign, key=lambda log: len(log.lines), default=None)
-        source, failure = max(failures, key=lambda each: each[0].size, default=(None, None))
-        if source and failure and (log is None or len(source.head) > 2 * len(log.lines) + 100):
+        """Returns the error for the table that most likely holds the readings, judged by its length."""
+        log = max(unmatched, key=lambda log: len(log.lines), default=None)
+        table, failure = max(failures, key=lambda each: each[0].size, default=(None, None))
+        if table and failure and (log is None or len(table.head) > 2 * len(log.lines) + 100):
             return failure
         if log is None:
             return InputError(f"{path} is empty. Give a log with a header and rows.")
-        have = ", ".join(f'"{name}"' for name in sorted(log.other_names)[:12])
+        present = ", ".join(f'"{name}"' for name in sorted(log.other_names)[:12])
         return InputError(
             f'{log.name}: no column belongs to a sensor of {self._plant.id}, such as "{self._wanted[0]}". It has '
-            f"{have}. Set each sensor's column, or draft them with `sunloop init --from FILE`. If those are not "
+            f"{present}. Set each sensor's column, or draft them with `sunloop init --from FILE`. If those are not "
             "its names, set header_row under [logfile]."
         )
 
-    def _queue(self, source: LogText) -> bool:
-        """Keeps a small file for later, if it begins like an earlier one."""
-        known = next((each for beginning, each in self._known if _beginning(source, each) == beginning), None)
-        if known is None or source.size > _SMALL_BYTES:
+    def _try_queue(self, table: LogText) -> bool:
+        """Queues the table if it is small and a cached layout fits it. Returns whether it did."""
+        cached = next(
+            (each for signature, each in self._layout_cache if _layout_signature(table, each) == signature), None
+        )
+        if cached is None or table.size > _MAX_QUEUED_FILE_BYTES:
             return False
-        if known is not self._waiting_layout or sum(len(each.rows) for each in self._waiting) > BLOCK_BYTES / 2:
-            self._parse_waiting()
-        self._waiting_layout = known
-        self._waiting.append(_Waiting(source.name, b"".join(source.blocks(known.first_row))))
-        self._advance(source.size)
+        if cached is not self._queued_layout or sum(len(each.rows) for each in self._queued) > BLOCK_BYTES / 2:
+            self._parse_queued()
+        self._queued_layout = cached
+        self._queued.append(_QueuedFile(table.name, b"".join(table.blocks(cached.first_row))))
+        self._advance(table.size)
         return True
 
-    def _parse_waiting(self) -> None:
-        """A file in which a row or a cell is left out is parsed again by itself, so that the remarks name it."""
-        files, self._waiting, found = self._waiting, [], self._waiting_layout
-        if not files or found is None:
+    def _parse_queued(self) -> None:
+        """Parses the queued files together, and empties the queue."""
+        files, self._queued, layout = self._queued, [], self._queued_layout
+        if not files or layout is None:
             return
         try:
-            whole = self._parse_rows(files, found)
+            batch = self._parse_together(files, layout)
         except InputError:
-            whole = None
-        line = found.first_row + 1
+            batch = None
+        line = layout.first_row + 1
         for file in files:
             lines = file.rows.count(b"\n")
-            part = _part(whole, file, line, lines) if whole and not whole.bad_cells.count else None
-            self._parsed.append(part or self._parse_rows([file], found))
+            part = _extract_file(batch, file, line, lines) if batch and not batch.bad_cells.count else None
+            self._parsed.append(part or self._parse_together([file], layout))
             line += lines
 
-    def _parse_rows(self, files: list[_Waiting], found: Layout) -> ParsedLog:
-        text = b"".join([b"\n" * found.first_row, *(file.rows for file in files)])
+    def _parse_together(self, files: list[_QueuedFile], layout: Layout) -> ParsedLog:
+        text = b"".join([b"\n" * layout.first_row, *(file.rows for file in files)])
         return ParsedLog(
-            self._plant, LogText(files[0].name, io.BytesIO(text)), _with_example(found, files[0]), lambda _: None
+            self._plant, LogText(files[0].name, io.BytesIO(text)), _with_sample_from(layout, files[0]), lambda _: None
         )
 
     def _advance(self, size: int) -> None:
-        self._done += size
-        self._progress(min(self._done / max(self._total, 1), 1))
+        self._bytes_done += size
+        self._progress(min(self._bytes_done / max(self._bytes_total, 1), 1))
 
 
-def _part(whole: ParsedLog, file: _Waiting, first_line: int, lines: int) -> ParsedLog | None:
-    """One file's share of files that were parsed together; None unless each of its lines gave a row."""
-    rows = slice(*np.searchsorted(whole.lines, [first_line, first_line + lines]))
+def _extract_file(batch: ParsedLog, file: _QueuedFile, first_line: int, lines: int) -> ParsedLog | None:
+    """Returns one file's part of a batch, or None unless each of its lines gave a row."""
+    rows = slice(*np.searchsorted(batch.lines, [first_line, first_line + lines]))
     if rows.stop - rows.start != file.rows.rstrip().count(b"\n") + 1:
         return None
-    part = copy.copy(whole)
-    part.name, part.layout, part.skipped = file.name, _with_example(whole.layout, file), Tally()
-    part.stamps, part.lines = whole.stamps.select(rows), whole.lines[rows] - (first_line - whole.layout.first_row - 1)
-    part.columns = {name: column[rows] for name, column in whole.columns.items()}
+    part = copy.copy(batch)
+    part.name, part.layout, part.skipped = file.name, _with_sample_from(batch.layout, file), ProblemCount()
+    part.stamps, part.lines = batch.stamps.select(rows), batch.lines[rows] - (first_line - batch.layout.first_row - 1)
+    part.columns = {name: column[rows] for name, column in batch.columns.items()}
     return part
 
 
-def _with_example(found: Layout, file: _Waiting) -> Layout:
+def _with_sample_from(layout: Layout, file: _QueuedFile) -> Layout:
+    """Returns the layout with this file's first row as its sample, which messages quote."""
     return replace(
-        found, sample=[detection.split_line(file.rows[: file.rows.find(b"\n")], found.separator, found.encoding)]
+        layout, sample=[detection.split_line(file.rows[: file.rows.find(b"\n")], layout.separator, layout.encoding)]
     )
 
 
-def _beginning(source: LogText, found: Layout) -> list[bytes]:
-    """The lines above the readings, and the first row with 0 for each run of digits."""
-    first_row = source.head[found.first_row : found.first_row + 1]
-    return source.head[: found.first_row] + [re.sub(rb"-?\d+", b"0", line) for line in first_row]
+def _layout_signature(table: LogText, layout: Layout) -> list[bytes]:
+    """Returns the lines above the data, and the first row with each number replaced by 0."""
+    first_row = table.head[layout.first_row : layout.first_row + 1]
+    return table.head[: layout.first_row] + [re.sub(rb"-?\d+", b"0", line) for line in first_row]
 
 
-def _has_no_rows(source: LogText) -> bool:
-    """As on a day when a logger wrote only its header."""
-    return source.size < 20_000 and not any(re.search(rb"\d:\d\d|^\W*\d", line) for line in source.head)
+def _has_no_rows(table: LogText) -> bool:
+    """Whether the table has no data, as on a day when a logger wrote only its header."""
+    return table.size < 20_000 and not any(re.search(rb"\d:\d\d|^\W*\d", line) for line in table.head)

@@ -1,4 +1,9 @@
-"""Turns sunloop's own exports back into readings that give the same results."""
+"""Turns sunloop's own exports back into readings that give the same results.
+
+An export holds results, one row for each step, in standard units and with corrections applied. The engine will process
+the readings again, so this module undoes the units and the corrections, and marks each gap with an ENDED reading so
+that no value is held across it.
+"""
 
 import numpy as np
 
@@ -7,12 +12,12 @@ from sunloop.logs import names
 from sunloop.plant import Plant
 from sunloop.table import Floats, Ints, Table
 
-COUNTED = "counted."
+RISE_PREFIX = "counted."
 
 
-def places(plant: Plant, headers: list[str]) -> dict[str, int]:
-    """The column of each sensor's series, and under "counted.NAME" that of each counter's rise."""
-    series = {names.split_unit(header)[0]: place for place, header in enumerate(headers)}
+def find_columns(plant: Plant, headers: list[str]) -> dict[str, int]:
+    """Returns the column of each sensor, and under "counted.NAME" the column of each counter's rise."""
+    series = {names.split_unit(header)[0]: index for index, header in enumerate(headers)}
     found = {}
     for name, sensor in plant.sensors.items():
         given = names.split_unit(sensor.column or "")[0]
@@ -23,29 +28,29 @@ def places(plant: Plant, headers: list[str]) -> dict[str, int]:
         ]:
             if f"sensors.{each}" in series:
                 found[name] = series[f"sensors.{each}"]
-                if sensor.counter and COUNTED + each in series:
-                    found[name if sensor.per_row else COUNTED + name] = series[COUNTED + each]
+                if sensor.counter and RISE_PREFIX + each in series:
+                    found[name if sensor.per_row else RISE_PREFIX + name] = series[RISE_PREFIX + each]
                 break
     return found
 
 
 def as_readings(plant: Plant, results: Table, exported: list[str]) -> Table:
-    """An export already has its held values, so each empty cell and each absent row ends a reading."""
+    """Returns the readings behind an export's rows. `exported` are the keys that `find_columns` returned."""
     gaps = np.diff(results.times)
     spacing = max(int(gaps.min()), plant.step) if len(gaps) else plant.step
     results = Table.merge([Table(results.times[:-1][gaps > 1.5 * spacing] + spacing), results])
-    columns = {name: column for name, column in results.columns.items() if not name.startswith(COUNTED)}
+    columns = {name: column for name, column in results.columns.items() if not name.startswith(RISE_PREFIX)}
     counters = []
     for name in (name for name in exported if name in plant.sensors):
         sensor = plant.sensors[name]
         values = validation.from_series(sensor, results[name])
         stops = np.isnan(values) & ~np.isnan(np.concatenate([[np.nan], values[:-1]]))
         if corrections.is_running_total(sensor):
-            rises = results[COUNTED + name] / sensor.measure.factor if COUNTED + name in exported else None
+            rises = results[RISE_PREFIX + name] / sensor.measure.factor if RISE_PREFIX + name in exported else None
             rises = (
                 np.diff(values, prepend=np.nan) if rises is None else _uncorrected(plant, name, results.times, rises)
             )
-            counters += _counter(name, results.times, spacing, values, rises)
+            counters += _counter_readings(name, results.times, spacing, values, rises)
             values = np.full(len(values), np.nan)
         else:
             values = _uncorrected(plant, name, results.times, values)
@@ -53,25 +58,28 @@ def as_readings(plant: Plant, results: Table, exported: list[str]) -> Table:
     return Table.merge([Table(results.times, columns), *counters])
 
 
-def _counter(name: str, times: Ints, spacing: int, totals: Floats, rises: Floats) -> list[Table]:
-    """Each step's total, at the step's end. Where the rise is not the difference of totals, as in a first step or
-    at a reset, a pair of readings between two ENDED ones gives it."""
+def _counter_readings(name: str, times: Ints, spacing: int, totals: Floats, rises: Floats) -> list[Table]:
+    """Returns readings of a counter from which the engine gets the exported totals and rises.
+
+    Each total is placed at the end of its step. In a first step, or at a reset, the rise is not the difference of two
+    totals. There it is given by an extra pair of readings, set apart by an ENDED reading on each side.
+    """
     known = ~np.isnan(totals)
-    follows = np.abs(np.diff(totals, prepend=np.nan) - rises) <= 1e-14 * np.abs(totals)
-    apart, own_rise = known & ~follows, known & ~follows & ~np.isnan(rises)
+    is_continuous = np.abs(np.diff(totals, prepend=np.nan) - rises) <= 1e-14 * np.abs(totals)
+    is_break, has_own_rise = known & ~is_continuous, known & ~is_continuous & ~np.isnan(rises)
     ends = validation.end_where(np.ones(len(times), bool), totals)
     readings = (
-        (apart, 0, ends),
-        (own_rise, 1, totals),
-        (own_rise, spacing - 3, totals + rises),
-        (own_rise, spacing - 2, ends),
+        (is_break, 0, ends),
+        (has_own_rise, 1, totals),
+        (has_own_rise, spacing - 3, totals + rises),
+        (has_own_rise, spacing - 2, ends),
         (known, spacing - 1, totals),
     )
-    return [Table(times[rows] + later, {name: values[rows]}) for rows, later, values in readings]
+    return [Table(times[rows] + delay_ms, {name: values[rows]}) for rows, delay_ms, values in readings]
 
 
 def _uncorrected(plant: Plant, name: str, times: Ints, values: Floats) -> Floats:
-    """An export has [[corrections]] in it, and the engine will apply them again."""
+    """Returns the values with the plant's [[corrections]] undone."""
     sensor = plant.sensors[name]
     for correction in (each for each in reversed(plant.corrections) if each.sensor == name and not each.invalid):
         start, end = correction.span(plant.zone)

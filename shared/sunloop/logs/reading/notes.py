@@ -1,4 +1,7 @@
-"""Tells how logs were understood and what was left out, once for all files that are alike."""
+"""Words the notes for the user: what was skipped or assumed, and how each log was read.
+
+A year of daily files must not give 365 notes, so notes of one kind are merged.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,83 +9,89 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 
 from sunloop.logs.reading import timing
-from sunloop.logs.reading.scanning import TOO_EARLY, Tally, TimedRows
+from sunloop.logs.reading.scanning import TOO_EARLY, ProblemCount, TimedRows
 from sunloop.table import Ints
 from sunloop.times import iso, rounded_duration, to_datetime
 
 
 @dataclass
-class _Alike:
+class _FileGroup:
+    """Files that were read in the same way. `ends` holds the first and last time of each."""
+
     files: list[str] = field(default_factory=list)
     intervals: list[int] = field(default_factory=list)
     ends: list[int] = field(default_factory=list)
 
 
 class NoteCollector:
-    """Gathers remarks file by file. `notes` gives one for each kind."""
+    """Collects notes file by file. `problems` and `descriptions` then yield one for each kind."""
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
-        self._remarks: dict[str, list[str]] = {}
-        self._skipped: list[tuple[str, Tally]] = []
-        self._bad_cells: list[tuple[str, Tally]] = []
-        self._understood: dict[str, _Alike] = {}
+        self._notes_by_kind: dict[str, list[str]] = {}
+        self._skipped: list[tuple[str, ProblemCount]] = []
+        self._bad_cells: list[tuple[str, ProblemCount]] = []
+        self._groups: dict[str, _FileGroup] = {}
 
-    def remark(self, name: str, text: str) -> None:
-        """`text` begins with the file's name. Remarks that differ only in that and in numbers are of one kind."""
-        self._remarks.setdefault(re.sub(r'\d+|"[^"]*"', "", text.removeprefix(name)), []).append(text)
+    def add_note(self, name: str, text: str) -> None:
+        """Adds a note that starts with `name`. Notes that differ only in name, numbers and quotes are one kind."""
+        self._notes_by_kind.setdefault(re.sub(r'\d+|"[^"]*"', "", text.removeprefix(name)), []).append(text)
 
-    def add(self, log: TimedRows, times: Ints, interval: int | None, bad_cells: Tally | None = None) -> None:
-        """`times` are those of the log's rows, in order."""
+    def add_log(self, log: TimedRows, times: Ints, interval: int | None, bad_cells: ProblemCount | None = None) -> None:
+        """Records a log's skipped rows, unreadable cells and layout. `times` are those of its rows, sorted."""
         if log.skipped.count:
             self._skipped.append((log.name, log.skipped))
         if bad_cells and bad_cells.count:
             self._bad_cells.append((log.name, bad_cells))
-        for text in _zone_doubts(log):
-            self.remark(log.name, f"{log.name}: {text}")
-        alike = self._understood.setdefault(_understanding(log), _Alike())
-        alike.files.append(log.name)
-        alike.intervals += filter(None, [interval])
-        alike.ends += times[[0, -1]].tolist() if len(times) else []
+        for text in _zone_notes(log):
+            self.add_note(log.name, f"{log.name}: {text}")
+        group = self._groups.setdefault(_describe(log), _FileGroup())
+        group.files.append(log.name)
+        group.intervals += filter(None, [interval])
+        group.ends += times[[0, -1]].tolist() if len(times) else []
 
     def problems(self) -> Iterator[str]:
-        for first, *others in self._remarks.values():
+        """Yields the added notes, then one on skipped rows and one on unreadable cells."""
+        for first, *others in self._notes_by_kind.values():
             yield first + (f" The same goes for {len(others):,} more file(s)." if others else "")
         if self._skipped:
             reasons: dict[str, str] = {}
-            for name, tally in self._skipped:
+            for name, count in self._skipped:
                 where = f"{name}, " if len(self._skipped) > 1 else ""
-                reasons = reasons | {why: where + example for why, example in tally.reasons.items()} | reasons
+                reasons = reasons | {why: where + example for why, example in count.reasons.items()} | reasons
             why = "; ".join(f"{reason} ({example})" for reason, example in reasons.items())
             cure = " time_format under [logfile] gives another spelling." * ("an unreadable time" in reasons)
-            what = "skipped {} row(s)" if list(reasons) == [TOO_EARLY] else "skipped {} broken row(s)"
-            yield f"{_summed(self._skipped, what)} They have {why}.{cure}"
+            template = "skipped {} row(s)" if list(reasons) == [TOO_EARLY] else "skipped {} broken row(s)"
+            yield f"{_summarize(self._skipped, template)} They have {why}.{cure}"
         if self._bad_cells:
-            yield _summed(self._bad_cells, "{} cell(s) hold no number, and are missing")
+            yield _summarize(self._bad_cells, "{} cell(s) hold no number, and are missing")
 
-    def understanding(self) -> Iterator[str]:
-        for how, alike in list(self._understood.items())[:10]:
-            names = alike.files[0] + (f" and {len(alike.files) - 1:,} more file(s)" if alike.files[1:] else "")
-            spacing = sorted(alike.intervals)[len(alike.intervals) // 2 :][:1]
+    def descriptions(self) -> Iterator[str]:
+        """Yields how each group of files was read, and the time that it spans."""
+        for description, group in list(self._groups.items())[:10]:
+            names = group.files[0] + (f" and {len(group.files) - 1:,} more file(s)" if group.files[1:] else "")
+            spacing = sorted(group.intervals)[len(group.intervals) // 2 :][:1]
             every = "".join(f"a row about every {rounded_duration(each)}, " for each in spacing)
             span = (
-                f"; {every}from {iso(min(alike.ends), self._zone)} to {iso(max(alike.ends), self._zone)}"
-                if alike.ends
+                f"; {every}from {iso(min(group.ends), self._zone)} to {iso(max(group.ends), self._zone)}"
+                if group.ends
                 else ""
             )
-            yield f"{names}: {how}{span}."
-        if rest := sum(len(alike.files) for alike in list(self._understood.values())[10:]):
+            yield f"{names}: {description}{span}."
+        if rest := sum(len(group.files) for group in list(self._groups.values())[10:]):
             yield f"{rest:,} more file(s) were read in yet other ways. Give one alone to see how."
 
 
-def _summed(tallies: Sequence[tuple[str, Tally]], what: str) -> str:
-    (name, first), others = tallies[0], [tally.count for _, tally in tallies[1:]]
-    return f"{name}: {what.format(first.count)}: {first}." + (
+def _summarize(counts: Sequence[tuple[str, ProblemCount]], template: str) -> str:
+    """Returns a sentence with the first file's count and examples, and the total of the other files."""
+    (name, first), others = counts[0], [count.count for _, count in counts[1:]]
+    return f"{name}: {template.format(first.count)}: {first}." + (
         f" {len(others):,} more file(s) have {sum(others):,} more." if others else ""
     )
 
 
-def _understanding(log: TimedRows) -> str:
+def _describe(log: TimedRows) -> str:
+    """Returns how a log was read: its header line, time columns, zone and form."""
     layout, time = log.layout, log.layout.time
     header = "no header" if layout.header_line is None else f"header on line {layout.header_line + 1}"
     titles = ", ".join(f'"{layout.headers[n]}"' if layout.headers[n] else f"column {n + 1}" for n in time.columns)
@@ -94,8 +103,8 @@ def _understanding(log: TimedRows) -> str:
         start = f"{to_datetime(int(time.origin_ms)):%Y-%m-%d %H:%M:%S}, as in " * layout.start_source.startswith("[")
         unit = f" in units of {rounded_duration(time.unit_ms)}" * (time.form != "clock" and time.unit_ms >= 1)
         parts[-1] += f", counted{unit} from {start or 'the start in '}{layout.start_source}"
-    if log.order:
-        parts[-1] += ", month first" if log.order == "mdy" else ", day first"
+    if log.date_order:
+        parts[-1] += ", month first" if log.date_order == "mdy" else ", day first"
     if layout.time_is_interval_end:
         parts[-1] += ", which marks the end of its interval"
     zone, why = timing.zone_of(log)
@@ -112,7 +121,8 @@ def _understanding(log: TimedRows) -> str:
     return "; ".join(parts)
 
 
-def _zone_doubts(log: TimedRows) -> Iterator[str]:
+def _zone_notes(log: TimedRows) -> Iterator[str]:
+    """Yields a note if [logfile] timezone, or a zone that the log mentions, was not used."""
     layout, given = log.layout, log.layout.settings.timezone
     zone, why = timing.zone_of(log)
     if not len(log.stamps.absolute):

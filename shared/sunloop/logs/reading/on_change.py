@@ -14,20 +14,20 @@ MAX_CELLS = 100_000_000
 LONGEST_SILENCE_MS = DAY  # a log with no row at all for longer was not being written
 
 
-def repeated(plant: Plant, readings: Table, sensors: Collection[str]) -> Table:
-    """The readings, with each of `sensors` repeated every step until its next reading, and at least every minute."""
+def fill_forward(plant: Plant, readings: Table, sensors: Collection[str]) -> Table:
+    """Returns the readings with each value of `sensors` repeated until the next, every step or minute if shorter."""
     if not sensors or len(readings) < 2:
         return readings
-    every = min(plant.step, MINUTE)
+    spacing = min(plant.step, MINUTE)
     breaks = np.flatnonzero(np.diff(readings.times) > LONGEST_SILENCE_MS)
     starts, ends = readings.times[np.append(0, breaks + 1)], readings.times[np.append(breaks, -1)]
-    if (ends - starts).sum() // every * len(readings.columns) > MAX_CELLS:
+    if (ends - starts).sum() // spacing * len(readings.columns) > MAX_CELLS:
         raise InputError(
             f"A log written on change is filled in for every step, which here gives over {MAX_CELLS:,} values. "
             'Set step = "1min", or read fewer logs at once.'
         )
     grid = np.concatenate(
-        [np.arange(-(-start // every) * every, end + 1, every) for start, end in zip(starts, ends, strict=True)]
+        [np.arange(-(-start // spacing) * spacing, end + 1, spacing) for start, end in zip(starts, ends, strict=True)]
     )
     columns = {}
     for name in (name for name in sensors if not plant.sensors[name].per_row):
@@ -37,8 +37,8 @@ def repeated(plant: Plant, readings: Table, sensors: Collection[str]) -> Table:
     return Table.merge([Table(grid, columns), readings])
 
 
-def bridging_counters(plant: Plant, readings: Table, exported: Collection[str] = ()) -> Table:
-    """Without the ENDED readings of counters: a meter goes on counting while it is unavailable."""
-    totals = [name for name in readings.columns if plant.sensors[name].counter and name not in exported]
-    bridged = {name: validation.without_ends(readings[name]) for name in totals}
+def bridge_counter_gaps(plant: Plant, readings: Table, exported: Collection[str] = ()) -> Table:
+    """Returns the readings without the ENDED marks of counters, since a meter keeps counting while unavailable."""
+    counters = [name for name in readings.columns if plant.sensors[name].counter and name not in exported]
+    bridged = {name: validation.without_ends(readings[name]) for name in counters}
     return Table(readings.times, readings.columns | bridged)

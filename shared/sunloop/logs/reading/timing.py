@@ -1,4 +1,4 @@
-"""Settles a parsed log's times: the order of day and month, the start of elapsed times, and the zone."""
+"""Converts a parsed log's times to UTC: decides the order of day and month, adds any start, and applies the zone."""
 
 import re
 from datetime import tzinfo
@@ -13,12 +13,16 @@ from sunloop.logs.time import daylight_saving, stamps
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import DAY, HOUR, MINUTE, iso, now_ms, to_datetime
 
-NEXT_DAY_MS = 2 * HOUR  # a time of day that falls by more is on the next day; less is a clock being set
+NEXT_DAY_MS = 2 * HOUR  # a time of day that steps back by more is on the next day, not a clock correction
 _SHORT_DATE = re.compile(r"(\d\d)([-/.])\d\d?\2(\d\d)\b")
 
 
-def evident_order(log: TimedRows) -> str | None:
-    """The order that the dates themselves prove, as a 13th of a month does, or rows that run through midnight."""
+def proven_date_order(log: TimedRows) -> str | None:
+    """Returns "dmy" or "mdy" if the dates prove it, else None. Raises InputError if both orders occur.
+
+    A day above 12 proves the order. So do rows across midnight that are hours apart in one order and days apart in the
+    other.
+    """
     day_first, month_first = log.stamps.day_first, log.stamps.month_first
     if month_first is None:
         return None
@@ -33,12 +37,12 @@ def evident_order(log: TimedRows) -> str | None:
     if len(proof) > 2 or (len(proof) and (proof[0] == 0 or proof[-1] == len(day_first) - 1)):
         return "dmy" if proof is only_dmy else "mdy"
     dmy, mdy = np.abs(np.diff(day_first)), np.abs(np.diff(month_first))
-    runs = ((dmy <= 12 * HOUR) & (mdy > 2 * DAY)).any(), ((mdy <= 12 * HOUR) & (dmy > 2 * DAY)).any()
-    return None if runs[0] == runs[1] else "dmy" if runs[0] else "mdy"
+    is_continuous = ((dmy <= 12 * HOUR) & (mdy > 2 * DAY)).any(), ((mdy <= 12 * HOUR) & (dmy > 2 * DAY)).any()
+    return None if is_continuous[0] == is_continuous[1] else "dmy" if is_continuous[0] else "mdy"
 
 
 def zone_of(log: TimedRows) -> tuple[tzinfo, str]:
-    """The zone of the times that carry no offset, and why."""
+    """Returns the zone of the log's wall times, and a phrase that tells the user where it comes from."""
     stated, given = log.layout.stated_zone, log.layout.settings.timezone
     if stated.zone and (stated.binding or not given):
         return stated.zone, stated.where
@@ -46,24 +50,30 @@ def zone_of(log: TimedRows) -> tuple[tzinfo, str]:
 
 
 def resolve_times(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Floats:
+    """Returns each row's time in UTC. A row without a valid time gets NaN, and is counted as skipped.
+
+    `order_elsewhere` is the order of day and month that other files or earlier rows prove. Assumptions are appended to
+    `notes`.
+    """
     time, zone = log.layout.time, zone_of(log)[0]
-    wall = _in_order(log, order_elsewhere, notes)
+    wall = _apply_date_order(log, order_elsewhere, notes)
     if time.form == "rows" and (gaps := np.diff(log.lines) - 1).sum() > log.skipped.count:
         raise InputError(
             f"{log.name}: its rows have no times, so they must follow one another, but there is a break after line "
             f"{log.lines[gaps.argmax()]}. Remove it, or split the file there."
         )
     if time.is_relative and len(wall):
+        # A time such as 1:30:00 is elapsed if it starts near zero or exceeds a day. Otherwise it is a time of day.
         first = stamps.from_clock(pl.Series([log.layout.sample[0][time.column]]))[0]
         if time.form != "clock" or (first < MINUTE and time.origin_ms % DAY) or wall.max() > DAY:
             _refuse_restart(log, wall, 0, "the elapsed time starts again")
-            return wall + float(_instants(log, np.array([float(time.origin_ms)]), zone, [])[0])
+            return wall + float(_wall_to_utc(log, np.array([float(time.origin_ms)]), zone, [])[0])
         wall = wall + (time.origin_ms // DAY + np.cumsum(np.diff(wall, prepend=wall[0]) < -NEXT_DAY_MS)) * DAY
     elif log.layout.start_source:
         _refuse_restart(log, wall, 180 * DAY, "a new year begins, and the rows do not name it")
     absolute, times = log.stamps.absolute, wall
     if not absolute.all():
-        times = _instants(log, np.where(absolute, np.nan, wall) if absolute.any() else wall, zone, notes)
+        times = _wall_to_utc(log, np.where(absolute, np.nan, wall) if absolute.any() else wall, zone, notes)
         times = np.where(absolute, wall, times) if absolute.any() else times
     for row in np.flatnonzero(np.isnan(times)).tolist():
         reason = "a date that does not exist" if np.isnan(wall[row]) else "a time in the hour repeated in autumn"
@@ -72,20 +82,21 @@ def resolve_times(log: TimedRows, order_elsewhere: str | None, notes: list[str])
 
 
 def usual_interval(times: Ints) -> int | None:
-    """The median gap between rising times."""
+    """Returns the median gap between sorted times, or None for fewer than two."""
     gaps = np.diff(times)
     gaps.sort()  # far quicker than a partition when nearly all are equal
     return int(gaps[(len(gaps) - 1) // 2]) if len(gaps) else None
 
 
 def row_interval(log: TimedRows, table: Table) -> int | None:
-    """The usual gap between rows. In a long form, that between the rows of its most frequent series."""
+    """Returns the usual gap between rows. In a long form, only the rows of the most frequent series count."""
     if log.layout.series is None or not table.columns:
         return usual_interval(table.times)
     return usual_interval(table.times[max((~np.isnan(each) for each in table.columns.values()), key=np.count_nonzero)])
 
 
-def _instants(log: TimedRows, wall: Floats, zone: tzinfo, notes: list[str]) -> Floats:
+def _wall_to_utc(log: TimedRows, wall: Floats, zone: tzinfo, notes: list[str]) -> Floats:
+    """Converts wall times to UTC, with an error or a note for rows at a daylight-saving change."""
     try:
         found = daylight_saving.to_utc(wall, zone)
     except daylight_saving.SkippedHourError as error:
@@ -108,48 +119,67 @@ def _instants(log: TimedRows, wall: Floats, zone: tzinfo, notes: list[str]) -> F
     return found.times
 
 
-def _refuse_restart(log: TimedRows, times: Floats, margin: int, what: str) -> None:
-    if len(falls := np.flatnonzero(np.diff(times) < -margin)):
+def _refuse_restart(log: TimedRows, times: Floats, tolerance_ms: int, problem: str) -> None:
+    """Raises InputError where the times step back by more than the tolerance."""
+    if len(falls := np.flatnonzero(np.diff(times) < -tolerance_ms)):
         raise InputError(
-            f"{log.name}: on line {log.lines[falls[0] + 1]}, {what}. Split the file there, and read each part with "
+            f"{log.name}: on line {log.lines[falls[0] + 1]}, {problem}. Split the file there, and read each part with "
             "its own start under [logfile]."
         )
 
 
-def _in_order(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Floats:
-    day_first, month_first, layout = log.stamps.day_first, log.stamps.month_first, log.layout
+def _apply_date_order(log: TimedRows, order_elsewhere: str | None, notes: list[str]) -> Floats:
+    """Returns the log's times in the right order of day and month, and records that order in the log."""
+    day_first, month_first = log.stamps.day_first, log.stamps.month_first
     if month_first is None:
         return day_first
-    given, evident = layout.settings.date_order, evident_order(log)
-    if given and given != (evident or ("dmy" if given == "ymd" else given)):
-        can_be = evident or "dmy or mdy"
+    given, proven = log.layout.settings.date_order, proven_date_order(log)
+    if given and given != (proven or ("dmy" if given == "ymd" else given)):
+        can_be = proven or "dmy or mdy"
         raise InputError(
             f'{log.name}: its dates can only be {can_be}, but [logfile] date_order is "{given}". Correct it.'
         )
-    example, header = layout.sample[0][layout.time.column], layout.headers[layout.time.column]
+    example = log.layout.sample[0][log.layout.time.column]
     if not given and (short := _SHORT_DATE.match(example)):
         _check_year_first(log, short, notes)
-    shown = re.search(r"(?i)(dd|tt|jj)\W?mm\W|(?<![yj]\W)mm\W?dd", header)
-    order = given or evident or (shown and ("dmy" if shown[1] else "mdy")) or order_elsewhere
-    if order is None and example[:10].count(".") == 2:
-        order = "dmy"  # dotted dates are always written day first
-    if order is None and layout.is_hobo:
-        order = "mdy"
-        notes.append(f'{log.name}: "{example}" was read month first, as HOBOware writes it. date_order overrides that.')
+    order = given or proven or _order_in_header(log) or order_elsewhere or _order_by_convention(log, example, notes)
     if order is None and (np.abs(day_first - month_first) > 0).any():
-        spans = [np.nanmax(times) - np.nanmin(times) for times in (day_first, month_first)]
-        is_american = spans[1] < spans[0] or (spans[1] == spans[0] and re.search("[AP]M", " ".join(layout.sample[0])))
         raise NeedsSettingError(
             f'{log.name}: dates such as "{example}" may have the day or the month first, and none tells which. '
             'Under [logfile], set date_order = "dmy" or "mdy".',
-            date_order="mdy" if is_american else "dmy",
+            date_order=_guess_order(day_first, month_first, log.layout.sample[0]),
         )
-    log.order = order
+    log.date_order = order
     return month_first if order == "mdy" else day_first
 
 
+def _order_in_header(log: TimedRows) -> str | None:
+    """Returns the order that a header such as "Date (dd/mm/yyyy)" shows."""
+    shown = re.search(r"(?i)(dd|tt|jj)\W?mm\W|(?<![yj]\W)mm\W?dd", log.layout.headers[log.layout.time.column])
+    return None if shown is None else "dmy" if shown[1] else "mdy"
+
+
+def _order_by_convention(log: TimedRows, example: str, notes: list[str]) -> str | None:
+    if example[:10].count(".") == 2:
+        return "dmy"  # dotted dates are always written day first
+    if log.layout.is_hobo:
+        notes.append(f'{log.name}: "{example}" was read month first, as HOBOware writes it. date_order overrides that.')
+        return "mdy"
+    return None
+
+
+def _guess_order(day_first: Floats, month_first: Floats, row: list[str]) -> str:
+    """Returns the order in which the log spans less time. In a tie, AM or PM suggests an American log."""
+    dmy_span, mdy_span = (np.nanmax(times) - np.nanmin(times) for times in (day_first, month_first))
+    is_american = mdy_span < dmy_span or (mdy_span == dmy_span and re.search("[AP]M", " ".join(row)))
+    return "mdy" if is_american else "dmy"
+
+
 def _check_year_first(log: TimedRows, date: re.Match[str], notes: list[str]) -> None:
-    """25-06-14 reads as a day in 2014. If the year comes first, each midnight then moves the log on by a year."""
+    """Raises or adds a note if a date such as 25-06-14 may have its year first.
+
+    It is parsed as a day in 2014. If the year does come first, the log seems to jump by a year at each midnight.
+    """
     jumps = np.abs(np.diff(log.stamps.day_first))
     cure = 'If the year comes first, set date_order = "ymd" under [logfile]'
     if len(jumps := jumps[jumps > 20 * DAY]) and np.median(np.abs(jumps - 365 * DAY)) < 3 * DAY:
