@@ -14,11 +14,12 @@ import numpy as np
 from sunloop.errors import InputError
 from sunloop.logs import preamble
 from sunloop.logs.draft import roles
-from sunloop.logs.draft.sensor_entries import DraftedSensor, drafted_sensors
+from sunloop.logs.draft.sensor_entries import DraftedSensor, draft_entries
 from sunloop.logs.draft.survey import Survey
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import detection
+from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import timing
 from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.opening import open_tables
@@ -32,7 +33,7 @@ _STEPS = [
     *(n * MINUTE for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)),
     HOUR,
 ]
-_GUESSES = {
+_GUESS_COMMENTS = {
     "date_order": "a guess: the dates do not tell whether the day or the month comes first",
     "decimal": "a guess: the numbers do not tell the decimal mark from a thousands separator",
     "timezone": "a guess: the log's abbreviation has several meanings",
@@ -40,93 +41,101 @@ _GUESSES = {
     "elapsed_unit": "a guess: the log does not tell the unit of its elapsed time",
     "start": "the log does not tell when it began: set this, and remove the # before it",
 }
-_SITE = {"latitude": 0, "longitude": 0}
+_PLACEHOLDER_SITE = {"latitude": 0, "longitude": 0}
 
 
 @dataclass
 class Draft:
-    """A plant file's text, and remarks for the user."""
+    """A plant file's text, and notes for the user."""
 
     text: str
     notes: list[str]
 
 
 def draft_sensors(path: Path) -> str:
-    """Only the [sensors] of `draft_plant`."""
+    """Returns only the [sensors] section of `draft_plant`."""
     return "[sensors]\n" + draft_plant(path, "rig").text.partition("\n[sensors]\n")[2]
 
 
 def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
-    """A plant file with which the log can be read. Whatever the log does not tell is marked in a comment.
+    """Returns a plant file with which the log can be read. Whatever the log does not tell is marked in a comment.
 
     With `follow`, the log is also the rig's device, so that new rows are live readings.
     """
-    with open_tables(path) as sources:
-        source, survey, times, guesses = _surveyed(path, sources)
-        found = survey.layout
-        lines = [" ".join(filter(None, row)) for row in found.preamble]
-        around = [line for n, line in enumerate(source.head[: found.first_row]) if n != found.header_line]
-        legend = [line.decode(found.encoding, "replace") for line in around + source.footer_lines()]
-    fields = preamble.parse_fields(found.preamble)
-    sensors, left_out = drafted_sensors(survey, times, legend, fields)
+    with open_tables(path) as tables:
+        table, survey, times, guesses = _survey_largest_table(path, tables)
+        layout = survey.layout
+        legend = _legend_lines(table, layout)
+    fields = preamble.parse_fields(layout.preamble)
+    sensors, left_out = draft_entries(survey, times, legend, fields)
     if not sensors:
         raise InputError(f"{path}: no column holds numbers. Give a log of readings, or check its header.")
     left_out += [each.column for each in sensors[MAX_SENSORS:]]
-    named = _named(sensors[:MAX_SENSORS])
+    named = _assign_names(sensors[:MAX_SENSORS])
     interval = max(sensors, key=lambda each: len(each.times)).interval
-    step = MINUTE if found.on_change else next((each for each in _STEPS if each >= (interval or MINUTE) * 0.95), HOUR)
-    constant = [f"{each.title} {each.values[0]}" for each in sensors if not np.ptp(each.values)]
-    site, zone = preamble.site_position(fields, constant + lines), _site_zone(survey, fields)
-    suggested = roles.suggested({name: (each.title, each.kind) for name, each in named.items()})
-    text = [f'id = "{plant_id}"', f'step = "{format_duration(step)}"', ""]
-    text += ["[site]  # from the log" if site else "[site]  # set these to where the rig stands"]
-    text += [f"{key} = {value:.8g}" for key, value in (site or _SITE).items()]
-    text += [f'timezone = "{zone or "UTC"}"' + ("" if zone else "  # set this: a name such as Europe/Paris")]
-    text += [*_roles(suggested), *_logfile(guesses)]
-    if follow:
-        where = json.dumps(re.sub(r"[*?[]", r"[\g<0>]", str(path.absolute())), ensure_ascii=False)
-        text += [
-            "",
-            "[devices.log]",
-            'driver = "file"',
-            f"path = {where}  # with a new file each day, put * for the date",
-        ]
-    text += ["", "[sensors]"]
-    text += [
-        f"{name} = {each.as_toml(step, found.on_change, 'log' if follow else None)}" for name, each in named.items()
+    step, zone = _choose_step(interval, layout.on_change), _site_zone(survey, fields)
+    lines = [
+        f'id = "{plant_id}"',
+        f'step = "{format_duration(step)}"',
+        *_site_lines(_site_position(layout, fields, sensors), zone),
+        *_role_lines(roles.suggest_roles({name: (each.title, each.kind) for name, each in named.items()})),
+        *_logfile_lines(guesses),
+        *(_device_lines(path) if follow else ()),
+        *_sensor_lines(named, left_out, step, layout.on_change, "log" if follow else None),
     ]
-    if left_out:
-        text += [
-            "",
-            "# Left out, as they hold no readings or too few: " + json.dumps(left_out[:50], ensure_ascii=False)[1:-1],
-        ]
     collector = NoteCollector(parse_zone(zone or "UTC"))
     collector.add_log(survey, np.unique(times[~np.isnan(times)]).astype(np.int64), interval)
-    notes = [f"[logfile] {key}: {_GUESSES[key]}." for key in guesses]
+    notes = [f"[logfile] {key}: {_GUESS_COMMENTS[key]}." for key in guesses]
     notes += [*collector.problems(), *(() if "start" in guesses else collector.descriptions())]
-    return Draft("\n".join(text).replace("\x7f", "\\u007f") + "\n", notes)
+    # JSON leaves the DEL character unescaped, which TOML does not allow.
+    return Draft("\n".join(lines).replace("\x7f", "\\u007f") + "\n", notes)
 
 
-def _surveyed(path: Path, sources: list[LogText]) -> tuple[LogText, Survey, Floats, dict[str, Any]]:
-    """The largest sheet or member that can be read, with the keys that had to be guessed."""
+def _survey_largest_table(path: Path, tables: list[LogText]) -> tuple[LogText, Survey, Floats, dict[str, Any]]:
+    """Returns the largest readable table, its survey, its rows' times, and the [logfile] keys that were guessed.
+
+    Each time that a table is refused for lack of a setting, it is read again with the guess that the error carries.
+    """
     failure = InputError(f"{path} is empty. Give a log with a header and rows.")
-    for number, source in enumerate(sorted(sources, key=lambda source: -source.size)):
+    for number, table in enumerate(sorted(tables, key=lambda table: -table.size)):
         guesses: dict[str, Any] = {}
         while True:
             try:
-                keys, default_zone = Logfile(**guesses), parse_zone(guesses.get("timezone", "UTC"))
-                survey = Survey(source, detection.detect(source, (), keys, default_zone), default_zone)
-                return source, survey, timing.resolve_times(survey, None, []), guesses
+                settings, default_zone = Logfile(**guesses), parse_zone(guesses.get("timezone", "UTC"))
+                survey = Survey(table, detection.detect(table, (), settings, default_zone), default_zone)
+                return table, survey, timing.resolve_times(survey, None, []), guesses
             except InputError as error:
-                likely = error.guesses if isinstance(error, NeedsSettingError) else {}
-                if likely.keys() <= guesses.keys():
+                new_guesses = error.guesses if isinstance(error, NeedsSettingError) else {}
+                if new_guesses.keys() <= guesses.keys():
                     failure = failure if number else error
                     break
-                guesses |= likely
+                guesses |= new_guesses
     raise failure
 
 
-def _named(sensors: list[DraftedSensor]) -> dict[str, DraftedSensor]:
+def _legend_lines(table: LogText, layout: Layout) -> list[str]:
+    """Returns the lines above and below the data, without the row of titles."""
+    above = [line for n, line in enumerate(table.head[: layout.first_row]) if n != layout.header_line]
+    return [line.decode(layout.encoding, "replace") for line in above + table.footer_lines()]
+
+
+def _choose_step(interval: int | None, on_change: bool) -> int:
+    """Returns the shortest usual step that is about as long as the interval between rows."""
+    if on_change:
+        return MINUTE
+    return next((step for step in _STEPS if step >= (interval or MINUTE) * 0.95), HOUR)
+
+
+def _site_position(
+    layout: Layout, fields: list[preamble.PreambleField], sensors: list[DraftedSensor]
+) -> dict[str, float]:
+    """Returns the position from the preamble, or from constant columns such as "Latitude"."""
+    constants = [f"{each.title} {each.values[0]}" for each in sensors if not np.ptp(each.values)]
+    return preamble.site_position(fields, constants + [" ".join(filter(None, row)) for row in layout.preamble])
+
+
+def _assign_names(sensors: list[DraftedSensor]) -> dict[str, DraftedSensor]:
+    """Returns the sensors by unique names that are valid in a plant file."""
     named: dict[str, DraftedSensor] = {}
     for sensor in sensors:
         plain = unicodedata.normalize("NFKD", sensor.title.replace("ß", "ss")).encode("ascii", "ignore").decode()
@@ -137,7 +146,7 @@ def _named(sensors: list[DraftedSensor]) -> dict[str, DraftedSensor]:
 
 
 def _site_zone(survey: Survey, fields: list[preamble.PreambleField]) -> str | None:
-    """The zone that the log names. UTC is often used far from the site, so it does not count."""
+    """Returns the zone that the log names, as the site's. UTC is used far from Greenwich too, so it gives None."""
     given = next(
         (
             field.value
@@ -156,8 +165,15 @@ def _site_zone(survey: Survey, fields: list[preamble.PreambleField]) -> str | No
     return str(zone).removeprefix("UTC") if isinstance(zone, timezone) else str(zone)
 
 
-def _roles(suggested: dict[str, str]) -> Iterator[str]:
-    """Lines that follow the keys of [site]. Without "# ", each is valid TOML."""
+def _site_lines(position: dict[str, float], zone: str | None) -> Iterator[str]:
+    yield ""
+    yield "[site]  # from the log" if position else "[site]  # set these to where the rig stands"
+    yield from (f"{key} = {value:.8g}" for key, value in (position or _PLACEHOLDER_SITE).items())
+    yield f'timezone = "{zone or "UTC"}"' + ("" if zone else "  # set this: a name such as Europe/Paris")
+
+
+def _role_lines(suggested: dict[str, str]) -> Iterator[str]:
+    """Yields the suggested roles as comments that are valid TOML without "# ". The first belong to [site]."""
     yield from (
         f"# {key.removeprefix('site.')} = {value}" for key, value in suggested.items() if key.startswith("site.")
     )
@@ -176,10 +192,28 @@ def _roles(suggested: dict[str, str]) -> Iterator[str]:
             yield from (f"# {key} = {value}" for key, value in keys.items())
 
 
-def _logfile(guesses: dict[str, Any]) -> Iterator[str]:
+def _logfile_lines(guesses: dict[str, Any]) -> Iterator[str]:
+    """Yields a [logfile] section with the guessed keys, if there are any."""
     if guesses:
         yield from ("", "[logfile]")
     for key, value in guesses.items():
         # A made-up start would give wrong times, so it is left for the user.
         line = f"# {key} = {value.isoformat()}" if isinstance(value, datetime) else f"{key} = {json.dumps(value)}"
-        yield f"{line}  # {_GUESSES[key]}"
+        yield f"{line}  # {_GUESS_COMMENTS[key]}"
+
+
+def _device_lines(path: Path) -> Iterator[str]:
+    """Yields a device that follows the log. Its path is a glob pattern, so wildcards in the name are escaped."""
+    pattern = json.dumps(re.sub(r"[*?[]", r"[\g<0>]", str(path.absolute())), ensure_ascii=False)
+    yield from ("", "[devices.log]", 'driver = "file"')
+    yield f"path = {pattern}  # with a new file each day, put * for the date"
+
+
+def _sensor_lines(
+    sensors: dict[str, DraftedSensor], left_out: list[str], step: int, on_change: bool, device: str | None
+) -> Iterator[str]:
+    yield from ("", "[sensors]")
+    yield from (f"{name} = {sensor.as_toml(step, on_change, device)}" for name, sensor in sensors.items())
+    if left_out:
+        yield ""
+        yield "# Left out, as they hold no readings or too few: " + json.dumps(left_out[:50], ensure_ascii=False)[1:-1]

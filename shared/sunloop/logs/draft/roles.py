@@ -9,7 +9,7 @@ from sunloop.plant import units
 _TEMPERATURE = (units.TEMPERATURE,)
 _FLOW = (units.VOLUME_FLOW, units.MASS_FLOW, units.VOLUME)
 _LIGHT = (units.IRRADIANCE,)
-# The first role that fits is suggested. Each has whole words, and parts of words, in lower case and without accents.
+# For each role: its kinds of unit, a pattern for whole words, and one for parts of words. The first match is suggested.
 _ROLES: dict[str, tuple[tuple[units.Kind, ...], str, str]] = {
     "loops.solar.hot": (
         _TEMPERATURE,
@@ -41,44 +41,49 @@ _ROLES: dict[str, tuple[tuple[units.Kind, ...], str, str]] = {
     "site.wind": ((units.SPEED,), "vent|wspd|ws", "wind|vind"),
     "tank.heater": ((units.POWER, units.ENERGY), "resistance|appoint", "heater|heizstab|elpatron"),
 }
-_NEVER = r"dew|rosee|taupunkt|dagg|clear ?sky|source|uncert|setpoint|soll|consigne|defekt|betriebs|\b(dni|direct|etr)\b"
+_NO_ROLE = (
+    r"dew|rosee|taupunkt|dagg|clear ?sky|source|uncert|setpoint|soll|consigne|defekt|betriebs|\b(dni|direct|etr)\b"
+)
 _OTHER_QUANTITY = (
     r"flow|debit|fluss|flode|pump|pompe|power|puissance|leistung|effekt|energ|heat|warme|volum|press|druck|tryck|humi"
     r"|feucht|fukt|level|niveau|valve|ventil|vanne|volt|current|irrad|quali|\b(in|out|rh)\b"
 )
-_HEIGHTS = ((r"bottom|unten|\b(bas|low|lower|botten|nedre)\b", 0.3), (r"top|oben|\b(haut|upper|ovre)\b", 1.3))
+_TANK_HEIGHTS_M = ((r"bottom|unten|\b(bas|low|lower|botten|nedre)\b", 0.3), (r"top|oben|\b(haut|upper|ovre)\b", 1.3))
 _UNITS_BY_NAME = (
     ("degC", r"temp(?!s)|vorlauf|rue?cklauf|\bt (?!s\b)[a-z0-9]|\btt\b"),
     ("W/m2", r"irradian|eclairement|\b(ghi|dhi|dni|poa|gti)\b|^g[bd]? [hin]$"),
 )
 
 
-def words(name: str) -> str:
-    """A name such as T_Rücklauf2 as "t rucklauf 2"."""
+def split_words(name: str) -> str:
+    """Returns the name as lower-case ASCII words: "T_Rücklauf2" gives "t rucklauf 2"."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\bT)(?=[A-Z][a-z])", " ", name.replace("ß", "ss"))
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     return " ".join(re.findall(r"[a-z]+|\d+", plain))
 
 
 def likely_unit(name: str) -> str | None:
-    text = words(name)
+    """Returns "degC" or "W/m2" if the name suggests it, else None."""
+    text = split_words(name)
     if re.search("source|uncert|defekt|flag|qual|alarm|status", text):
         return None
     if unit := next((unit for unit, pattern in _UNITS_BY_NAME if re.search(pattern, text)), None):
         return unit
-    is_place = any(_fitting(text, units.TEMPERATURE)) and not re.search(_OTHER_QUANTITY, text)
-    return "degC" if is_place else None
+    has_temperature_role = any(_matching_roles(text, units.TEMPERATURE)) and not re.search(_OTHER_QUANTITY, text)
+    return "degC" if has_temperature_role else None
 
 
-def suggested(sensors: Mapping[str, tuple[str, units.Kind]]) -> dict[str, str]:
-    """TOML values by key, such as "site.air", from each sensor's header and kind."""
+def suggest_roles(sensors: Mapping[str, tuple[str, units.Kind]]) -> dict[str, str]:
+    """Returns TOML values by plant-file key, such as "site.air". `sensors` has each sensor's header and kind."""
     found: dict[str, str] = {}
     tank = []
     for name, (header, kind) in sensors.items():
-        text = words(re.sub(r"(?i) in (?:°|deg).*", "", header))
-        role = None if re.search(_NEVER, text) else next(_fitting(text, kind), None)
+        text = split_words(re.sub(r"(?i) in (?:°|deg).*", "", header))
+        role = None if re.search(_NO_ROLE, text) else next(_matching_roles(text, kind), None)
         if role == "tank.sensors":
-            tank.append(f"{name} = {next((height for pattern, height in _HEIGHTS if re.search(pattern, text)), 0.8)}")
+            tank.append(
+                f"{name} = {next((height for pattern, height in _TANK_HEIGHTS_M if re.search(pattern, text)), 0.8)}"
+            )
         elif role:
             found.setdefault(role, f'"{name}"')
     if tank:
@@ -86,7 +91,7 @@ def suggested(sensors: Mapping[str, tuple[str, units.Kind]]) -> dict[str, str]:
     return found
 
 
-def _fitting(text: str, kind: units.Kind) -> Iterator[str]:
-    for role, (kinds, whole, parts) in _ROLES.items():
-        if kind in kinds and re.search(rf"\b(?:{whole})\b|{parts}", text):
+def _matching_roles(text: str, kind: units.Kind) -> Iterator[str]:
+    for role, (kinds, whole_words, word_parts) in _ROLES.items():
+        if kind in kinds and re.search(rf"\b(?:{whole_words})\b|{word_parts}", text):
             yield role

@@ -1,4 +1,4 @@
-"""Drafts one entry of [sensors] from what a column holds."""
+"""Drafts the entries of [sensors] from the columns of a log."""
 
 import json
 import re
@@ -8,8 +8,9 @@ import numpy as np
 
 from sunloop.logs import names
 from sunloop.logs.draft import roles
-from sunloop.logs.draft.survey import Survey
+from sunloop.logs.draft.survey import Survey, SurveyedColumn
 from sunloop.logs.layout import headers
+from sunloop.logs.layout.detection import Layout
 from sunloop.logs.preamble import PreambleField
 from sunloop.logs.reading import exports, timing
 from sunloop.logs.time import stamps
@@ -23,15 +24,15 @@ _BARE_UNITS = ("C", "F", "K", "W", "c", "w", "l")  # too short to be told from o
 
 @dataclass
 class DraftedSensor:
-    """`title` is the column's name without its unit, and `spelling` the unit as the log gives it."""
+    """A column that becomes a sensor. `title` is its name without the unit, and `unit_text` the unit as written."""
 
     column: str
     title: str
-    spelling: str
+    unit_text: str
     times: Ints
     values: Floats
     is_counter: bool = False  # known to be one, from an export
-    by_period: bool = False  # from a table with a column for each period, which usually holds amounts
+    is_transposed: bool = False  # from a table with a column for each period, which usually holds amounts
 
     @property
     def interval(self) -> int | None:
@@ -39,29 +40,30 @@ class DraftedSensor:
 
     @property
     def unit(self) -> units.Unit:
-        if headers.joules_per_m2(self.spelling) and self.interval:
+        if headers.joules_per_m2(self.unit_text) and self.interval:
             return units.UNITS["W/m2"]
-        return names.known_unit(self.spelling) or units.UNITS[self._likely_unit() or "1"]
+        return names.known_unit(self.unit_text) or units.UNITS[self._likely_unit() or "1"]
 
     @property
     def kind(self) -> units.Kind:
         return self.unit.kind
 
     def as_toml(self, step: int, on_change: bool, device: str | None = None) -> str:
+        """Returns the sensor's inline table, with a comment on the first thing that was guessed."""
         keys, comments = [f'unit = "{self.unit.name}"', f"column = {json.dumps(self.column, ensure_ascii=False)}"], []
         keys += [f'device = "{device}"'] if device else []
-        if (joules := headers.joules_per_m2(self.spelling)) and self.interval:
+        if (joules := headers.joules_per_m2(self.unit_text)) and self.interval:
             scale = joules / (self.interval / SECOND)
             keys += [f"scale = {scale:.10g}"] * (scale != 1)
-            comments.append(f"from {self.spelling} in {rounded_duration(self.interval)}")
-        elif not names.known_unit(self.spelling):
+            comments.append(f"from {self.unit_text} in {rounded_duration(self.interval)}")
+        elif not names.known_unit(self.unit_text):
             comments.append(
                 "the unit is guessed from the name: check it"
                 if self._likely_unit()
                 else "the log does not tell the unit: set it"
             )
         if self.is_counter or self.kind in (units.ENERGY, units.VOLUME):
-            amounts = self._are_amounts() and not self.is_counter
+            amounts = self._holds_amounts_per_row() and not self.is_counter
             keys.append("per_row = true" if amounts else "counter = true")
             comments.append("each row seems to hold its own amount" if amounts else "it seems to be a running total")
         if self.kind is not units.TEMPERATURE and self.values.min() == -999:
@@ -71,25 +73,29 @@ class DraftedSensor:
         return f"{{ {', '.join(keys)} }}" + "".join(f"  # {comment}" for comment in comments[:1])
 
     def _likely_unit(self) -> str | None:
+        """Returns the unit that the title suggests, if the values are plausible in it."""
         name = roles.likely_unit(self.title)
         kind = units.UNITS[name].kind if name else None
         if kind is units.TEMPERATURE and np.percentile(self.values, 10) > 240 and np.percentile(self.values, 90) < 450:
             return "K"
         return name if kind and ((self.values >= kind.low) & (self.values <= kind.high)).any() else None
 
-    def _are_amounts(self) -> bool:
-        """A running total is large beside its changes. It falls only to restart near zero, or when a read fails."""
+    def _holds_amounts_per_row(self) -> bool:
+        """Whether each value is the amount for its own row, and not a running total.
+
+        A running total is large compared with its changes. It falls only to restart near zero, or when a read fails.
+        """
         values = self.values[self.values > -999]
-        filled = values[values > 0]
-        changes = np.diff(filled)
-        if not len(filled) or np.median(filled) > 100 * np.abs(changes).sum() / max((changes != 0).sum(), 1) > 0:
+        positive = values[values > 0]
+        changes = np.diff(positive)
+        if not len(positive) or np.median(positive) > 100 * np.abs(changes).sum() / max((changes != 0).sum(), 1) > 0:
             return False
         partial_falls = (np.diff(values) < 0) & (values[1:] > values[:-1] / 10)
         single_pulses = not changes.any() and (np.diff(values) < 0).sum() > 1
-        return bool(self.by_period or single_pulses or partial_falls.sum() >= max((changes != 0).sum() / 10, 1))
+        return bool(self.is_transposed or single_pulses or partial_falls.sum() >= max((changes != 0).sum() / 10, 1))
 
     def _max_age(self, step: int) -> str | None:
-        """Long enough to reach the next reading, where some steps would otherwise be empty."""
+        """Returns a max_age that reaches the next reading, or None if the step or the default already does."""
         interval, gaps = self.interval, np.diff(self.times)
         if not interval:
             return None
@@ -97,53 +103,74 @@ class DraftedSensor:
         return rounded_duration(min(usual * 1.2, DAY)) if usual > max(step, _DEFAULT_MAX_AGE) else None
 
 
-def drafted_sensors(
+def draft_entries(
     survey: Survey, times: Floats, legend: list[str], fields: list[PreambleField]
 ) -> tuple[list[DraftedSensor], list[str]]:
-    """A sensor for each column that ever holds numbers, and the names of the other columns."""
+    """Returns a sensor for each column that holds readings, and the names of the columns that were left out.
+
+    `legend` are the lines above and below the data, which may give units.
+    """
     layout, sensors, left_out = survey.layout, [], []
-    for key, column_name in survey.names().items():
-        column, header = survey.columns[key], layout.headers[key[1]]
-        own_times, values = column.readings(times)
-        in_series = layout.series is not None and layout.series.value_column == column.index
+    for key, column_name in survey.column_names().items():
+        column = survey.columns[key]
+        header, (own_times, values) = layout.headers[column.index], column.readings(times)
         if header == "#" or (layout.is_export and not header.startswith("sensors.")) or not (header or len(values)):
             continue
-        title, spelling = _title_and_unit(column_name if in_series else header or column_name)
-        spellings = (column.unit, spelling, layout.units[column.index], "state" * column.is_state)
-        spelling = next(filter(headers.is_unit, spellings), "") or headers.unit_from_legend(
-            column_name if in_series else header, legend, fields
-        )
-        if not in_series and column_name.endswith(f"/{header}"):
-            title = f"{column_name.removesuffix(header)}{title}"
-        title = re.sub(
-            r"^(?:sensors?|binary_sensor)\.", "", f"column {title}" if re.fullmatch(r"#\d+", title) else title
-        )
-        counted = layout.is_export and bool(names.find_columns(exports.RISE_PREFIX + title, layout.headers))
-        sensor = DraftedSensor(column_name, title, spelling, own_times, values, counted, survey.is_transposed)
-        is_date = column.index < layout.width and stamps.is_date(layout.sample[0][column.index])
-        too_rare = (sensor.interval or 0) > DAY and not layout.on_change and len(values) < len(times) / 2
-        if not len(values) or is_date or too_rare or (column.words > 10 * len(values) and len(values) < 10):
-            left_out.append(column_name)
-        else:
+        title, unit_text = _describe_column(layout, column, column_name, legend, fields)
+        is_counter = layout.is_export and bool(names.find_columns(exports.RISE_PREFIX + title, layout.headers))
+        sensor = DraftedSensor(column_name, title, unit_text, own_times, values, is_counter, survey.is_transposed)
+        if _holds_readings(layout, column, sensor, len(times)):
             sensors.append(sensor)
+        else:
+            left_out.append(column_name)
     return sensors, left_out
 
 
+def _describe_column(
+    layout: Layout, column: SurveyedColumn, column_name: str, legend: list[str], fields: list[PreambleField]
+) -> tuple[str, str]:
+    """Returns a column's title, and its unit from the cells, else from the header, else from the legend."""
+    header = layout.headers[column.index]
+    is_series = layout.series is not None and layout.series.value_column == column.index
+    title, unit_in_title = _title_and_unit(column_name if is_series else header or column_name)
+    unit_texts = (column.unit, unit_in_title, layout.units[column.index], "state" * column.is_state)
+    unit_text = next(filter(headers.is_unit, unit_texts), "") or headers.unit_from_legend(
+        column_name if is_series else header, legend, fields
+    )
+    if not is_series and column_name.endswith(f"/{header}"):
+        title = f"{column_name.removesuffix(header)}{title}"
+    if re.fullmatch(r"#\d+", title):
+        title = f"column {title}"
+    return re.sub(r"^(?:sensors?|binary_sensor)\.", "", title), unit_text
+
+
+def _holds_readings(layout: Layout, column: SurveyedColumn, sensor: DraftedSensor, row_count: int) -> bool:
+    """False for a column that is empty, holds dates, is rarely filled, or is text with a few stray numbers."""
+    count = len(sensor.values)
+    is_date = column.index < layout.width and stamps.is_date(layout.sample[0][column.index])
+    is_rare = (sensor.interval or 0) > DAY and not layout.on_change and count < row_count / 2
+    is_text = column.unreadable_cells > 10 * count and count < 10
+    return count > 0 and not (is_date or is_rare or is_text)
+
+
 def _title_and_unit(header: str) -> tuple[str, str]:
-    """Also from "101 (C)- Roof", "T1/°C", "T1 in °C" and "flow_l_min", which are too loose to refuse a log by."""
-    title, spelling = names.split_unit(header)
-    if headers.is_unit(spelling):
-        return title, spelling
+    """Splits a header into title and unit, also in "101 (C)- Roof", "T1/°C", "T1 in °C" and "flow_l_min".
+
+    These forms are less certain than those of `names.split_unit`, so only a draft uses them.
+    """
+    title, unit_text = names.split_unit(header)
+    if headers.is_unit(unit_text):
+        return title, unit_text
     for match in re.finditer(r"[\[(]([^\[\]()]*)[\])]", header):
         if headers.is_unit(match[1].strip()):
             return header[: match.start()] + header[match.end() :], match[1].strip()
     for mark in re.finditer(r" in |[ _/,]+|(?=°)", header):
         rest = header[mark.end() :]
-        for spelling in (rest, rest.replace("_per_", "/").replace("_", "/"), rest.replace("_", "")):
-            is_bare = spelling in _BARE_UNITS and (
+        for unit_text in (rest, rest.replace("_per_", "/").replace("_", "/"), rest.replace("_", "")):
+            is_bare = unit_text in _BARE_UNITS and (
                 mark[0] == " " or re.match(r"(?i)(?:phase|sensor|ch|channel|zone)$", header[: mark.start()])
             )
-            if mark.start() and not is_bare and spelling not in ("f", "k", "state") and headers.is_unit(spelling):
-                return header[: mark.start()], spelling
+            if mark.start() and not is_bare and unit_text not in ("f", "k", "state") and headers.is_unit(unit_text):
+                return header[: mark.start()], unit_text
     # "G(h)" and "Gd(h)" differ only by what is in the brackets, so a short one stays in the name.
     return (header if len(names.split_unit(header)[1]) == 1 else title), ""
