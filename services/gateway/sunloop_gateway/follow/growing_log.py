@@ -1,4 +1,4 @@
-"""Reads the whole lines that were added to a log since the last time."""
+"""Parses the complete lines that were appended to a log after a given position."""
 
 import hashlib
 import io
@@ -21,35 +21,39 @@ from sunloop.plant import Plant
 from sunloop.table import Floats, Table
 from sunloop.times import DAY, HOUR, LATEST_MS, to_datetime
 
-_CHECKED_BYTES = 4096
-_ENOUGH_ROWS = 50  # for a layout that further rows will not change
+_HASHED_BYTES = 4096
+_ROWS_FOR_STABLE_LAYOUT = 50  # with fewer, the layout is detected again at each read
 
 
 @dataclass(frozen=True)
 class Position:
-    """How far a file has been read, and what the rows after that need to know of those before."""
+    """How far a file has been read, and what is needed from the earlier rows to parse the next ones.
+
+    The names of the fields are the keys of the follower's state file.
+    """
 
     offset: int = 0
     check: str = ""  # a hash of the bytes just before `offset`
-    lines: int = 0
+    lines: int = 0  # the number of lines before `offset`
     modified_ns: int = 0
-    last_time: int | None = None
-    sent_until: int | None = None  # in a file that was written anew, rows up to this time have been read before
-    order: str | None = None  # of day and month
-    interval: int | None = None
+    last_time: int | None = None  # of the newest row that was read
+    sent_until: int | None = None  # in a rewritten file, rows up to this time were already sent
+    order: str | None = None  # "dmy" or "mdy"
+    interval: int | None = None  # the shortest usual gap between rows so far, in ms
     held: dict[str, float] = field(default_factory=dict)  # the last values of a log written on change
 
-    def fits(self, file: IO[bytes]) -> bool:
-        """Whether the file still holds what was read."""
-        return self.offset == 0 or _check(file, self.offset) == self.check
+    def matches(self, file: IO[bytes]) -> bool:
+        """Whether the file still has the same bytes just before `offset`."""
+        return self.offset == 0 or _hash_before(file, self.offset) == self.check
 
     def rewound(self) -> "Position":
+        """Returns the start of a file that was rewritten, remembering up to what time its rows were already sent."""
         return Position(sent_until=self.sent_until or self.last_time, order=self.order, interval=self.interval)
 
 
 @dataclass
-class Added:
-    """New rows, as readings, and the position after them."""
+class NewRows:
+    """The readings in the appended lines, and the position after them."""
 
     readings: Table
     position: Position
@@ -58,18 +62,18 @@ class Added:
     last_row: dict[str, str] = field(default_factory=dict)  # by header
 
 
-class _Excerpt(LogText):
-    """Lines from within a file, of which `before` came earlier."""
+class _LogExcerpt(LogText):
+    """Lines from the middle of a file. They keep their line numbers, and a header before them is not skipped again."""
 
-    def __init__(self, name: str, text: bytes, before: int) -> None:
+    def __init__(self, name: str, text: bytes, lines_before: int) -> None:
         super().__init__(name, io.BytesIO(text))
-        self._before = before
+        self._lines_before = lines_before
 
     def blocks(self, skip_lines: int) -> Iterator[bytes]:
-        return super().blocks(max(skip_lines - self._before, 0))
+        return super().blocks(max(skip_lines - self._lines_before, 0))
 
     def first_line_number(self, skip_lines: int) -> int:
-        return max(skip_lines, self._before) + 1
+        return max(skip_lines, self._lines_before) + 1
 
 
 class GrowingLog:
@@ -79,8 +83,11 @@ class GrowingLog:
         self._plant, self._name = plant, name
         self.layout: Layout | None = None
 
-    def read(self, file: IO[bytes], position: Position, end: int, finished: bool = False) -> Added | None:
-        """The whole lines up to byte `end`, or None if there are none. A `finished` file needs no last line end."""
+    def read(self, file: IO[bytes], position: Position, end: int, finished: bool = False) -> NewRows | None:
+        """Returns the rows from `position` up to byte `end`, or None if there is no complete line.
+
+        The last line of a `finished` file counts as complete even without a line end.
+        """
         file.seek(0)
         head = file.read(HEAD_BYTES)
         if unpacking.is_packed(head) or head.startswith((b"PAR1", b"\xd0\xcf\x11\xe0")):
@@ -88,44 +95,45 @@ class GrowingLog:
         encoding = log_text.wide_encoding(head[:4096])
         file.seek(position.offset)
         data = file.read(end - position.offset)
-        size = len(data) if finished else _whole_lines(data, encoding)
+        size = len(data) if finished else _whole_lines_size(data, encoding)
         if not size:
             if len(data) > log_text.MAX_LINE_BYTES:
                 raise InputError(f"{self._name}: a line is over 1 MB long, so this is not a log of rows.")
             return None
-        if self.layout is None or position.offset == 0 or len(self.layout.sample) < _ENOUGH_ROWS:
-            self.layout = self._detect(_as_utf8(head[: _whole_lines(head, encoding)], encoding))
+        if self.layout is None or position.offset == 0 or len(self.layout.sample) < _ROWS_FOR_STABLE_LAYOUT:
+            self.layout = self._detect_layout(_as_utf8(head[: _whole_lines_size(head, encoding)], encoding))
         text = _as_utf8(data[:size], encoding)
-        excerpt = _Excerpt(self._name, text + b"\n" * finished, position.lines)
+        excerpt = _LogExcerpt(self._name, text + b"\n" * finished, position.lines)
         log = ParsedLog(self._plant, excerpt, self.layout, lambda _: None)
         if not log.columns and not self.layout.series and self._plant.sensors:
             raise InputError(
                 f'{self._name}: no column belongs to a sensor. It has "{", ".join(sorted(log.other_names)[:12])}". '
                 "Set each sensor's column."
             )
-        added = self._settled(log, position)
+        new_rows = self._to_readings(log, position)
         offset = position.offset + size
-        added.position = replace(
-            added.position, offset=offset, check=_check(file, offset), lines=position.lines + text.count(b"\n")
+        new_rows.position = replace(
+            new_rows.position, offset=offset, check=_hash_before(file, offset), lines=position.lines + text.count(b"\n")
         )
         cells = detection.split_line(
             text.rstrip(b"\r\n").rpartition(b"\n")[2], self.layout.separator, self.layout.encoding
         )
-        added.last_row = dict(zip(self.layout.headers, cells, strict=False))
-        return added
+        new_rows.last_row = dict(zip(self.layout.headers, cells, strict=False))
+        return new_rows
 
-    def _detect(self, head: bytes) -> Layout:
+    def _detect_layout(self, head: bytes) -> Layout:
         wanted = [column_name(self._plant, name) for name in self._plant.sensors]
-        found = detection.detect(
+        layout = detection.detect(
             LogText(self._name, io.BytesIO(head)), wanted, self._plant.logfile, default_zone_of(self._plant)
         )
-        if found.is_export:
+        if layout.is_export:
             raise InputError(f"{self._name} is an export of sunloop's results. Read it with `sunloop import`.")
-        return found
+        return layout
 
-    def _settled(self, log: ParsedLog, before: Position) -> Added:
+    def _to_readings(self, log: ParsedLog, before: Position) -> NewRows:
+        """Converts parsed rows to readings. The caller still has to advance the returned position's byte offset."""
         plant, collector = self._plant, NoteCollector(self._plant.zone)
-        times = _instants(log, before)
+        times = _resolve_times(log, before)
         known = ~np.isnan(times)
         table = Table.ordered(times[known].astype(np.int64), {n: each[known] for n, each in log.calibrated().items()})
         after, earlier = (
@@ -141,21 +149,23 @@ class GrowingLog:
             table = table.between(before.sent_until + 1, LATEST_MS)
             after = replace(after, sent_until=None if len(table) else before.sent_until)
         if log.layout.on_change and len(table):
-            table, held = _continued(plant, table, before)
+            table, held = _fill_forward(plant, table, before)
             after = replace(after, held=held)
         if log.layout.time_is_interval_end:
             table = Table(table.times - (after.interval or plant.step), table.columns)
         notes = [*collector.problems(), *(collector.descriptions() if before.last_time is None and len(table) else ())]
-        return Added(on_change.bridge_counter_gaps(plant, table).without_empty_rows(), after, log.skipped.count, notes)
+        return NewRows(
+            on_change.bridge_counter_gaps(plant, table).without_empty_rows(), after, log.skipped.count, notes
+        )
 
 
-def _instants(log: ParsedLog, before: Position) -> Floats:
+def _resolve_times(log: ParsedLog, before: Position) -> Floats:
     """Returns the rows' times in UTC, using the earlier rows where these alone are ambiguous.
 
     The earlier rows give the order of day and month, the day of a time without a date, and the pass of the hour that is
     repeated in autumn.
     """
-    order, last = before.order or _order_by_clock(log, before.modified_ns // 1_000_000), before.last_time
+    order, last = before.order or _date_order_from_mtime(log, before.modified_ns // 1_000_000), before.last_time
     times = timing.resolve_times(log, order, [])
     time, zone = log.layout.time, timing.zone_of(log)[0]
     if time.form == "clock" and last and len(times) and times[0] < last - timing.NEXT_DAY_MS:
@@ -164,6 +174,7 @@ def _instants(log: ParsedLog, before: Position) -> Floats:
         times = timing.resolve_times(log, order, [])
     if time.form == "seconds" and last and len(times) and times[0] < last:
         raise InputError(f"{log.name}: on line {log.lines[0]}, the elapsed time starts again. Begin a new file.")
+    # A row that steps back by less than an hour may be in the second pass of the hour repeated in autumn.
     newest = np.fmax.accumulate(np.append(last or np.nan, times))[:-1]
     is_repeat = times <= newest if (before.interval or 0) >= HOUR else times < newest
     for row in np.flatnonzero(is_repeat & (newest - times < HOUR) & ~log.stamps.absolute).tolist():
@@ -172,16 +183,16 @@ def _instants(log: ParsedLog, before: Position) -> Floats:
     return times
 
 
-def _order_by_clock(log: ParsedLog, modified: int) -> str | None:
-    """The order of day and month that dates the last row to when the file was written."""
+def _date_order_from_mtime(log: ParsedLog, modified_ms: int) -> str | None:
+    """Returns the order of day and month that puts the last row near the file's modification time, if only one does."""
     if log.stamps.month_first is None or not len(log.lines):
         return None
-    fits = [abs(times[-1] - modified) < 2 * DAY for times in (log.stamps.day_first, log.stamps.month_first)]
+    fits = [abs(times[-1] - modified_ms) < 2 * DAY for times in (log.stamps.day_first, log.stamps.month_first)]
     return None if fits[0] == fits[1] else "dmy" if fits[0] else "mdy"
 
 
-def _continued(plant: Plant, table: Table, before: Position) -> tuple[Table, dict[str, float]]:
-    """The rows of a log written on change with the earlier values repeated up to them, and the values now held."""
+def _fill_forward(plant: Plant, table: Table, before: Position) -> tuple[Table, dict[str, float]]:
+    """Returns the rows of an on-change log with the earlier values repeated up to them, and each last value."""
     held = {name: value for name, value in before.held.items() if name in plant.sensors}
     since = min(before.last_time or table.first, table.first)
     joined = Table.merge([Table.from_rows([(since, held)]), table])
@@ -192,19 +203,19 @@ def _continued(plant: Plant, table: Table, before: Position) -> tuple[Table, dic
     return filled.between(min(since + 1, table.first), LATEST_MS), held
 
 
-def _whole_lines(data: bytes, encoding: str | None) -> int:
-    """How many of the bytes are whole lines."""
-    end = "\n".encode(encoding or "ascii")
-    place = data.rfind(end)
-    while place > 0 and place % len(end):  # within a wide character
-        place = data.rfind(end, 0, place + len(end) - 1)
-    return place + len(end) if place >= 0 else 0
+def _whole_lines_size(data: bytes, encoding: str | None) -> int:
+    """Returns the number of bytes up to and including the last line end. `encoding` is set for UTF-16 and UTF-32."""
+    newline = "\n".encode(encoding or "ascii")
+    offset = data.rfind(newline)
+    while offset > 0 and offset % len(newline):  # the match straddles two wide characters
+        offset = data.rfind(newline, 0, offset + len(newline) - 1)
+    return offset + len(newline) if offset >= 0 else 0
 
 
 def _as_utf8(data: bytes, encoding: str | None) -> bytes:
     return data.decode(encoding, "replace").encode() if encoding else data
 
 
-def _check(file: IO[bytes], offset: int) -> str:
-    file.seek(start := max(offset - _CHECKED_BYTES, 0))
+def _hash_before(file: IO[bytes], offset: int) -> str:
+    file.seek(start := max(offset - _HASHED_BYTES, 0))
     return hashlib.sha256(file.read(offset - start)).hexdigest()[:16]

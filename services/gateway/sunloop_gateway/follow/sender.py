@@ -14,10 +14,10 @@ from sunloop_gateway.uplink import Uplink
 
 
 class LogSender:
-    """One uplink for live rows, and one for history, which pages nobody.
+    """Sends rows through two uplinks, each with its own spool: one for live rows, and one for history.
 
-    The gateway's own uplink is not used: it shifts the times of readings when this machine's clock proves wrong, and
-    a log's times come from another clock.
+    History pages nobody. The gateway's own uplink is not used: it shifts the times of readings when this machine's
+    clock proves wrong, and a log's times come from another clock.
     """
 
     def __init__(self, plant: str, broker: Broker, live: Spool, history: Spool) -> None:
@@ -43,7 +43,7 @@ class LogSender:
                 uplink.stop()
 
     def send(self, logged: Logged) -> bool:
-        """Whether the rows are now on disk."""
+        """Spools the rows for publishing. Returns whether they are safely on disk."""
         with self._lock:
             if self._stopped:
                 return False
@@ -54,15 +54,15 @@ class LogSender:
             return not any(spool.problem for spool in self._spools)
 
     def added_to(self, status: GatewayStatus) -> GatewayStatus:
-        """The status of the gateway's own uplink, with the figures of these two in it."""
+        """Returns the status of the gateway's own uplink, combined with the figures of these two."""
         with self._lock:
-            every = [status] if self._stopped else [status, self._live.status(), self._history.status()]
+            statuses = [status] if self._stopped else [status, self._live.status(), self._history.status()]
         return {
             **status,
-            "spool_depth": sum(each["spool_depth"] for each in every),
-            "confirmed": sum(each["confirmed"] for each in every),
-            "lost": sum(each["lost"] for each in every),
-            "spool_used": max(each["spool_used"] for each in every),
-            "spool_problem": next(filter(None, (each["spool_problem"] for each in every)), None),
-            "lag_s": max(each["lag_s"] for each in every[:2]),
+            "spool_depth": sum(each["spool_depth"] for each in statuses),
+            "confirmed": sum(each["confirmed"] for each in statuses),
+            "lost": sum(each["lost"] for each in statuses),
+            "spool_used": max(each["spool_used"] for each in statuses),
+            "spool_problem": next(filter(None, (each["spool_problem"] for each in statuses)), None),
+            "lag_s": max(each["lag_s"] for each in statuses[:2]),
         }
