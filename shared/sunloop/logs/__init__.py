@@ -8,7 +8,7 @@ A file passes through five stages, each a package:
     4. reading/  parses all rows, converts their times to UTC, checks them, and merges the files (`read_logs`).
     5. draft/    parses every column in the same way, without a plant file, and writes one (`draft_plant`).
 
-All stages share four modules: `names` matches headers, `numbers` parses cells, `preamble` parses the lines above the
+The stages share four modules: `names` matches headers, `numbers` parses cells, `preamble` parses the lines above the
 header, and `errors` defines the error for an ambiguous file.
 
 `read_logs` refuses a file that can be read in two ways, and names the key under [logfile] that decides. Smaller

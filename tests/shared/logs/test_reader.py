@@ -142,7 +142,7 @@ def test_what_cannot_be_read_without_guessing_says_why(read, content, message):
         read(content)
 
 
-def test_the_plant_file_or_another_log_settles_the_order_of_day_and_month(read):
+def test_the_plant_file_or_another_log_decides_the_order_of_day_and_month(read):
     unclear = stamped("01/02/2026 14:00", "01/02/2026 14:01")
     assert (
         iso(read(unclear, body=SENSORS + '[logfile]\ndate_order = "mdy"').readings.first) == "2026-01-02T13:00:00+00:00"

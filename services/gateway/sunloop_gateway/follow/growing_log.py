@@ -107,7 +107,7 @@ class GrowingLog:
         log = ParsedLog(self._plant, excerpt, self.layout, lambda _: None)
         if not log.columns and not self.layout.series and self._plant.sensors:
             raise InputError(
-                f'{self._name}: no column belongs to a sensor. It has "{", ".join(sorted(log.other_names)[:12])}". '
+                f'{self._name}: no column belongs to a sensor. It has "{", ".join(sorted(log.unused_names)[:12])}". '
                 "Set each sensor's column."
             )
         new_rows = self._to_readings(log, position)

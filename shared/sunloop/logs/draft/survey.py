@@ -56,7 +56,8 @@ class Survey(TimedRows):
         self.columns: dict[tuple[str | None, int], SurveyedColumn] = {}
         count = 0
         for cells, lines in self.blocks(log, others | set(indexes), set(), lambda _: None):
-            rows = np.arange(count, count := count + len(lines))
+            rows = np.arange(count, count + len(lines))
+            count += len(lines)
             if series is None:
                 self._append_block(None, indexes, cells, rows, lines)
                 continue

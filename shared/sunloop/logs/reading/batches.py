@@ -99,7 +99,7 @@ class FileParser:
             return failure
         if log is None:
             return InputError(f"{path} is empty. Give a log with a header and rows.")
-        present = ", ".join(f'"{name}"' for name in sorted(log.other_names)[:12])
+        present = ", ".join(f'"{name}"' for name in sorted(log.unused_names)[:12])
         return InputError(
             f'{log.name}: no column belongs to a sensor of {self._plant.id}, such as "{self._wanted[0]}". It has '
             f"{present}. Set each sensor's column, or draft them with `sunloop init --from FILE`. If those are not "

@@ -18,7 +18,7 @@ from sunloop.times import DAY, format_duration, iso, now_ms, rounded_duration
 
 def check_columns(plant: Plant, parsed: Sequence[ParsedLog]) -> Iterator[str]:
     """Checks that each sensor has a column of numbers in some log, and that its scale is meant for that log."""
-    unused_headers = sorted({name for log in parsed for name in log.other_names})
+    unused_headers = sorted({name for log in parsed for name in log.unused_names})
     for name in plant.sensors:
         if logs := [log for log in parsed if name in log.columns]:
             _check_has_numbers(name, logs)

@@ -56,9 +56,9 @@ class NoteCollector:
             yield first + (f" The same goes for {len(others):,} more file(s)." if others else "")
         if self._skipped:
             reasons: dict[str, str] = {}
-            for name, count in self._skipped:
+            for name, skipped in self._skipped:
                 where = f"{name}, " if len(self._skipped) > 1 else ""
-                reasons = reasons | {why: where + example for why, example in count.reasons.items()} | reasons
+                reasons = reasons | {why: where + example for why, example in skipped.reasons.items()} | reasons
             why = "; ".join(f"{reason} ({example})" for reason, example in reasons.items())
             cure = " time_format under [logfile] gives another spelling." * ("an unreadable time" in reasons)
             template = "skipped {} row(s)" if list(reasons) == [TOO_EARLY] else "skipped {} broken row(s)"
@@ -82,9 +82,9 @@ class NoteCollector:
             yield f"{rest:,} more file(s) were read in yet other ways. Give one alone to see how."
 
 
-def _summarize(counts: Sequence[tuple[str, ProblemCount]], template: str) -> str:
+def _summarize(problems_by_file: Sequence[tuple[str, ProblemCount]], template: str) -> str:
     """Returns a sentence with the first file's count and examples, and the total of the other files."""
-    (name, first), others = counts[0], [count.count for _, count in counts[1:]]
+    (name, first), others = problems_by_file[0], [problems.count for _, problems in problems_by_file[1:]]
     return f"{name}: {template.format(first.count)}: {first}." + (
         f" {len(others):,} more file(s) have {sum(others):,} more." if others else ""
     )
@@ -95,9 +95,9 @@ def _describe(log: TimedRows) -> str:
     layout, time = log.layout, log.layout.time
     header = "no header" if layout.header_line is None else f"header on line {layout.header_line + 1}"
     titles = ", ".join(f'"{layout.headers[n]}"' if layout.headers[n] else f"column {n + 1}" for n in time.columns)
-    parts = ["sunloop's own export, in standard units"] * layout.is_export + [header] * (
-        not log.defines_times and not log.is_transposed
-    )
+    parts = ["sunloop's own export, in standard units"] if layout.is_export else []
+    if not log.defines_times and not log.is_transposed:
+        parts.append(header)
     parts.append("times along the header" if log.is_transposed else f"time from {titles or 'the number of the row'}")
     if time.is_relative:
         start = f"{to_datetime(int(time.origin_ms)):%Y-%m-%d %H:%M:%S}, as in " * layout.start_source.startswith("[")

@@ -47,13 +47,13 @@ class ParsedLog(TimedRows):
         self._wanted_series = self._match_series()
         self._label_by_sensor: dict[str, str] = {}  # the label of the series that a sensor has matched
         used = {*self._column_by_sensor.values(), *layout.time.columns}
-        self.other_names = {header for index, header in enumerate(layout.headers) if header and index not in used}
+        self.unused_names = {header for index, header in enumerate(layout.headers) if header and index not in used}
         # Allocate for the most rows that the file could hold. Memory pages that are never written cost nothing.
         self._capacity, self._row_count = log.size // min(layout.width, layout.comments_from or layout.width) + 2, 0
         self.columns: dict[str, Floats] = {name: np.empty(self._capacity) for name in self._column_by_sensor}
-        text_columns = {index for index, _ in self._wanted_series.values()} | (
-            layout.series.columns if layout.series else set()
-        )
+        text_columns = {index for index, _ in self._wanted_series.values()}
+        if layout.series:
+            text_columns |= layout.series.columns
         for cells, lines in self.blocks(log, text_columns, set(self._column_by_sensor.values()), on_bytes_read):
             self._append_block(cells, lines)
         self.columns = {name: column[: self._row_count] for name, column in self.columns.items()}
@@ -69,10 +69,9 @@ class ParsedLog(TimedRows):
     def check_header(self, cells: list[str], number: int) -> None:
         """Raises InputError if the line is a repeated header, as in concatenated files, that moves a column in use."""
         layout = self.layout
-        used = {
-            *self._column_by_sensor.values(),
-            *(layout.series.columns if layout.series and self._label_by_sensor else ()),
-        }
+        used = set(self._column_by_sensor.values())
+        if layout.series and self._label_by_sensor:
+            used |= layout.series.columns
         found = {index: names.find_columns(layout.headers[index], cells) for index in used if layout.headers[index]}
         if layout.header_line is None or sum(map(bool, found.values())) <= len(found) / 2:
             return
@@ -84,9 +83,9 @@ class ParsedLog(TimedRows):
         indexes = {}
         for name in self._plant.sensors.keys() - self.exported.keys():
             column = column_name(self._plant, name)
-            found = names.find_columns(column, self.layout.headers) or names.find_columns(
-                aliases.get(column, "#0"), self.layout.headers
-            )
+            found = names.find_columns(column, self.layout.headers)
+            if not found:
+                found = names.find_columns(aliases.get(column, "#0"), self.layout.headers)  # there is no column 0
             if len(found) > 1:
                 raise InputError(
                     f'{self.name}: columns {found[0] + 1} and {found[1] + 1} are both "{column}". '
@@ -108,10 +107,8 @@ class ParsedLog(TimedRows):
                 found[name] = series.value_column, column
             for slash in (n for n, letter in enumerate(column) if letter == "/"):
                 key, header = column[:slash], column[slash + 1 :]
-                if (
-                    len(indexes := names.find_columns(header, self.layout.headers)) == 1
-                    and indexes[0] not in series.columns
-                ):
+                indexes = names.find_columns(header, self.layout.headers)
+                if len(indexes) == 1 and indexes[0] not in series.columns:
                     found[name] = indexes[0], key
                     self._check_unit(name, indexes[0])
         return found
@@ -153,31 +150,27 @@ class ParsedLog(TimedRows):
                 has_unit = index == series.value_column and self._plant.sensors[name].kind is not units.NUMBER
                 texts = series.with_units(cells[index], cells) if has_unit else cells[index]
                 values = self._parse_column(name, texts.filter(in_series), lines[in_series])
+                if self.layout.on_change:  # a row without a number ends the held value
+                    values = validation.end_where(np.isnan(values), values)
                 found[name] = np.full(len(lines), np.nan)
-                found[name][in_series] = (
-                    validation.end_where(np.isnan(values), values) if self.layout.on_change else values
-                )
-        if len(self.other_names) < 200:
+                found[name][in_series] = values
+        if len(self.unused_names) < 200:
             unused = [label for label in present[:200] if label not in self._label_by_sensor.values()]
-            self.other_names.update(long_form.key_of(label)[0] for label in unused)
+            self.unused_names.update(long_form.key_of(label)[0] for label in unused)
         return found
 
     def _assign_series(self, name: str, labels: list[str]) -> None:
         """Records the series that a sensor matches. Raises InputError if it matches more than one."""
-        if (
-            len(
-                labels := list(
-                    dict.fromkeys([*([self._label_by_sensor[name]] if name in self._label_by_sensor else []), *labels])
-                )
-            )
-            > 1
-        ):
+        earlier = [self._label_by_sensor[name]] if name in self._label_by_sensor else []
+        labels = list(dict.fromkeys(earlier + labels))
+        if len(labels) > 1:
             choices = '", "'.join(list(long_form.shortest_names(labels[:50]).values())[:6])
             raise InputError(
                 f'{self.name}: "{column_name(self._plant, name)}" holds several series, such as "{choices}". '
                 f"Set sensors.{name}.column to one of them."
             )
-        self._label_by_sensor |= dict.fromkeys([name], labels[0]) if labels else {}
+        if labels:
+            self._label_by_sensor[name] = labels[0]
 
     def _parse_column(self, name: str, cells: pl.Series, lines: Ints) -> Floats:
         """Returns a sensor's values, and counts its unreadable cells. A cell that says "unavailable" gives ENDED."""

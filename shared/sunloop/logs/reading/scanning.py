@@ -73,18 +73,15 @@ class TimedRows:
         times, line_numbers = [self.stamps], [self.lines]
         for text in log.blocks(layout.first_row):
             block = rows.split_rows(text, layout)
-            cells = self._cells(block, text_columns | set(layout.time.columns), float_columns)
+            cells = self._read_columns(block, text_columns | set(layout.time.columns), float_columns)
             lines = block.kept + line
             try:
                 stamps = layout.time.read(cells, lines - layout.first_row - 1, self.default_zone)
             except NeedsSettingError as error:
                 raise error.with_file_name(self.name) from None
             if not (timed := stamps.known).all():
-                stamps, lines, cells = (
-                    stamps.select(timed),
-                    lines[timed],
-                    {n: each.filter(timed) for n, each in cells.items()},
-                )
+                stamps, lines = stamps.select(timed), lines[timed]
+                cells = {index: column.filter(timed) for index, column in cells.items()}
             self._record_skipped_rows(block, block.kept[~timed], line, int(lines[-1]) if len(lines) else 0)
             times.append(stamps)
             line_numbers.append(lines.astype(np.int32))
@@ -113,7 +110,8 @@ class TimedRows:
     def check_header(self, cells: list[str], number: int) -> None:
         """Called for a line among the rows that may be a header. A subclass may raise InputError to refuse it."""
 
-    def _cells(self, block: rows.RowBlock, text_columns: set[int], float_columns: set[int]) -> Cells:
+    def _read_columns(self, block: rows.RowBlock, text_columns: set[int], float_columns: set[int]) -> Cells:
+        """Tries polars' fast parsing of floats, and falls back to text for all columns."""
         if self._decimal_mark == "." or (self._decimal_mark and self.layout.separator != ","):
             try:
                 return block.columns(text_columns, float_columns, self._decimal_mark == ",")
@@ -138,7 +136,7 @@ class TimedRows:
                 self._record_skipped_row(line, number, fault)
 
     def _may_be_footer(self, line: bytes) -> bool:
-        """A legend or a row of sums begins with a word, where the readings do not."""
+        """Whether the line starts with a word, as a legend or a row of sums does, while the data rows do not."""
         starts_with_word = re.match(rb'"?[A-Za-z*]', line) and not self.layout.sample[0][0][:1].isalpha()
         return bool(starts_with_word) and len(self._possible_footer) < 100
 

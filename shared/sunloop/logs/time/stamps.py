@@ -20,7 +20,7 @@ _MIDNIGHT_AT_END = r"([ T_])24([:.]00(?:[:.]00(?:\.0+)?)?)($|[^\d:.])"
 
 
 def is_date(cell: str) -> bool:
-    """Whether the cell is a date, with or without a time. The 1899 date of a time in a workbook is none."""
+    """Whether the cell is a date, with or without a time. A workbook's bare time, which is dated 1899, is not."""
     if not _MAY_BE_DATE.match(cell) or cell.startswith("1899"):
         return False
     return bool(spellings.STAMP.fullmatch(cell) or spellings.STAMP.fullmatch(spellings.normalize(cell)))

@@ -110,7 +110,7 @@ def test_a_counter_goes_on_counting_while_it_is_unavailable(tmp_path):
     assert np.nansum(results_of(small_plant(body), read_log(tmp_path, log, "", body).readings)["counted.t"]) == 3
 
 
-def test_factor_leaves_a_log_alone_and_scale_is_remarked_on(tmp_path):
+def test_factor_leaves_a_log_alone_and_scale_gets_a_note(tmp_path):
     log = write_log(tmp_path, "time,t_room\n2026-06-21 14:00,20\n")
     assert read_logs(example("belfort"), [log]).readings["t_room"].tolist() == [20]
     scaled = read_logs(parse_plant((ROOT / "examples/belfort.toml").read_text().replace("factor", "scale")), [log])
@@ -118,7 +118,7 @@ def test_factor_leaves_a_log_alone_and_scale_is_remarked_on(tmp_path):
     assert any("t_room: its scale of 0.1 was applied to the log" in note for note in scaled.notes)
 
 
-def test_daily_files_are_worked_out_once_and_share_their_remarks(tmp_path, monkeypatch):
+def test_daily_files_are_worked_out_once_and_share_their_notes(tmp_path, monkeypatch):
     def day(number):
         rows = [f"{number:02}.06.2026 14:0{minute}\t{number},{minute // 2}\n" for minute in range(3)]
         return "Datum\tt\n" + "".join(rows) + "30.06.2026\n" * (number % 10 == 0) + "\n" * (number == 5)

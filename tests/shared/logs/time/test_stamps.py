@@ -163,7 +163,7 @@ def test_a_wrong_key_is_refused_in_the_plant_file(keys):
 
 
 @pytest.mark.parametrize(
-    ("content", "keys", "remark"),
+    ("content", "keys", "note"),
     [
         (two_rows("Exported 2026-06-22 09:00 UTC\ntime", "2026-06-21 14:0M#"), "", "line 1 mentions UTC"),
         (two_rows("timezone: UTC\ntime", "2026-06-21 14:0M#"), 'timezone = "+02:00"', "timezone was not used"),
@@ -174,8 +174,8 @@ def test_a_wrong_key_is_refused_in_the_plant_file(keys):
     ],
     ids=range(6),
 )
-def test_a_doubtful_time_gets_a_remark(tmp_path, content, keys, remark):
-    assert remark in read_log(tmp_path, content, keys).notes[0]
+def test_a_doubtful_time_gets_a_note(tmp_path, content, keys, note):
+    assert note in read_log(tmp_path, content, keys).notes[0]
 
 
 def test_one_start_does_not_serve_two_files(tmp_path):
