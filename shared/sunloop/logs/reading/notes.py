@@ -92,33 +92,39 @@ def _summarize(problems_by_file: Sequence[tuple[str, ProblemCount]], template: s
 
 def _describe(log: TimedRows) -> str:
     """Returns how a log was read: its header line, time columns, zone and form."""
-    layout, time = log.layout, log.layout.time
-    header = "no header" if layout.header_line is None else f"header on line {layout.header_line + 1}"
-    titles = ", ".join(f'"{layout.headers[n]}"' if layout.headers[n] else f"column {n + 1}" for n in time.columns)
+    layout = log.layout
     parts = ["sunloop's own export, in standard units"] if layout.is_export else []
     if not log.defines_times and not log.is_transposed:
-        parts.append(header)
-    parts.append("times along the header" if log.is_transposed else f"time from {titles or 'the number of the row'}")
-    if time.is_relative:
-        start = f"{to_datetime(int(time.origin_ms)):%Y-%m-%d %H:%M:%S}, as in " * layout.start_source.startswith("[")
-        unit = f" in units of {rounded_duration(time.unit_ms)}" * (time.form != "clock" and time.unit_ms >= 1)
-        parts[-1] += f", counted{unit} from {start or 'the start in '}{layout.start_source}"
-    if log.date_order:
-        parts[-1] += ", month first" if log.date_order == "mdy" else ", day first"
-    if layout.time_is_interval_end:
-        parts[-1] += ", which marks the end of its interval"
-    zone, why = timing.zone_of(log)
-    if len(log.stamps.absolute) and log.stamps.absolute.all():
-        parts.append(
-            "zone UTC, in which such numbers count" if time.form == "number" else "zone as written in each time"
-        )
-    else:
-        parts.append(f"zone {zone}, {why}")
+        parts.append("no header" if layout.header_line is None else f"header on line {layout.header_line + 1}")
+    parts += [_describe_time(log), _describe_zone(log)]
     if layout.series and layout.series.value_column is not None:
         parts.append(f'one reading a row, named by "{layout.headers[layout.series.key_columns[0]]}"')
     if layout.on_change:
         parts.append("each value holds until the next")
     return "; ".join(parts)
+
+
+def _describe_time(log: TimedRows) -> str:
+    layout, time = log.layout, log.layout.time
+    titles = ", ".join(f'"{layout.headers[n]}"' if layout.headers[n] else f"column {n + 1}" for n in time.columns)
+    text = "times along the header" if log.is_transposed else f"time from {titles or 'the number of the row'}"
+    if time.is_relative:
+        start = f"{to_datetime(int(time.origin_ms)):%Y-%m-%d %H:%M:%S}, as in " * layout.start_source.startswith("[")
+        unit = f" in units of {rounded_duration(time.unit_ms)}" * (time.form != "clock" and time.unit_ms >= 1)
+        text += f", counted{unit} from {start or 'the start in '}{layout.start_source}"
+    if log.date_order:
+        text += ", month first" if log.date_order == "mdy" else ", day first"
+    if layout.time_is_interval_end:
+        text += ", which marks the end of its interval"
+    return text
+
+
+def _describe_zone(log: TimedRows) -> str:
+    if len(log.stamps.absolute) and log.stamps.absolute.all():
+        is_number = log.layout.time.form == "number"
+        return "zone UTC, in which such numbers count" if is_number else "zone as written in each time"
+    zone, why = timing.zone_of(log)
+    return f"zone {zone}, {why}"
 
 
 def _zone_notes(log: TimedRows) -> Iterator[str]:
