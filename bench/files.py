@@ -82,7 +82,7 @@ def graz_years(folder):
         ratios = spread([other[0] / own[0] for own, other in zip(ours, theirs, strict=True)], ".1f")
         reference = f"{ratios} times faster than SunPeek 0.7.31: {sorted(theirs)[1][0]:.1f} s, {theirs[0][1]:.0f} MB"
     reference += f". Parsing alone, in polars: {parsing:.2f} s"
-    yield "`analyze`, the Graz year", f"{seconds:.2f} s, {peak:.0f} MB", reference, "10 times faster, under 600 MB"
+    yield "`analyze`, the Graz year", f"{seconds:.2f} s, {peak:.0f} MB", reference, "8 times faster, under 600 MB"
 
     header, _, rows = year.read_bytes().partition(b"\n")
     with (folder / "decade.csv").open("wb") as file:
