@@ -97,7 +97,7 @@ class OfflineAnalytics:
     def write(self):
         """Gives the path to the store its turns. Returns the stored readings."""
         self.endpoint.release_held(everything=True)
-        self.endpoint.writer.waiting._next_look = 0
+        self.endpoint.writer.retries._next_look = 0
         while self.endpoint.writer.has_work:
             self.endpoint.writer.write()
         return self.store.read(self.plant.id, "readings", 0, LATEST_MS)

@@ -79,7 +79,9 @@ class PlantEndpoint:
         self.live = LiveMonitor(
             engine, self.alerts, parts.journal, publish=partial(self._publish, "results", retain=True)
         )
-        self.writer = StoreWriter(engine, parts.store, self.alerts, parts.aside, parts.data, reply=self._send_receipt)
+        self.writer = StoreWriter(
+            engine, parts.store, self.alerts, parts.aside, parts.data, send_receipt=self._send_receipt
+        )
         for name, handler in (
             ("readings", self._on_readings),
             ("status/gateway", self._on_gateway),
@@ -100,7 +102,7 @@ class PlantEndpoint:
             conditions,
             sender_error_ms=self._sorter.clock_error_ms,
             sender_on_time=self._sorter.heard_on_time,
-            set_aside=self.writer.what_is_set_aside(),
+            set_aside=self.writer.describe_unstored(),
         )
         self.live.tick(now, own)
         if time.monotonic() >= self._health_due and self._bus.connected:
@@ -110,9 +112,9 @@ class PlantEndpoint:
 
     def figures(self) -> PlantFigures:
         return {
-            "lag_s": self.writer.lag_s,
+            "lag_s": self.writer.queue.lag_s,
             "received": self._received,
-            "stored": self.writer.stored,
+            "stored": self.writer.stored_rows,
             "malformed": self._malformed,
             "rejected": self.writer.rejected.count,
             "set_aside": self._parts.aside.count(self.plant.id),
@@ -159,7 +161,7 @@ class PlantEndpoint:
     def _pass_on(self, arrival: Arrival) -> None:
         urgent = self.live.offer(arrival)
         if not arrival.message.clock_doubted:
-            self.writer.offer(arrival, server_clock_doubted=self._parts.presence.is_behind(arrival.at))
+            self.writer.enqueue(arrival, server_clock_doubted=self._parts.presence.is_behind(arrival.at))
         self._parts.on_arrival(self, urgent)
 
     def _on_gateway(self, _topic: str, payload: bytes, retained: bool) -> None:

@@ -44,7 +44,7 @@ class StoreLoop:
 
     def add(self, endpoint: "PlantEndpoint") -> None:
         """Bulk, such as a backlog, goes at once. Routine readings take turns."""
-        if self._scheduler.add(endpoint, endpoint.writer.waiting_rows >= BULK_ROWS) and self.problem is None:
+        if self._scheduler.add(endpoint, endpoint.writer.queue.queued_rows >= BULK_ROWS) and self.problem is None:
             self._worker.wake()
 
     def _work(self) -> float:

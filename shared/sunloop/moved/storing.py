@@ -4,6 +4,7 @@ MOVED = {
     "sunloop_analytics.importing": "sunloop_analytics.imports.importer",
     "sunloop_analytics.keeper": "sunloop_analytics.storing.writer",
     "sunloop_analytics.keeper:Keeper": "sunloop_analytics.storing.writer:StoreWriter",
+    "sunloop_analytics.keeper:MOST_WAITING_ROWS": "sunloop_analytics.storing.pending:MOST_WAITING_ROWS",
     "sunloop_analytics.recorder": "sunloop_analytics.storing.recorder",
     "sunloop_analytics.storing.archive": "sunloop_analytics.backup.archive",
     "sunloop_analytics.storing.aside": "sunloop_analytics.aside.file",
@@ -14,4 +15,5 @@ MOVED = {
     "sunloop_analytics.storing.overlap": "sunloop_analytics.aside.overlap",
     "sunloop_analytics.storing.restoring": "sunloop_analytics.backup.restoring",
     "sunloop_analytics.storing.waiting": "sunloop_analytics.aside.retry",
+    "sunloop_analytics.storing.writer:MOST_WAITING_ROWS": "sunloop_analytics.storing.pending:MOST_WAITING_ROWS",
 }

@@ -1,0 +1,90 @@
+"""Decides whether each reading is stored, set aside or refused.
+
+There are two checks. The source check refuses a whole message that would mix simulated and measured data in one
+store. The overlap check sets aside single values whose timestamps are in doubt and collide with other readings.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sunloop.messaging.messages import Row
+from sunloop.plant import Plant
+from sunloop.store import Store
+from sunloop.store.sources import MixedDataError, mark_source
+from sunloop.table import Table
+from sunloop_analytics.aside.file import Entry, Reason
+from sunloop_analytics.aside.overlap import split_overlap
+from sunloop_analytics.engine import Engine
+from sunloop_analytics.storing.ledger import merged
+from sunloop_analytics.storing.pending import PendingMessage
+from sunloop_analytics.storing.recorder import Recorder
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What is to be done with the readings of one message."""
+
+    pending: PendingMessage
+    to_store: list[Row]
+    to_set_aside: list[Entry]
+    refused: bool = False  # by the source check; it gets no receipt
+
+
+class SourceCheck:
+    """Keeps simulated and measured readings of a plant out of the same store."""
+
+    def __init__(self, plant: Plant, store: Store, on_refused: Callable[[MixedDataError], None]) -> None:
+        self._plant, self._store, self._on_refused = plant, store, on_refused
+        self._marked_simulated: bool | None = None  # what this process last marked the store as
+        #: For the alert: why measured readings were refused, if any were.
+        self.problem: str | None = None
+
+    def split(self, batch: list[PendingMessage]) -> tuple[list[PendingMessage], list[Decision]]:
+        """Returns the messages that pass, and a decision for each that is refused."""
+        simulated = self._accepted_source({each.message.simulated for each in batch})
+        accepted = [each for each in batch if each.message.simulated == simulated]
+        return accepted, [_refusal(each) for each in batch if each.message.simulated != simulated]
+
+    def _accepted_source(self, offered: set[bool]) -> bool | None:
+        """Returns the value of `simulated` that the store accepts, trying measured first. None if it accepts none."""
+        for simulated in sorted(offered):
+            try:
+                if simulated != self._marked_simulated:
+                    mark_source(self._store, self._plant, simulated)
+                    self._marked_simulated = simulated
+            except MixedDataError as error:
+                self._on_refused(error)
+                self.problem = self.problem if simulated else f"Measured readings are not being stored. {error}"
+            else:
+                return simulated
+        return None
+
+
+def _refusal(pending: PendingMessage) -> Decision:
+    """Refused measured readings are set aside. Refused simulated ones are discarded."""
+    entries = [] if pending.message.simulated else pending.aside_entries(Reason.MIXED, pending.message.rows)
+    return Decision(pending, to_store=[], to_set_aside=entries, refused=True)
+
+
+class OverlapCheck:
+    """Keeps readings with doubted timestamps from landing on or between trusted readings."""
+
+    def __init__(self, engine: Engine, recorder: Recorder) -> None:
+        self._plant, self._margin, self._recorder = engine.plant, engine.hold_ms, recorder
+
+    def decide(self, batch: list[PendingMessage]) -> list[Decision]:
+        trusted, decisions = self._trusted_readings(batch), []
+        for pending in batch:
+            rows = pending.message.rows
+            free, overlapping = split_overlap(self._plant, rows, trusted) if pending.doubted else (rows, [])
+            decisions.append(Decision(pending, free, pending.aside_entries(Reason.OVERLAP, overlapping)))
+        return decisions
+
+    def _trusted_readings(self, batch: list[PendingMessage]) -> Table:
+        """Returns the stored readings near the batch's doubted rows, merged with its other rows."""
+        stamps = sorted(stamp for each in batch if each.doubted for stamp, _ in each.message.rows)
+        if not stamps:
+            return Table()
+        undoubted = Table.from_rows([row for each in batch if not each.doubted for row in each.message.rows])
+        spans = merged((stamp - self._margin, stamp + self._margin) for stamp in stamps)
+        return Table.merge([*(self._recorder.readings(start, end) for start, end in spans), undoubted])

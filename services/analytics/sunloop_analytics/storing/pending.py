@@ -1,0 +1,139 @@
+"""The queue of one plant's messages that are waiting to be stored."""
+
+import threading
+import time
+from dataclasses import dataclass, field, replace
+
+from sunloop.messaging.messages import LIVE_WITHIN_MS, Readings, Row
+from sunloop.system.clocks import clock_base
+from sunloop_analytics.aside.file import AsideFile, Entry, Reason
+from sunloop_analytics.live.arrivals import Arrival
+
+MOST_WAITING_ROWS = 30_000
+
+
+@dataclass(frozen=True)
+class PendingMessage:
+    """A message of readings that has not been stored yet."""
+
+    arrival: Arrival
+    doubted: bool  # its timestamps may be wrong, so its rows must not replace stored ones
+    clock_base: int | None = None  # see the aside entry's field of this name
+    parked: bool = False  # a copy is in the aside file
+    queued_at: float = field(default_factory=time.monotonic)
+
+    @staticmethod
+    def from_arrival(arrival: Arrival, server_clock_doubted: bool) -> "PendingMessage":
+        """Doubts a live message with old timestamps, and any but a replay while the server's clock is in doubt."""
+        message, live = arrival.message, arrival.message.origin == "live"
+        stamped_old = live and any(stamp < arrival.at - LIVE_WITHIN_MS for stamp, _ in message.rows)
+        doubted = stamped_old or (server_clock_doubted and message.origin != "replay")
+        return PendingMessage(arrival, doubted, clock_base() if live and message.misdated else None)
+
+    @property
+    def message(self) -> Readings:
+        return self.arrival.message
+
+    @property
+    def size(self) -> int:
+        """The number of rows that it counts as in the queue."""
+        return max(len(self.message.rows) + len(self.message.misdated), 1)
+
+    @property
+    def sender_resends(self) -> bool:
+        """Whether it is a gateway's batch, which stays in the gateway's spool until a receipt confirms it."""
+        return bool(self.message.batch)
+
+    def aside_entries(self, reason: Reason, rows: list[Row]) -> list[Entry]:
+        """Returns aside entries for `rows`, and for the message's misdated rows and unknown sensors."""
+        message, arrived = self.message, self.arrival.at
+        parts = (
+            (reason, rows, self.doubted),
+            (Reason.MISDATED, message.misdated, True),
+            (Reason.UNKNOWN_SENSOR, message.unknown, self.doubted),
+        )
+        return [
+            Entry(why, part, arrived, message.simulated, doubted, self.clock_base)
+            for why, part, doubted in parts
+            if part
+        ]
+
+
+class PendingQueue:
+    """A bounded queue in memory that overflows to the aside file.
+
+    To "park" a message is to save it in the aside file until the store can take it. A gateway's messages are dropped
+    instead, because the gateway sends them again. Any thread may call `add`. Only the store thread takes messages out.
+    """
+
+    def __init__(self, plant: str, aside: AsideFile) -> None:
+        self._plant, self._aside = plant, aside
+        self._lock = threading.Lock()
+        self._queued: list[PendingMessage] = []
+        self._batch: list[PendingMessage] = []  # taken from the queue, and not yet stored
+        self._oldest_queued_at: float | None = None
+        self.queued_rows = 0
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self._queued or self._batch)
+
+    @property
+    def lag_s(self) -> float:
+        """How long the oldest message has been waiting."""
+        since = self._oldest_queued_at
+        return 0 if since is None else round(time.monotonic() - since, 3)
+
+    def add(self, pending: PendingMessage) -> bool:
+        """Queues a message, or parks it if the queue is full. Returns False if that fails too."""
+        with self._lock:
+            self._oldest_queued_at = self._oldest_queued_at or pending.queued_at
+            if self.queued_rows < MOST_WAITING_ROWS:
+                self._queued.append(pending)
+                self.queued_rows += pending.size
+                return True
+        return self._park([pending])
+
+    def next_batch(self, rows: int) -> list[PendingMessage]:
+        """Returns the oldest messages, with about this many rows. It returns the same ones until `finish_batch`.
+
+        A write that failed is therefore repeated first, and its success shows that the store works again.
+        """
+        self._batch = self._batch or self._take(rows)
+        return self._batch
+
+    def finish_batch(self) -> None:
+        self._batch = []
+        with self._lock:
+            self._oldest_queued_at = self._queued[0].queued_at if self._queued else None
+
+    def park_all(self) -> None:
+        """Parks the queued messages and a copy of the unfinished batch. If the disk is full, they stay in memory."""
+        if self._park(self._batch):
+            self._batch = [replace(each, parked=True) for each in self._batch]
+        taken = self._take(MOST_WAITING_ROWS)
+        if not self._park(taken):
+            with self._lock:
+                self._queued[:0] = kept = [each for each in taken if not each.sender_resends]
+                self.queued_rows += sum(each.size for each in kept)
+
+    def _take(self, rows: int) -> list[PendingMessage]:
+        """Removes and returns the oldest messages, until they hold this many rows."""
+        with self._lock:
+            count = taken_rows = 0
+            while count < len(self._queued) and taken_rows < rows:
+                taken_rows += self._queued[count].size
+                count += 1
+            taken, self._queued = self._queued[:count], self._queued[count:]
+            self.queued_rows -= taken_rows
+        return taken
+
+    def _park(self, messages: list[PendingMessage]) -> bool:
+        """Returns False if the aside file could not be written."""
+        entries = [
+            entry
+            for each in messages
+            if not each.sender_resends and not each.parked
+            for entry in each.aside_entries(Reason.STORE_DOWN, each.message.rows)
+        ]
+        return self._aside.exchange(self._plant, add=entries)
