@@ -7,8 +7,8 @@ from sunloop.plant import Plant
 from sunloop.text import number
 from sunloop.times import iso, spoken_span, spoken_time
 from sunloop_analytics.imports.outcomes import ImportOutcome, RecomputeOutcome
-from sunloop_analytics.storing.ledger import Import
-from sunloop_analytics.storing.unit_history import converts, unit_of
+from sunloop_analytics.storing.provenance import Import
+from sunloop_analytics.storing.unit_history import is_convertible, recorded_unit
 from sunloop_cli import terminal
 
 _STATES = {
@@ -80,13 +80,13 @@ def show_completed(entries: Sequence[Import]) -> None:
 def show_recompute(plant: Plant, outcome: RecomputeOutcome, reinterpreted: Collection[str]) -> None:
     for name in dict.fromkeys(plant.renamed.get(name, name) for name in reinterpreted):
         terminal.say(
-            f"sensors.{name}: its stored readings there are now taken to be in {unit_of(plant.sensors[name])}."
+            f"sensors.{name}: its stored readings there are now taken to be in {recorded_unit(plant.sensors[name])}."
         )
     for (name, unit), span in outcome.old_units.items():
-        today = unit_of(plant.sensors[name])
+        today = recorded_unit(plant.sensors[name])
         when = spoken_span(*span, plant.zone)
         kept = f"sensors.{name}: the readings of {when} were stored in {unit}, and keep that unit."
-        if not converts(unit, plant.sensors[name]):
+        if not is_convertible(unit, plant.sensors[name]):
             kept += f" They cannot be given in {today}, so the results of that time are left as they were."
         terminal.say(f"{kept} If they were in {today} all along, run this again with --reinterpret {name}.")
     for name, span in outcome.unnamed.items():

@@ -8,7 +8,7 @@ from sunloop.times import LATEST_MS
 from sunloop_analytics.alerts.notify.notifier import Notifier
 from sunloop_analytics.alerts.notify.targets import Outcome
 from sunloop_analytics.alerts.pipeline import Conditions
-from sunloop_analytics.aside.file import AsideFile, move_parked
+from sunloop_analytics.aside.file import AsideFile, migrate_parked_readings
 from sunloop_analytics.endpoint import PlantEndpoint, SharedParts
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.presence import Presence
@@ -58,7 +58,7 @@ class OfflineAnalytics:
         """As after `kill -9`: nothing is closed or saved."""
         self.plant, self._handlers = plant or self.plant, {}
         journal, self.aside = Journal(self.folder / "analytics.sqlite"), AsideFile(self.folder)
-        move_parked(journal, self.aside, self.plant.id)
+        migrate_parked_readings(journal, self.aside, self.plant.id)
         self._presence = Presence(journal, self.clocks.server)
         self._notifier = Notifier([self.address], journal, [self.plant.id])
         parts = SharedParts(
@@ -97,7 +97,7 @@ class OfflineAnalytics:
     def write(self):
         """Gives the path to the store its turns. Returns the stored readings."""
         self.endpoint.release_held(everything=True)
-        self.endpoint.writer.retries._next_look = 0
+        self.endpoint.writer.retries._next_poll = 0
         while self.endpoint.writer.has_work:
             self.endpoint.writer.write()
         return self.store.read(self.plant.id, "readings", 0, LATEST_MS)

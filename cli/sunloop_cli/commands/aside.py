@@ -22,7 +22,7 @@ def aside(
     """Show, release or discard the readings that analytics has set aside."""
     from sunloop.times import iso
     from sunloop_analytics.aside import retry
-    from sunloop_analytics.aside.file import EXPLANATIONS, AsideFile, Entry, Reason
+    from sunloop_analytics.aside.file import EXPLANATIONS, AsideEntry, AsideFile, Reason
     from sunloop_cli import inputs, terminal
 
     refuse_together({"--release": release}, {"--discard": discard})
@@ -37,7 +37,7 @@ def aside(
     if (chosen := release or discard) and chosen not in groups:
         raise InputError(f'{plant.id} has no readings set aside as "{chosen[:40]}". {suggest(chosen, groups)}')
 
-    def released(entry: Entry) -> list[Entry]:
+    def released(entry: AsideEntry) -> list[AsideEntry]:
         moved = retry.at_arrival(entry) if at_arrival else retry.shifted(entry, offset)
         return [replace(moved, reason=Reason.RELEASED, doubted=False)]
 

@@ -50,7 +50,7 @@ def import_logs(
 @imports.command("list")
 def list_imports(plant_file: PlantFile, store: StoreUrl = None, data: Data = DEFAULT_DATA, json: Json = False) -> None:
     """Show a plant's imports, the newest last."""
-    from sunloop_analytics.storing.ledger import read_imports
+    from sunloop_analytics.storing.provenance import read_imports
     from sunloop_cli import changes, inputs
 
     plant = inputs.plant_from(plant_file)

@@ -24,7 +24,7 @@ from sunloop_analytics.alerts.notify.heartbeat import Heartbeat
 from sunloop_analytics.alerts.notify.notifier import Notifier
 from sunloop_analytics.alerts.notify.targets import Target
 from sunloop_analytics.alerts.pipeline import Conditions
-from sunloop_analytics.aside.file import AsideFile, move_parked
+from sunloop_analytics.aside.file import AsideFile, migrate_parked_readings
 from sunloop_analytics.claim import PlantClaim
 from sunloop_analytics.endpoint import STATUS_EVERY_S, PlantEndpoint, SharedParts
 from sunloop_analytics.engine import Engine
@@ -75,7 +75,7 @@ class Analytics:
             on_held=self._on_held,
         )
         for plant in plants:
-            move_parked(self._journal, self._aside, plant.id)
+            migrate_parked_readings(self._journal, self._aside, plant.id)
         self._endpoints = [
             PlantEndpoint(plant, self._buses[n % MOST_CONNECTIONS], parts, tells_shared_alerts=n == 0)
             for n, plant in enumerate(plants)

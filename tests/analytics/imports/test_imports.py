@@ -9,7 +9,7 @@ from sunloop.errors import InputError, SunloopError
 from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE, SECOND
-from sunloop_analytics.storing.ledger import read_imports
+from sunloop_analytics.storing.provenance import read_imports
 from tests.support.record import (
     METER,
     Interrupted,

@@ -1,4 +1,4 @@
-"""Readings that cannot be stored yet. They wait on disk with their reason, so that a receipt still means kept."""
+"""The aside file: a SQLite file of the readings that cannot be stored yet, each with its reason."""
 
 import contextlib
 import logging
@@ -37,6 +37,8 @@ _FORMAT = SqliteFormat(
 
 
 class Reason(StrEnum):
+    """Why readings are set aside. The values are stored, and users give them to `sunloop aside`."""
+
     STORE_DOWN = "store-down"
     UNKNOWN_SENSOR = "unknown-sensor"
     MISDATED = "misdated"
@@ -58,21 +60,24 @@ EXPLANATIONS = {
 
 
 @dataclass(frozen=True)
-class Entry:
-    """The rows of one message that wait for one reason."""
+class AsideEntry:
+    """The rows of one message that are set aside for the same reason."""
 
     reason: Reason
     rows: Sequence[Row]
     arrived: int
     simulated: bool
-    doubted: bool = False  # its rows must not replace stored ones
-    # For a live message: this machine's time minus its steady clock. While that stays, the clock has not been set.
+    doubted: bool = False  # its timestamps may be wrong, so its rows must not replace stored ones
+    # For a misdated live message: the server's wall clock minus its steady clock on arrival. If that difference is the
+    # same later, the server's clock has not been set in between.
     clock_base: int | None = None
     id: int | None = None
 
 
 @dataclass(frozen=True)
-class Group:
+class AsideGroup:
+    """A summary of a plant's entries with one reason."""
+
     reason: Reason
     count: int
     first: int
@@ -81,7 +86,7 @@ class Group:
 
 
 class AsideFile:
-    """One file for all plants of a process, made when first needed. `sunloop aside` may change it meanwhile."""
+    """One file for all plants of a process, created when first needed. `sunloop aside` may change it at any time."""
 
     def __init__(self, data: Path) -> None:
         self.path = data / FILE_NAME
@@ -93,11 +98,11 @@ class AsideFile:
         self.refresh()
 
     def count(self, plant: str, *reasons: Reason) -> int:
-        """How many rows wait, for the given reasons or for any."""
+        """Returns how many rows are set aside for the given reasons, or for any if none is given."""
         return sum(self._counts[plant, reason] for reason in reasons or Reason)
 
     def refresh(self) -> None:
-        """Notices what another process has changed."""
+        """Reloads the counts if another process has changed the file."""
         version = self._query("PRAGMA data_version")
         if version and version[0][0] != self._counted_version:
             with self._lock:
@@ -105,18 +110,20 @@ class AsideFile:
                 self._counts = Counter({(plant, reason): count for plant, reason, count in rows})
                 self._counted_version = version[0][0]
 
-    def exchange(self, plant: str, remove: Sequence[Entry] = (), add: Sequence[Entry] = ()) -> bool:
-        """Does both or neither, durably. False if the disk or the file's limit does not allow it."""
+    def exchange(self, plant: str, remove: Sequence[AsideEntry] = (), add: Sequence[AsideEntry] = ()) -> bool:
+        """Removes and adds entries in one transaction. Returns False if the disk or the size limit prevents it."""
         if not remove and not add:
             return True
-        with self._guard(), self._open() as db:
+        with self._logging_errors(), self._open() as db:
             db.execute("BEGIN IMMEDIATE")
-            gone = [each for each in remove if db.execute("DELETE FROM entries WHERE id = ?", (each.id,)).rowcount]
+            removed = [each for each in remove if db.execute("DELETE FROM entries WHERE id = ?", (each.id,)).rowcount]
             if add and not remove and _bytes_used(db) > MOST_BYTES:
                 raise sqlite3.OperationalError(f"it has reached its limit of {MOST_BYTES // 10**6} MB")
-            db.executemany("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", _records(plant, add))
+            db.executemany(
+                "INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", _database_rows(plant, add)
+            )
             db.commit()
-            for entries, sign in ((gone, -1), (add, 1)):
+            for entries, sign in ((removed, -1), (add, 1)):
                 for entry in entries:
                     self._counts[plant, entry.reason] += sign * len(entry.rows)
             return True
@@ -129,8 +136,8 @@ class AsideFile:
         most_rows: int,
         ids: range = range(2**62),
         last: range = range(-(2**62), 2**62),
-    ) -> list[Entry]:
-        """The oldest entries whose id and last stamp lie in the ranges, until they hold `most_rows`."""
+    ) -> list[AsideEntry]:
+        """Returns the oldest entries whose id and last timestamp are in the ranges, until they hold `most_rows`."""
         if not self.count(plant, reason):
             return []
         query = (
@@ -138,30 +145,31 @@ class AsideFile:
             " AND id >= ? AND id < ? AND last >= ? AND last < ? ORDER BY id LIMIT ?"
         )
         found = []
-        with self._guard():
+        with self._logging_errors():
             arguments = (plant, reason, ids.start, ids.stop, last.start, last.stop, most_rows)
-            for rows, arrived, simulated, doubted, clock_base, number in self._open().execute(query, arguments):
+            for rows, arrived, simulated, doubted, clock_base, entry_id in self._open().execute(query, arguments):
                 decoded = list(map(tuple, orjson.loads(rows)))
-                found.append(Entry(reason, decoded, arrived, bool(simulated), bool(doubted), clock_base, number))
+                found.append(AsideEntry(reason, decoded, arrived, bool(simulated), bool(doubted), clock_base, entry_id))
                 if (most_rows := most_rows - len(found[-1].rows)) <= 0:
                     break
         return found
 
     def next_id(self) -> int:
+        """Returns an id above that of every entry in the file."""
         return int(next((row[0] or 0 for row in self._query("SELECT max(id) FROM entries")), 0)) + 1
 
-    def groups(self, plant: str) -> list[Group]:
+    def groups(self, plant: str) -> list[AsideGroup]:
         query = (
             "SELECT reason, sum(count), min(first), max(last), group_concat(DISTINCT sensors) FROM entries"
             " WHERE plant = ? GROUP BY reason"
         )
         return [
-            Group(Reason(reason), count, first, last, sorted(set(sensors.split(","))))
+            AsideGroup(Reason(reason), count, first, last, sorted(set(sensors.split(","))))
             for reason, count, first, last, sensors in self._query(query, plant)
         ]
 
-    def rewrite(self, plant: str, reason: Reason, change: Callable[[Entry], Iterable[Entry]]) -> int:
-        """Replaces every entry of a reason by what `change` makes of it. Returns how many rows they held."""
+    def rewrite(self, plant: str, reason: Reason, change: Callable[[AsideEntry], Iterable[AsideEntry]]) -> int:
+        """Replaces each entry of a reason with those that `change` returns. Returns the number of rows replaced."""
         count, ids = 0, range(self.next_id())
         while page := self.entries(plant, reason, 10_000, ids):
             if not self.exchange(plant, page, [new for entry in page for new in change(entry)]):
@@ -176,7 +184,7 @@ class AsideFile:
 
     def _query(self, query: str, *arguments: object) -> list[Any]:
         if self._db or self.path.exists():
-            with self._guard():
+            with self._logging_errors():
                 return self._open().execute(query, arguments).fetchall()
         return []
 
@@ -191,8 +199,8 @@ class AsideFile:
         return self._db
 
     @contextlib.contextmanager
-    def _guard(self) -> Iterator[None]:
-        """A failure ends the body, and is logged."""
+    def _logging_errors(self) -> Iterator[None]:
+        """Holds the lock. A SQLite error in the body is logged and suppressed."""
         with self._lock:
             try:
                 yield
@@ -200,19 +208,19 @@ class AsideFile:
                 self._once.warning(f"{self.path}: {error}. What cannot be set aside is not confirmed.")
 
 
-def move_parked(journal: Journal, aside: AsideFile, plant: str) -> None:
-    """Takes over the readings that waited for the store in a journal of format 1."""
+def migrate_parked_readings(journal: Journal, aside: AsideFile, plant: str) -> None:
+    """Moves to the aside file the readings that journal format 1 held while the store was down."""
     for key, rows in journal.load(plant, "parked").items():
-        if aside.exchange(plant, add=[Entry(Reason.STORE_DOWN, rows, int(key) // 1_000_000, simulated=False)]):
+        if aside.exchange(plant, add=[AsideEntry(Reason.STORE_DOWN, rows, int(key) // 1_000_000, simulated=False)]):
             journal.drop(plant, "parked", key)
 
 
-def _records(plant: str, entries: Sequence[Entry]) -> Iterator[tuple[object, ...]]:
+def _database_rows(plant: str, entries: Sequence[AsideEntry]) -> Iterator[tuple[object, ...]]:
     for each in entries:
         sensors = ",".join(sorted({name for _, values in each.rows for name in values}))
         stamps = [stamp for stamp, _ in each.rows]
-        about = (plant, each.reason, sensors, min(stamps), max(stamps), len(stamps), each.arrived, each.clock_base)
-        yield (*about, each.simulated, each.doubted, orjson.dumps(each.rows))
+        summary = (plant, each.reason, sensors, min(stamps), max(stamps), len(stamps), each.arrived, each.clock_base)
+        yield (*summary, each.simulated, each.doubted, orjson.dumps(each.rows))
 
 
 def _bytes_used(db: sqlite3.Connection) -> int:

@@ -1,1 +1,5 @@
-"""Backs a plant's record up, and restores it."""
+"""Backup and restore of a plant's readings, imports, runs and alerts, between any two kinds of store.
+
+`archive` defines the zip file's format, and writes and reads it. `restoring` merges an archive into a store without
+overwriting anything, and computes the results again with `imports.importer`.
+"""

@@ -1,8 +1,8 @@
-"""The backup archive: a zip file that holds no trace of the store it came from.
+"""The backup archive: a zip file whose format does not depend on the kind of store.
 
-`manifest.json` gives each plant's units, imports, runs and alerts, and lists its readings. Those are Parquet files of
-one origin and at most one day each, so that neither writing nor reading holds more than that in memory. Results are
-left out: they follow from the readings and `PLANT/plant.toml`.
+`manifest.json` holds each plant's units, imports, runs and alerts, and lists its pieces. A piece is a Parquet file with
+at most one day of one origin's readings, which bounds the memory for writing and reading. Results are left out, because
+they can be computed from the readings and `PLANT/plant.toml`.
 """
 
 import io
@@ -27,26 +27,28 @@ from sunloop.store.sources import is_simulated
 from sunloop.system import files
 from sunloop.table import Table
 from sunloop.times import DAY, LATEST_MS, iso, now_ms
-from sunloop_analytics.storing.ledger import Ledger, read_imports, read_ledger
+from sunloop_analytics.storing.provenance import Provenance, read_imports, read_provenance
 
 VERSION = 1
 _MANIFEST = "manifest.json"
-_TIME = "time.utc"  # no sensor has a dot in its name
-_MOST_ROWS = 50_000  # of a piece
-_MOST_BYTES = 250_000_000  # of a member: a piece of 500 sensors, or a manifest of some 500,000 alerts
+_TIME_COLUMN = "time.utc"  # cannot clash with a sensor, whose name has no dot
+_MAX_PIECE_ROWS = 50_000
+_MAX_MEMBER_BYTES = 250_000_000  # enough for a piece of 500 sensors, or a manifest of 500,000 alerts
 _NAMES = TypeAdapter(list[Name])
 
 Instant = Annotated[int, Field(ge=0, le=LATEST_MS)]
 
 
 class Piece(BaseModel):
+    """One Parquet file of readings. `member` is its name in the zip file."""
+
     member: str
     origin: str
-    rows: Annotated[int, Field(gt=0, le=_MOST_ROWS)]
+    rows: Annotated[int, Field(gt=0, le=_MAX_PIECE_ROWS)]
 
 
-class Entry(BaseModel):
-    """A run or an alert. Its other keys are carried as they are."""
+class ArchivedDocument(BaseModel):
+    """A run or an alert. Keys other than these are kept without validation."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -56,12 +58,12 @@ class Entry(BaseModel):
 
 
 class PlantRecord(BaseModel):
-    """All that an archive holds of one plant."""
+    """One plant's part of the manifest."""
 
     simulated: bool
-    ledger: Ledger
-    runs: list[Entry]
-    alerts: list[Entry]
+    ledger: Provenance  # the field's name is a key of the manifest
+    runs: list[ArchivedDocument]
+    alerts: list[ArchivedDocument]
     pieces: list[Piece]
 
     @property
@@ -83,14 +85,14 @@ def plant_member(plant: str) -> str:
 def write_archive(
     path: Path, store: Store, plants: Sequence[tuple[Plant, bytes]], progress: Callable[[float], None] = lambda _: None
 ) -> Manifest:
-    """Backs up plants, each given with its file. It only reads the store, and replaces `path` only once it is whole."""
+    """Backs up plants, each given with the bytes of its plant file. `path` is replaced only by a complete archive."""
     manifest = Manifest(taken=now_ms(), plants={})
     with _replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        for place, (plant, text) in enumerate(plants):
+        for index, (plant, text) in enumerate(plants):
             archive.writestr(plant_member(plant.id), text, zipfile.ZIP_DEFLATED)
 
-            def advance(share: float, place: int = place) -> None:
-                progress((place + share) / len(plants))
+            def advance(share: float, index: int = index) -> None:
+                progress((index + share) / len(plants))
 
             manifest.plants[plant.id] = _write_plant(archive, store, plant, advance)
         if not any(each.pieces or each.runs or each.alerts for each in manifest.plants.values()):
@@ -105,7 +107,8 @@ def _write_plant(
 ) -> PlantRecord:
     origins = {LIVE} | {each.origin for each in read_imports(store, plant.id) if each.in_use}
     runs, alerts = (
-        [Entry(**each) for each in store.documents(plant.id, name, 0, LATEST_MS)] for name in ("runs", "alerts")
+        [ArchivedDocument(**each) for each in store.documents(plant.id, name, 0, LATEST_MS)]
+        for name in ("runs", "alerts")
     )
     first, last = store.first_time(plant.id) or 0, store.last_time(plant.id) or 0
     pieces: list[Piece] = []
@@ -113,19 +116,19 @@ def _write_plant(
     while (following := store.first_time(plant.id, day)) is not None and following <= last:
         day = following // DAY * DAY + DAY
         for origin, table in store.read_origins(plant.id, day - DAY, day).items():
-            for row in range(0, len(table) if origin in origins else 0, _MOST_ROWS):
-                part = table.rows(slice(row, row + _MOST_ROWS))
-                member = f"{plant.id}/{origin or 'live'}/{iso(part.first)[:10]}-{row // _MOST_ROWS}.parquet"
+            for row in range(0, len(table) if origin in origins else 0, _MAX_PIECE_ROWS):
+                part = table.rows(slice(row, row + _MAX_PIECE_ROWS))
+                member = f"{plant.id}/{origin or 'live'}/{iso(part.first)[:10]}-{row // _MAX_PIECE_ROWS}.parquet"
                 archive.writestr(member, _as_parquet(part))
                 pieces.append(Piece(member=member, origin=origin, rows=len(part)))
         progress(min((day - first) / max(last - first, 1), 1))
-    # The units are read last, so that they cover every reading. An import made or undone meanwhile is left out whole.
-    ledger = read_ledger(store, plant, save=False)
-    imports = tuple(each for each in ledger.imports if each.in_use and each.origin in origins)
+    # Read the units last, so that they cover every reading. Leave out any import that was made or undone meanwhile.
+    provenance = read_provenance(store, plant, save=False)
+    imports = tuple(each for each in provenance.imports if each.in_use and each.origin in origins)
     origins = {LIVE} | {each.origin for each in imports}
     return PlantRecord(
         simulated=is_simulated(store, plant.id),
-        ledger=Ledger(live_units=ledger.live_units, imports=imports),
+        ledger=Provenance(live_units=provenance.live_units, imports=imports),
         runs=runs,
         alerts=alerts,
         pieces=[each for each in pieces if each.origin in origins],
@@ -133,7 +136,7 @@ def _write_plant(
 
 
 def _as_parquet(table: Table) -> bytes:
-    times = pl.Series(_TIME, table.times).cast(pl.Datetime("ms", "UTC"))
+    times = pl.Series(_TIME_COLUMN, table.times).cast(pl.Datetime("ms", "UTC"))
     values = (pl.Series(name, column, nan_to_null=True) for name, column in table.columns.items())
     pl.DataFrame([times, *values]).write_parquet(buffer := io.BytesIO())
     return buffer.getvalue()
@@ -141,7 +144,7 @@ def _as_parquet(table: Table) -> bytes:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[Path]:
-    """Only its owner may read a backup, since a plant file may hold a device's password."""
+    """Replaces `path` with a file that only its owner can read, since a plant file may hold a device's password."""
     try:
         with files.replacing(path, private=True) as draft:
             yield draft
@@ -150,16 +153,16 @@ def _replacing(path: Path) -> Iterator[Path]:
 
 
 class Archive:
-    """An archive that is open for reading. Whatever is wrong with it is an InputError."""
+    """An archive that is open for reading. Any fault in it raises InputError."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with self._reading("its table of contents"):
+        with self._reporting_errors("its table of contents"):
             self._zip = zipfile.ZipFile(path)
         if _MANIFEST not in self._zip.namelist():
             raise InputError(f"{path} has no {_MANIFEST}. Give a file that `sunloop backup` wrote, as it wrote it.")
-        with self._reading(_MANIFEST):
-            given = orjson.loads(self._bytes(_MANIFEST))
+        with self._reporting_errors(_MANIFEST):
+            given = orjson.loads(self._read_member(_MANIFEST))
             if given["version"] > VERSION:
                 raise InputError(
                     f"{path} has format {given['version']}, newer than this sunloop's {VERSION}. Upgrade sunloop."
@@ -167,26 +170,26 @@ class Archive:
             self.manifest = Manifest.model_validate(given)
 
     def plant_file(self, plant: str) -> bytes:
-        with self._reading(plant_member(plant)):
-            return self._bytes(plant_member(plant))
+        with self._reporting_errors(plant_member(plant)):
+            return self._read_member(plant_member(plant))
 
     def table(self, piece: Piece) -> Table:
-        with self._reading(piece.member):
-            frame = pl.read_parquet(self._bytes(piece.member), n_rows=piece.rows + 1)
-            times = frame.drop_in_place(_TIME).dt.epoch("ms").to_numpy().astype(np.int64, casting="safe")
+        with self._reporting_errors(piece.member):
+            frame = pl.read_parquet(self._read_member(piece.member), n_rows=piece.rows + 1)
+            times = frame.drop_in_place(_TIME_COLUMN).dt.epoch("ms").to_numpy().astype(np.int64, casting="safe")
             if len(times) != piece.rows or (np.diff(times, prepend=-1, append=LATEST_MS) <= 0).any():
                 raise ValueError("its rows are not those listed")
             names = _NAMES.validate_python(frame.columns)
             return Table(times, {name: frame[name].cast(pl.Float64).to_numpy(writable=True) for name in names})
 
     def verify(self, plants: Mapping[str, PlantRecord], progress: Callable[[float], None]) -> None:
-        """Reads all that a restore of these plants will read."""
+        """Reads everything that restoring these plants needs, so that damage is found before the store is changed."""
         done, total = 0, sum(each.rows for each in plants.values())
         for plant, record in plants.items():
             self.plant_file(plant)
             origins = record.ledger.units_by_origin()
             for piece in record.pieces:
-                with self._reading(piece.member):
+                with self._reporting_errors(piece.member):
                     if piece.origin not in origins:
                         raise ValueError("it belongs to no listed import")
                 done += len(self.table(piece))
@@ -195,13 +198,14 @@ class Archive:
     def close(self) -> None:
         self._zip.close()
 
-    def _bytes(self, member: str) -> bytes:
-        if self._zip.getinfo(member).file_size > _MOST_BYTES:
-            raise ValueError(f"it is over {_MOST_BYTES // 1_000_000} MB")
+    def _read_member(self, member: str) -> bytes:
+        if self._zip.getinfo(member).file_size > _MAX_MEMBER_BYTES:
+            raise ValueError(f"it is over {_MAX_MEMBER_BYTES // 1_000_000} MB")
         return self._zip.read(member)  # this checks its CRC
 
     @contextmanager
-    def _reading(self, part: str) -> Iterator[None]:
+    def _reporting_errors(self, part: str) -> Iterator[None]:
+        """Turns an error in the body into an InputError that names this part of the archive."""
         try:
             yield
         except (FileNotFoundError, IsADirectoryError, PermissionError) as error:

@@ -12,11 +12,11 @@ from sunloop.plant import Plant
 from sunloop.store import Store
 from sunloop.store.sources import MixedDataError, mark_source
 from sunloop.table import Table
-from sunloop_analytics.aside.file import Entry, Reason
+from sunloop_analytics.aside.file import AsideEntry, Reason
 from sunloop_analytics.aside.overlap import split_overlap
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.ledger import merged
 from sunloop_analytics.storing.pending import PendingMessage
+from sunloop_analytics.storing.provenance import merge_spans
 from sunloop_analytics.storing.recorder import Recorder
 
 
@@ -26,7 +26,7 @@ class Decision:
 
     pending: PendingMessage
     to_store: list[Row]
-    to_set_aside: list[Entry]
+    to_set_aside: list[AsideEntry]
     refused: bool = False  # by the source check; it gets no receipt
 
 
@@ -86,5 +86,5 @@ class OverlapCheck:
         if not stamps:
             return Table()
         undoubted = Table.from_rows([row for each in batch if not each.doubted for row in each.message.rows])
-        spans = merged((stamp - self._margin, stamp + self._margin) for stamp in stamps)
+        spans = merge_spans((stamp - self._margin, stamp + self._margin) for stamp in stamps)
         return Table.merge([*(self._recorder.readings(start, end) for start, end in spans), undoubted])

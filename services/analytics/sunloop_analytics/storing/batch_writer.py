@@ -13,8 +13,8 @@ from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.live.arrivals import Arrival
-from sunloop_analytics.storing.alert_history import History
-from sunloop_analytics.storing.recorder import Computed, Recorder
+from sunloop_analytics.storing.alert_history import AlertBackfiller
+from sunloop_analytics.storing.recorder import ComputedSpan, Recorder
 
 # How long after the last late readings the summary of their alerts is sent: if more are announced, and if not.
 _BACKLOG_TIMEOUT_S = 60
@@ -30,7 +30,7 @@ class BatchWriter:
     def __init__(self, engine: Engine, store: Store, recorder: Recorder, alerts: AlertManager, once: OnceLog) -> None:
         self._engine, self._store, self._recorder, self._alerts, self._once = engine, store, recorder, alerts, once
         self._plant = engine.plant
-        self._backfiller = History(self._plant, store)
+        self._backfiller = AlertBackfiller(self._plant, store)
         self._summary_due = time.monotonic() + _BACKLOG_TIMEOUT_S
         self.stored_rows = 0
 
@@ -65,13 +65,13 @@ class BatchWriter:
         if time.monotonic() > self._summary_due:
             self._alerts.send_summary()
 
-    def _backfill(self, piece: Computed, first: int, last: int, missed: bool) -> None:
+    def _backfill(self, piece: ComputedSpan, first: int, last: int, missed: bool) -> None:
         """Records the alerts in the part of a stored piece that lies from `first` to `last`."""
         if piece.first <= last and first <= piece.last:
             self.write_alerts()  # first, so that an episode that was already raised live is not recorded twice
-            part = Computed(max(piece.first, first), min(piece.last, last), piece.readings, piece.results)
+            part = ComputedSpan(max(piece.first, first), min(piece.last, last), piece.readings, piece.results)
             with self._once.surviving(f"Judging the history of {self._plant.id}", StoreError):
-                self._alerts.note_history(self._backfiller.review(part), missed)
+                self._alerts.note_history(self._backfiller.backfill(part), missed)
 
     def _put_alert(self, document: Document) -> None:
         try:

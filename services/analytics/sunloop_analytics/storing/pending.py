@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from sunloop.messaging.messages import LIVE_WITHIN_MS, Readings, Row
 from sunloop.system.clocks import clock_base
-from sunloop_analytics.aside.file import AsideFile, Entry, Reason
+from sunloop_analytics.aside.file import AsideEntry, AsideFile, Reason
 from sunloop_analytics.live.arrivals import Arrival
 
 MOST_WAITING_ROWS = 30_000
@@ -18,7 +18,7 @@ class PendingMessage:
 
     arrival: Arrival
     doubted: bool  # its timestamps may be wrong, so its rows must not replace stored ones
-    clock_base: int | None = None  # see the aside entry's field of this name
+    clock_base: int | None = None  # see `AsideEntry.clock_base`
     parked: bool = False  # a copy is in the aside file
     queued_at: float = field(default_factory=time.monotonic)
 
@@ -44,7 +44,7 @@ class PendingMessage:
         """Whether it is a gateway's batch, which stays in the gateway's spool until a receipt confirms it."""
         return bool(self.message.batch)
 
-    def aside_entries(self, reason: Reason, rows: list[Row]) -> list[Entry]:
+    def aside_entries(self, reason: Reason, rows: list[Row]) -> list[AsideEntry]:
         """Returns aside entries for `rows`, and for the message's misdated rows and unknown sensors."""
         message, arrived = self.message, self.arrival.at
         parts = (
@@ -53,7 +53,7 @@ class PendingMessage:
             (Reason.UNKNOWN_SENSOR, message.unknown, self.doubted),
         )
         return [
-            Entry(why, part, arrived, message.simulated, doubted, self.clock_base)
+            AsideEntry(why, part, arrived, message.simulated, doubted, self.clock_base)
             for why, part, doubted in parts
             if part
         ]

@@ -1,4 +1,4 @@
-"""Brings the store up to date with new readings, however late, repeated or out of order they come."""
+"""Stores live readings and updates the results that they affect, even if they are late, repeated or out of order."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -10,14 +10,14 @@ from sunloop.store.interface import LIVE
 from sunloop.table import Table
 from sunloop.times import LATEST_MS
 from sunloop_analytics.engine import Engine
-from sunloop_analytics.storing.ledger import Span, note_todays_units
-from sunloop_analytics.storing.results import PIECE_ROWS, ResultWriter, Stored, Updated
+from sunloop_analytics.storing.provenance import Span, record_current_units
+from sunloop_analytics.storing.results import PIECE_ROWS, ResultWriter, StoredSpan, UpdatedSpan
 from sunloop_analytics.storing.view import ReadingView, without_other_kinds
 
 
 @dataclass(frozen=True)
-class Computed:
-    """New readings from `first` to `last`, with the readings and results around them."""
+class ComputedSpan:
+    """The span from `first` to `last`, both included, with the readings and results in and around it."""
 
     first: int
     last: int
@@ -26,31 +26,32 @@ class Computed:
 
 
 @dataclass(frozen=True)
-class _Head:
-    """The newest span, kept in memory because live readings keep changing it."""
+class _CachedTail:
+    """The newest stored span. Live readings keep changing it, so it is cached to save reading it each time."""
 
-    stored: Stored
+    stored: StoredSpan
     newest: int
 
 
 class Recorder:
     """Stores one plant's live readings with their units and results.
 
-    Every call is idempotent, so after a crash it is enough to be given the same readings again. Other processes may
-    import, undo, restore and recompute meanwhile: see ResultWriter.
+    Every call is idempotent, so after a crash it is enough to record the same readings again. Other processes may
+    import, undo, restore and recompute meanwhile. They change the store's revision, which invalidates what is cached
+    here: see `ResultWriter`.
     """
 
-    def __init__(self, engine: Engine, store: Store, reject: Callable[[Rejected], None] = lambda _: None) -> None:
+    def __init__(self, engine: Engine, store: Store, on_rejected: Callable[[Rejected], None] = lambda _: None) -> None:
         self._engine, self._store, self._plant = engine, store, engine.plant
-        self._results = ResultWriter(engine, store, reject)
-        self._revision = ""  # the view and the head are valid while the store has this one
+        self._results = ResultWriter(engine, store, on_rejected)
+        self._revision = ""  # the cached view and tail are valid while the store has this revision
         self._view: ReadingView | None = None
-        self._head: _Head | None = None
+        self._tail: _CachedTail | None = None
 
-    def record(self, readings: Table, then: Callable[[Computed], None] = lambda _: None) -> None:
-        """Stores readings and every result that they change. `then` sees each piece once it is stored."""
-        for piece in self._pieces(readings.without_empty_rows()):
-            then(self._record(piece, piece.first, piece.last))
+    def record(self, readings: Table, on_stored: Callable[[ComputedSpan], None] = lambda _: None) -> None:
+        """Stores readings and every result that they change. Calls `on_stored` after each piece."""
+        for piece in self._split(readings.without_empty_rows()):
+            on_stored(self._record(piece, piece.first, piece.last))
 
     def complete_newest(self) -> None:
         """Completes the newest reading's results, which a crash may have cut short."""
@@ -58,20 +59,20 @@ class Recorder:
             self._record(Table(), newest, newest)
 
     def readings(self, start: int, end: int) -> Table:
-        """The stored readings that are in use, in today's names and units."""
+        """Returns the stored readings that are in use, with current names and units."""
         view = self._results.read_view()
         found = view.readings(self._results.read_origins(view, start, end)).between(start, end)
         return without_other_kinds(found).without_empty_rows()
 
-    def recompute(self, start: int, end: int) -> Iterator[Computed]:
-        """Replaces the results of a span with those that today's plant file gives."""
-        self._view = self._head = None
+    def recompute(self, start: int, end: int) -> Iterator[ComputedSpan]:
+        """Replaces the results of a span with those that the current plant file gives."""
+        self._view = self._tail = None
         for piece in self._results.rewrite(start, end):
-            yield Computed(piece.stored.start, piece.stored.end - 1, piece.readings, piece.results)
+            yield ComputedSpan(piece.stored.start, piece.stored.end - 1, piece.readings, piece.results)
 
-    def _pieces(self, readings: Table) -> Iterator[Table]:
-        """Stretches of bounded size, with no long gap inside."""
-        gaps = np.flatnonzero(np.diff(readings.times) > 4 * (self._engine.lookback_ms + self._results.block)) + 1
+    def _split(self, readings: Table) -> Iterator[Table]:
+        """Splits readings into pieces of bounded size that contain no long gap."""
+        gaps = np.flatnonzero(np.diff(readings.times) > 4 * (self._engine.lookback_ms + self._results.block_ms)) + 1
         start = 0
         for stop in [*gaps.tolist(), len(readings)]:
             while start < stop:
@@ -80,64 +81,72 @@ class Recorder:
                 yield readings.rows(slice(start, end))
                 start = end
 
-    def _record(self, new: Table, first: int, last: int) -> Computed:
+    def _record(self, new: Table, first: int, last: int) -> ComputedSpan:
         """Stores `new`, and the results that the readings from `first` to `last` can change."""
-        view, head = self._view or self._read_view(), self._head
-        self._view = self._head = None  # they stay forgotten if anything below fails
-        was_newest = head.newest if head else self._store.last_time(self._plant.id)
-        newest = max(was_newest or 0, last)
-        start, end = self._affected(view, first, last, newest)
+        view, tail = self._view or self._read_view(), self._tail
+        self._view = self._tail = None  # so that the cache stays empty if anything below fails
+        previous_newest = tail.newest if tail else self._store.last_time(self._plant.id)
+        newest = max(previous_newest or 0, last)
+        start, end = self._affected_span(view, first, last, newest)
         if view.has_import_near(start - self._engine.lookback_ms, LATEST_MS if end > newest else end):
-            head, remember = None, False
+            tail, cache_tail = None, False
         else:
-            remember = end > newest
-        if was_newest is not None and was_newest < start:
-            # The old newest reading now lies before a gap, into which it is held. This must be stored first:
-            # once the new readings are in, nothing would tell a second attempt that it is still to do.
-            self._results.update(view, self._results.read(view, *self._held(was_newest, start)), Table(), newest)
-        if head and head.stored.start <= start:
-            before = replace(head.stored, start=start, end=end)
+            cache_tail = end > newest
+        if previous_newest is not None and previous_newest < start:
+            # The previous newest reading is followed by a gap, and its value is held for the first steps of that gap.
+            # Store those steps first: once the new readings are stored, a retry could not tell that they are missing.
+            self._results.update(
+                view, self._results.read(view, *self._held_span(previous_newest, start)), Table(), newest
+            )
+        if tail and tail.stored.start <= start:
+            before = replace(tail.stored, start=start, end=end)
         else:
             before = self._results.read(view, start, end)
         after = self._results.update(view, before, new, newest)
         if self._store.revision(self._plant.id) != self._revision:
-            return self._after_another_writer(first, last, was_newest, (start, end))
+            return self._recompute_after_conflict(first, last, previous_newest, (start, end))
         self._view = view
-        if remember:
-            self._head = _Head(
-                self._from(after, max(start, self._results.floor(newest - self._engine.hold_ms))), newest
+        if cache_tail:
+            self._tail = _CachedTail(
+                self._tail_of(after, max(start, self._results.floor(newest - self._engine.hold_ms))), newest
             )
-        elif head and end <= head.stored.start - self._engine.lookback_ms:
-            self._head = head
-        return Computed(first, last, after.readings, after.results)
+        elif tail and end <= tail.stored.start - self._engine.lookback_ms:
+            self._tail = tail
+        return ComputedSpan(first, last, after.readings, after.results)
 
     def _read_view(self) -> ReadingView:
         self._revision = self._store.revision(self._plant.id)
-        return ReadingView(self._plant, note_todays_units(self._store, self._plant, self._results.read_view().ledger))
+        return ReadingView(
+            self._plant, record_current_units(self._store, self._plant, self._results.read_view().provenance)
+        )
 
-    def _affected(self, view: ReadingView, first: int, last: int, newest: int) -> Span:
-        """The blocks whose results new readings can change."""
-        reach = view.reach if view.has_import_near(first, last + 1) else 0
-        last = min(last + reach + self._engine.lookback_ms, newest)
-        return self._results.floor(first - reach - self._engine.hold_ms), self._results.ceil(last + 1)
+    def _affected_span(self, view: ReadingView, first: int, last: int, newest: int) -> Span:
+        """Returns the blocks whose results can be changed by new readings from `first` to `last`."""
+        influence = view.influence_ms if view.has_import_near(first, last + 1) else 0
+        last = min(last + influence + self._engine.lookback_ms, newest)
+        return self._results.floor(first - influence - self._engine.hold_ms), self._results.ceil(last + 1)
 
-    def _held(self, reading: int, until: int) -> Span:
-        """The blocks in which a reading can still give steps their value."""
+    def _held_span(self, reading: int, until: int) -> Span:
+        """Returns the blocks in which the value of the reading at this time is held, up to `until`."""
         return self._results.floor(reading), min(self._results.ceil(reading + self._engine.hold_ms + 1), until)
 
-    def _after_another_writer(self, first: int, last: int, was_newest: int | None, written: Span) -> Computed:
-        """Computes again all that `_record` wrote from a memory that has proved out of date, or left out for it."""
-        start, end = self._affected(self._results.read_view(), first, last, self._store.last_time(self._plant.id) or 0)
+    def _recompute_after_conflict(
+        self, first: int, last: int, previous_newest: int | None, written: Span
+    ) -> ComputedSpan:
+        """Recomputes what `_record` wrote or skipped, after another process has made its cache stale."""
+        start, end = self._affected_span(
+            self._results.read_view(), first, last, self._store.last_time(self._plant.id) or 0
+        )
         start, end = min(start, written[0]), max(end, written[1])
-        for earlier in {was_newest, self._store.last_time_before(self._plant.id, start)}:
+        for earlier in {previous_newest, self._store.last_time_before(self._plant.id, start)}:
             if earlier is not None and earlier < start:
-                list(self._results.rewrite(*self._held(earlier, start)))
+                list(self._results.rewrite(*self._held_span(earlier, start)))
         pieces = list(self._results.rewrite(start, end))
         readings, results = Table.merge(each.readings for each in pieces), Table.merge(each.results for each in pieces)
-        return Computed(first, last, readings, results)
+        return ComputedSpan(first, last, readings, results)
 
-    def _from(self, piece: Updated, start: int) -> Stored:
-        """The part of a span that the next live readings will need."""
+    def _tail_of(self, piece: UpdatedSpan, start: int) -> StoredSpan:
+        """Returns the part of a span, from `start` on, that is needed to record the next live readings."""
         live = piece.stored.origins[LIVE].between(start - self._engine.lookback_ms, LATEST_MS)
         derived = {kind: table.between(start, LATEST_MS) for kind, table in piece.stored.derived.items()}
-        return Stored(start, LATEST_MS, {LIVE: live}, derived)
+        return StoredSpan(start, LATEST_MS, {LIVE: live}, derived)

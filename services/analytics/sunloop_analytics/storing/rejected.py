@@ -1,4 +1,4 @@
-"""Keeps the points that InfluxDB will never take, as line protocol that can be mended and written by hand."""
+"""Saves the points that InfluxDB rejects for good, as line protocol that a person can correct and write by hand."""
 
 import logging
 import os
@@ -9,23 +9,25 @@ from sunloop.system.process import OnceLog
 
 log = logging.getLogger(__name__)
 
-_MOST_BYTES = 100_000_000
+_MAX_BYTES = 100_000_000
 
 
 class RejectedFile:
+    """One plant's file of rejected points. `count` is the number that this process has added."""
+
     def __init__(self, data: Path, plant: str) -> None:
         self.path, self._plant = data / f"{plant}.rejected.lp", plant
         self._once = OnceLog(log)
         self.count = 0
 
-    def keep(self, rejected: Rejected) -> None:
-        """Raises StoreError if they cannot be kept, so that their batch is not confirmed."""
+    def append(self, rejected: Rejected) -> None:
+        """Raises StoreError if the points cannot be saved, so that their batch is not confirmed."""
         reason = " ".join(rejected.reason.partition(" dropped=")[0].split())
         self._once.warning(f"{self._plant}: the store rejects points, kept in {self.path}: {reason}")
         try:
             with self.path.open("ab") as file:
-                if file.tell() >= _MOST_BYTES:
-                    raise OSError(0, f"it has reached {_MOST_BYTES // 10**6} MB")
+                if file.tell() >= _MAX_BYTES:
+                    raise OSError(0, f"it has reached {_MAX_BYTES // 10**6} MB")
                 file.write(b"\n".join([f"# {reason}".encode(), *rejected.lines, b""]))
                 file.flush()
                 os.fsync(file.fileno())

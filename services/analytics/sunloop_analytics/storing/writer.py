@@ -13,8 +13,8 @@ from sunloop.system.process import OnceLog
 from sunloop.table import Table
 from sunloop.times import EARLIEST_LOGGED_MS, now_ms
 from sunloop_analytics.alerts.manager import AlertManager
-from sunloop_analytics.aside.file import AsideFile, Entry, Reason
-from sunloop_analytics.aside.retry import WaitingReadings
+from sunloop_analytics.aside.file import AsideEntry, AsideFile, Reason
+from sunloop_analytics.aside.retry import RetrySelector
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.live.arrivals import Arrival, Timing
 from sunloop_analytics.storing.admission import Decision, OverlapCheck, SourceCheck
@@ -48,9 +48,9 @@ class StoreWriter:
         self._plant, self._aside = engine.plant, aside
         self._once = OnceLog(log)
         self.queue = PendingQueue(self._plant.id, aside)
-        self.retries = WaitingReadings(self._plant, aside)
+        self.retries = RetrySelector(self._plant, aside)
         self.rejected = RejectedFile(data, self._plant.id)
-        recorder = Recorder(engine, store, self.rejected.keep)
+        recorder = Recorder(engine, store, self.rejected.append)
         self._source_check = SourceCheck(self._plant, store, self._on_refused)
         self._overlap_check = OverlapCheck(engine, recorder)
         self._batch_writer = BatchWriter(engine, store, recorder, alerts, self._once)
@@ -70,7 +70,7 @@ class StoreWriter:
         rejected = (
             f"The store rejected {count:,} points. Check {path}, and move it away." if count and path.exists() else None
         )
-        return " ".join(filter(None, (self._source_check.problem, self.retries.describe_stuck(), rejected))) or None
+        return " ".join(filter(None, (self._source_check.problem, self.retries.describe_problems(), rejected))) or None
 
     def enqueue(self, arrival: Arrival, server_clock_doubted: bool = False) -> None:
         if not self.queue.add(PendingMessage.from_arrival(arrival, server_clock_doubted)):
@@ -121,7 +121,7 @@ class StoreWriter:
             decisions = [Decision(each, [], each.aside_entries(Reason.FAULT, each.message.rows)) for each in accepted]
         return [*refusals, *decisions]
 
-    def _retry(self, entries: list[Entry]) -> None:
+    def _retry(self, entries: list[AsideEntry]) -> None:
         """Stores entries of the aside file, and replaces them there with whatever still cannot be stored."""
         valid_times, batch = range(EARLIEST_LOGGED_MS, now_ms() + MAX_FUTURE_MS + 1), []
         for entry in entries:
