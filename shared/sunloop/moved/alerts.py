@@ -20,9 +20,10 @@ MOVED = {
     "sunloop_analytics.alerts.targets": "sunloop_analytics.alerts.notify.targets",
     "sunloop_analytics.alerts.windows": "sunloop_analytics.alerts.rules.windows",
     "sunloop_analytics.journal:Journal.together": "sunloop_analytics.journal:Journal.transaction",
+    "sunloop_analytics.live.arrivals:is_live": "sunloop_analytics.retired:is_live",
     "sunloop_analytics.live:LIVE_WITHIN_MS": "sunloop.messaging.messages:LIVE_WITHIN_MS",
     "sunloop_analytics.live:Live": "sunloop_analytics.live.monitor:LiveMonitor",
-    "sunloop_analytics.live:is_live": "sunloop_analytics.live.arrivals:is_live",
+    "sunloop_analytics.live:is_live": "sunloop_analytics.retired:is_live",
     "sunloop_analytics.station": "sunloop_analytics.endpoint",
     "sunloop_analytics.station:Station": "sunloop_analytics.endpoint:PlantEndpoint",
 }

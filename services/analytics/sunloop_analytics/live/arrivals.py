@@ -148,8 +148,3 @@ class ArrivalSorter:
         source.wrong |= bool(settled) and not source.burst
         source.held, source.burst = [], False
         return settled
-
-
-def is_live(message: Readings, time: int, now: int) -> bool:
-    """Whether a row is of the present by its own stamp."""
-    return message.origin == "live" and time >= now - LIVE_WITHIN_MS

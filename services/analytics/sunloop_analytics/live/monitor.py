@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sunloop import validation
-from sunloop.messaging.messages import MAX_FUTURE_MS
+from sunloop.messaging.messages import MAX_FUTURE_MS, Row
 from sunloop.messaging.wire import GatewayStatus, HealthReport, Results
 from sunloop.system.clocks import steady_ms
 from sunloop.table import Table
@@ -75,22 +75,17 @@ class LiveMonitor:
             self._pipeline.hear_gateway(status, now_ms())
 
     def process(self) -> None:
+        """Handles the queued messages: first the temperature limits, then the results and the rules on them."""
         now = self._look_at_clock(now_ms())
         while self._seeds:
             self._take_seed(*self._seeds.popleft(), now)
-        waiting = (self._inbox.popleft() for _ in range(len(self._inbox)))
-        arrivals = [each for each in waiting if self._accepts(each.message.simulated)]
+        arrivals = self._take_arrivals()
         if any(each.fresh for each in arrivals):
             self._pipeline.hear_reading(now)
         self._alerts.apply(self._limits.judge(arrivals, steady_ms()))
-
         fresh = [row for each in arrivals if each.fresh for row in each.present_rows()]
         late = [row for each in arrivals if not each.fresh for row in each.message.rows]
-        newest = max([self._window.last if len(self._window) else 0, *(time for time, _ in (*late, *fresh))])
-        since = min([newest, *(time for time, _ in fresh)]) - self._reach
-        recent = Table.from_rows([row for row in (*late, *fresh) if row[0] >= since])
-        if len(recent) or (len(self._window) and self.latest is None):
-            self._window = Table.merge([self._window, recent]).between(since, LATEST_MS)
+        if self._update_window(fresh, late):
             self._compute([time for time, _ in fresh], now)
 
     def tick(self, now: int, conditions: Conditions) -> None:
@@ -100,6 +95,23 @@ class LiveMonitor:
 
     def health(self, now: int) -> HealthReport:
         return {"time": iso(now), "sensors": self._sensors.report(self._window, now), "rules_off": self._rules_off}
+
+    def _take_arrivals(self) -> list[Arrival]:
+        """Empties the queue, and returns the messages that are to be judged."""
+        queued = (self._inbox.popleft() for _ in range(len(self._inbox)))
+        return [each for each in queued if self._accepts(each.message.simulated)]
+
+    def _update_window(self, fresh: list[Row], late: list[Row]) -> bool:
+        """Adds the recent rows to the window, and drops its old ones. Returns whether there are results to compute."""
+        rows = [*late, *fresh]
+        newest = max([self._window.last if len(self._window) else 0, *(time for time, _ in rows)])
+        since = min([newest, *(time for time, _ in fresh)]) - self._reach
+        recent = Table.from_rows([row for row in rows if row[0] >= since])
+        only_seeded = len(self._window) and self.latest is None
+        if not len(recent) and not only_seeded:
+            return False
+        self._window = Table.merge([self._window, recent]).between(since, LATEST_MS)
+        return True
 
     def _look_at_clock(self, now: int) -> int:
         """After the clock was set back, what has been seen lies in the future and would hide what comes."""
@@ -147,16 +159,19 @@ class LiveMonitor:
             self._next_step = current
             self._alerts.apply(self._judge.judge_steps(results.between(start, current), self._pipeline.excuses))
         if len(results) and (newest == self._window.last or newest >= now - step):
-            values = results.rows(slice(-1, None)).matrix()[:, 0].tolist()
-            self.latest = {
-                "time": iso(results.last, self._plant.zone),
-                # A stamp that is a little ahead must not keep the value looking fresh for that much longer.
-                "reading_time": iso(min(newest, now) if fresh else newest, self._plant.zone),
-                "simulated": bool(self.simulated),
-                "values": dict(zip(results.columns, values, strict=True)),
-                "terms": {name: float(column[-1]) for name, column in terms.columns.items()},
-            }
-            self._publish(self.latest)
+            # A timestamp that is slightly ahead must not make the value look fresh for that much longer.
+            self._publish_latest(results, terms, reading_time=min(newest, now) if fresh else newest)
+
+    def _publish_latest(self, results: Table, terms: Table, reading_time: int) -> None:
+        values = results.rows(slice(-1, None)).matrix()[:, 0].tolist()
+        self.latest = {
+            "time": iso(results.last, self._plant.zone),
+            "reading_time": iso(reading_time, self._plant.zone),
+            "simulated": bool(self.simulated),
+            "values": dict(zip(results.columns, values, strict=True)),
+            "terms": {name: float(column[-1]) for name, column in terms.columns.items()},
+        }
+        self._publish(self.latest)
 
     def _next_limit(self) -> float:
         rule = self._plant.alerts.collector_overheat
