@@ -14,7 +14,7 @@ class Budget:
         return 0 if self.turns > 0 else 0.1
 
     @contextlib.contextmanager
-    def spending(self):
+    def measure(self):
         yield
         self.turns -= 1
 
@@ -22,11 +22,11 @@ class Budget:
 def test_routine_items_take_turns_and_wait_only_once():
     scheduler = Scheduler(budget := Budget(2))
     assert [scheduler.add(item) for item in "abac"] == [True, False, False, False]
-    assert list(scheduler.turns()) == ["a", "b"]
+    assert list(scheduler.ready_items()) == ["a", "b"]
     scheduler.add("a")
     assert 0.1 < scheduler.pause_s(5) < 5
     budget.turns = 9
-    assert list(scheduler.turns()) == ["c", "a"] and scheduler.pause_s(5) == 5
+    assert list(scheduler.ready_items()) == ["c", "a"] and scheduler.pause_s(5) == 5
 
 
 def test_an_urgent_item_goes_first_even_when_the_share_is_spent():
@@ -34,7 +34,7 @@ def test_an_urgent_item_goes_first_even_when_the_share_is_spent():
     scheduler.add("a")
     scheduler.add("b")
     assert scheduler.add("b", urgent=True) and scheduler.pause_s(5) == 0
-    assert list(scheduler.turns()) == ["b"] and list(scheduler.turns(unthrottled=True)) == ["a"]
+    assert list(scheduler.ready_items()) == ["b"] and list(scheduler.ready_items(unthrottled=True)) == ["a"]
 
 
 def test_endless_urgent_work_does_not_starve_the_rest():
@@ -42,7 +42,7 @@ def test_endless_urgent_work_does_not_starve_the_rest():
     for item in "ab":
         scheduler.add(item)
     scheduler.add("bulk", urgent=True)
-    for item in scheduler.turns():
+    for item in scheduler.ready_items():
         served.append(item)
         if len(served) < 5:
             scheduler.add("bulk", urgent=True)

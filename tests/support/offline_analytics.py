@@ -6,12 +6,12 @@ import time
 from sunloop.store import open_store
 from sunloop.times import LATEST_MS
 from sunloop_analytics.alerts.notify.notifier import Notifier
-from sunloop_analytics.alerts.notify.targets import Outcome
-from sunloop_analytics.alerts.pipeline import Conditions
+from sunloop_analytics.alerts.notify.targets import DeliveryResult
+from sunloop_analytics.alerts.pipeline import PipelineConditions
 from sunloop_analytics.aside.file import AsideFile, migrate_parked_readings
 from sunloop_analytics.endpoint import PlantEndpoint, SharedParts
 from sunloop_analytics.journal import Journal
-from sunloop_analytics.live.presence import Presence
+from sunloop_analytics.live.uptime import UptimeTracker
 from tests.support.rigs import NOON
 
 
@@ -37,7 +37,7 @@ class Address:
     def deliver(self, notice, _plant):
         if self.up:
             self.notices.append(notice)
-        return Outcome.DELIVERED if self.up else Outcome.FAILED
+        return DeliveryResult.DELIVERED if self.up else DeliveryResult.FAILED
 
     def words(self, rule):
         return [each.title.split(",")[0] for each in self.notices if each.rule == rule]
@@ -59,7 +59,7 @@ class OfflineAnalytics:
         self.plant, self._handlers = plant or self.plant, {}
         journal, self.aside = Journal(self.folder / "analytics.sqlite"), AsideFile(self.folder)
         migrate_parked_readings(journal, self.aside, self.plant.id)
-        self._presence = Presence(journal, self.clocks.server)
+        self._uptime = UptimeTracker(journal, self.clocks.server)
         self._notifier = Notifier([self.address], journal, [self.plant.id])
         parts = SharedParts(
             store=self.store,
@@ -67,11 +67,11 @@ class OfflineAnalytics:
             journal=journal,
             aside=self.aside,
             notifier=self._notifier,
-            presence=self._presence,
+            uptime=self._uptime,
             on_arrival=lambda *_: None,
             on_held=lambda _: None,
         )
-        self.endpoint = PlantEndpoint(self.plant, self, parts, tells_shared_alerts=True)
+        self.endpoint = PlantEndpoint(self.plant, self, parts, notifies_shared_alerts=True)
 
     def subscribe(self, topic, handler, on_retained):
         self._handlers[topic.split("/", 3)[3]] = handler
@@ -90,8 +90,8 @@ class OfflineAnalytics:
         self.clocks.true += ms
         self.endpoint.release_held()
         self.endpoint.live.process()
-        self._presence.note(self.clocks.server)
-        self.endpoint.tick(self.clocks.server, Conditions(server_behind_ms=self._presence.behind_ms))
+        self._uptime.update(self.clocks.server)
+        self.endpoint.tick(self.clocks.server, PipelineConditions(server_behind_ms=self._uptime.behind_ms))
         self._notifier.outboxes["key"].deliver()
 
     def write(self):

@@ -1,4 +1,4 @@
-"""Makes sure that one analytics serves a plant. Two would each confirm readings that the other never stores."""
+"""Ensures that only one analytics serves a plant. Two would each confirm readings that the other never stores."""
 
 import hashlib
 import socket
@@ -14,26 +14,27 @@ from sunloop.messaging.bus import Broker, Bus
 from sunloop.messaging.wire import AnalyticsStatus, Claim
 from sunloop.system.process import Worker
 
-_ANSWER_S = 0.3  # a running analytics answers a claim at once
-_REPORT_S = 13  # one that is busy, or of the first release, is only known by its status, which comes every ten seconds
+_ANSWER_TIMEOUT_S = 0.3  # a running analytics answers a claim at once
+# One that is busy, or of the first release, is noticed only by its status, which comes every ten seconds.
+_STATUS_TIMEOUT_S = 13
 
 
 class PlantClaim:
-    """Listens on a connection of its own, since a second analytics would take over the first one's session.
+    """Claims plants on the broker, over a separate connection so as not to take over another process's session.
 
-    A newcomer announces itself, and gives way to any other that answers or reports. What a crashed one left on the
-    broker is retained, and never repeated, so it refuses nobody.
+    A starting process publishes a claim, and backs off if another answers it or publishes a status. The status that a
+    crashed process left on the broker is retained but never renewed, so it only makes the wait longer.
     """
 
     def __init__(self, plants: Sequence[str], broker: Broker, data: Path) -> None:
         self._plants, self._host = plants, socket.gethostname()
-        #: The same across restarts, and different for another machine or data folder.
+        #: Identifies this analytics. It is the same after a restart, and differs for another machine or data folder.
         self.instance = hashlib.sha256(f"{self._host} {data.resolve()}".encode()).hexdigest()[:16]
         self.refusal: InputError | None = None
         self._decided = threading.Event()
-        self._asked_at: float | None = None
+        self._announced_at: float | None = None
         self._serving_since: float | None = None
-        self._suspected: set[str] = set()  # plants whose retained status shows another analytics online
+        self._maybe_served: set[str] = set()  # plants whose retained status shows another analytics online
         self._bus = Bus(broker)
         for plant in plants:
             self._bus.subscribe(messages.topic(plant, "status/claim"), partial(self._on_claim, plant), _ignore)
@@ -50,11 +51,11 @@ class PlantClaim:
         return self._serving_since is not None and self.refusal is None
 
     def start(self) -> None:
-        """If the broker is there, this waits for the outcome and raises a refusal. Otherwise that comes later."""
+        """If the broker is reachable, waits for the result and raises any refusal. Otherwise `refusal` is set later."""
         self._bus.start()
         self._worker.start()
         if self._bus.wait_connected(1):
-            self._decided.wait(_REPORT_S + 2)
+            self._decided.wait(_STATUS_TIMEOUT_S + 2)
         if self.refusal:
             self.stop()
             raise self.refusal
@@ -64,7 +65,7 @@ class PlantClaim:
         self._bus.stop()
 
     def _announce(self) -> None:
-        self._asked_at = time.monotonic()
+        self._announced_at = time.monotonic()
         for plant in self._plants:
             self._publish(plant, answer=False)
 
@@ -79,8 +80,8 @@ class PlantClaim:
     def _decide(self) -> float:
         if self._decided.is_set():
             return 3600
-        patience = _REPORT_S if self._suspected else _ANSWER_S
-        if self._bus.connected and self._asked_at is not None and time.monotonic() - self._asked_at > patience:
+        timeout = _STATUS_TIMEOUT_S if self._maybe_served else _ANSWER_TIMEOUT_S
+        if self._bus.connected and self._announced_at is not None and time.monotonic() - self._announced_at > timeout:
             self._serving_since = time.monotonic()
             self._decided.set()
         return 0.05
@@ -89,9 +90,9 @@ class PlantClaim:
         other = messages.decode(Claim, payload)
         if other is None or other["instance"] == self.instance or self.refusal:
             return
-        # The one that has served longer stays. Of two that began together, their names decide.
-        lead = (other["serving_s"] or -2) - (self._serving_s or -2)
-        if lead > 1 or (abs(lead) <= 1 and other["instance"] < self.instance):
+        # The one that has served longer wins. If both began within a second, the lower instance id wins.
+        seniority = (other["serving_s"] or -2) - (self._serving_s or -2)
+        if seniority > 1 or (abs(seniority) <= 1 and other["instance"] < self.instance):
             self._refuse(plant, f", on {other['host'][:64]!r}")
         if not other["answer"]:
             self._publish(plant, answer=True)
@@ -99,9 +100,9 @@ class PlantClaim:
     def _on_status(self, plant: str, _topic: str, payload: bytes, retained: bool) -> None:
         status = messages.decode(AnalyticsStatus, payload) or {}
         if not status.get("online") or status.get("instance") == self.instance:
-            self._suspected.discard(plant)
+            self._maybe_served.discard(plant)
         elif retained:
-            self._suspected.add(plant)
+            self._maybe_served.add(plant)
         elif self._serving_since is None:
             self._refuse(plant, "")
 

@@ -1,4 +1,4 @@
-"""One plant inside analytics: its topics, and the parts that serve it."""
+"""One plant inside the analytics service: its MQTT topics, and the objects that handle them."""
 
 import logging
 import random
@@ -28,13 +28,13 @@ from sunloop.times import iso, now_ms
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.alerts.notify.notifier import Notifier
-from sunloop_analytics.alerts.pipeline import SHARED_THREADS, Conditions
+from sunloop_analytics.alerts.pipeline import SHARED_THREADS, PipelineConditions
 from sunloop_analytics.aside.file import AsideFile
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
-from sunloop_analytics.live.arrivals import Arrival, ArrivalSorter
+from sunloop_analytics.live.arrivals import Arrival, ArrivalClassifier
 from sunloop_analytics.live.monitor import LiveMonitor
-from sunloop_analytics.live.presence import Presence
+from sunloop_analytics.live.uptime import UptimeTracker
 from sunloop_analytics.storing.writer import StoreWriter
 
 log = logging.getLogger(__name__)
@@ -45,36 +45,36 @@ _TEST_NOTICE_EVERY_S = 5
 
 @dataclass(frozen=True, kw_only=True)
 class SharedParts:
-    """What all plants of one process use."""
+    """The objects that all plants of one process share."""
 
     store: Store
     data: Path
     journal: Journal
     aside: AsideFile
     notifier: Notifier
-    presence: Presence
-    on_arrival: Callable[["PlantEndpoint", bool], None]  # and whether it cannot wait
-    on_held: Callable[["PlantEndpoint"], None]  # `release_held` is to be called shortly
+    uptime: UptimeTracker
+    on_arrival: Callable[["PlantEndpoint", bool], None]  # the second argument says whether the message is urgent
+    on_held: Callable[["PlantEndpoint"], None]  # asks for a call of `release_held` soon
 
 
 class PlantEndpoint:
-    """Decodes a plant's messages on the network thread, and hands each to the live path and the one to the store."""
+    """Decodes a plant's messages on the network thread, and queues readings for the live path and the store path."""
 
-    def __init__(self, plant: Plant, bus: Bus, parts: SharedParts, tells_shared_alerts: bool) -> None:
+    def __init__(self, plant: Plant, bus: Bus, parts: SharedParts, notifies_shared_alerts: bool) -> None:
         self.plant, self._bus, self._parts = plant, bus, parts
         self._once = OnceLog(log)
         self._received = self._malformed = 0
         self._gateway: GatewayStatus = {}
-        self._reported: tuple[float, object] = (0.0, None)
+        self._last_status: tuple[float, object] = (0.0, None)
         self._health_due = self._next_test = 0.0
-        self._sorter = ArrivalSorter(plant, self._pass_on)
-        engine = Engine(plant, self._remark)
+        self._classifier = ArrivalClassifier(plant, self._dispatch)
+        engine = Engine(plant, self._warn_once)
         self.alerts = AlertManager(
             plant,
             parts.journal,
             post=parts.notifier.post,
             publish=partial(self._publish, "alerts"),
-            quiet_threads=() if tells_shared_alerts else SHARED_THREADS,
+            quiet_threads=() if notifies_shared_alerts else SHARED_THREADS,
         )
         self.live = LiveMonitor(
             engine, self.alerts, parts.journal, publish=partial(self._publish, "results", retain=True)
@@ -84,7 +84,7 @@ class PlantEndpoint:
         )
         for name, handler in (
             ("readings", self._on_readings),
-            ("status/gateway", self._on_gateway),
+            ("status/gateway", self._on_gateway_status),
             ("silences/+", self._on_silence),
             ("acknowledgements", self._on_acknowledgement),
             ("orders/test-notice", self._on_test_order),
@@ -94,20 +94,20 @@ class PlantEndpoint:
         bus.on_connect(self._on_connect)
 
     def release_held(self, everything: bool = False) -> bool:
-        """Passes on the messages that have waited long enough to be told from history. True if more are waiting."""
-        return self._sorter.release(2**62 if everything else steady_ms())
+        """Dispatches the messages whose debounce time is over. Returns True if others are still held."""
+        return self._classifier.release(2**62 if everything else steady_ms())
 
-    def tick(self, now: int, conditions: Conditions) -> None:
-        own = replace(
+    def tick(self, now: int, conditions: PipelineConditions) -> None:
+        for_plant = replace(
             conditions,
-            sender_error_ms=self._sorter.clock_error_ms,
-            sender_on_time=self._sorter.heard_on_time,
+            sender_error_ms=self._classifier.clock_error_ms,
+            sender_on_time=self._classifier.any_on_time,
             set_aside=self.writer.describe_unstored(),
         )
-        self.live.tick(now, own)
+        self.live.tick(now, for_plant)
         if time.monotonic() >= self._health_due and self._bus.connected:
             self._publish("health", self.live.health(now), retain=True)
-            # Spread out, so that many plants do not all report in one tick and delay an alert.
+            # Jitter, so that many plants do not all report in one tick and delay an alert.
             self._health_due = time.monotonic() + STATUS_EVERY_S * random.uniform(0.5, 1.5)
 
     def figures(self) -> PlantFigures:
@@ -124,25 +124,25 @@ class PlantEndpoint:
         names = ("online", "lag_s", "spool_depth", "spool_used", "lost", "set_aside")
         return {name: value for name in names if isinstance(value := self._gateway.get(name), int | float)}
 
-    def report(self, service: ServiceStatus, wait_s: float = 0) -> None:
+    def publish_status(self, service: ServiceStatus, wait_s: float = 0) -> None:
         """Publishes the status when it has changed, and every ten seconds."""
-        figures, (when, told) = self.figures(), self._reported
-        news = (
+        figures, (published_at, published_state) = self.figures(), self._last_status
+        state = (
             self.alerts.revision,
             {**service, "disk": None},
             self._malformed > 0,
             figures["rejected"],
             figures["set_aside"] > 0,
         )
-        if news != told or time.monotonic() - when > STATUS_EVERY_S:
+        if state != published_state or time.monotonic() - published_at > STATUS_EVERY_S:
             status: AnalyticsStatus = {**service, "time": iso(now_ms()), **figures, **self.alerts.status()}
             topic = messages.topic(self.plant.id, "status/analytics")
             if self._bus.publish(topic, messages.encode(status), retain=True, wait_s=wait_s):
-                self._reported = (time.monotonic(), news)
+                self._last_status = (time.monotonic(), state)
 
     def _on_connect(self) -> None:
-        self._reported, self._health_due = (0.0, None), 0.0
-        if self.live.latest:  # a restarted broker has forgotten it
+        self._last_status, self._health_due = (0.0, None), 0.0
+        if self.live.latest:  # a restarted broker has lost the retained results
             self._publish("results", self.live.latest, retain=True)
 
     def _on_readings(self, _topic: str, payload: bytes, retained: bool) -> None:
@@ -150,25 +150,25 @@ class PlantEndpoint:
         message = messages.decode_readings(payload, self.plant, now, retained)
         for fault, count in message.faults.items():
             self._malformed += count
-            self._remark(f"{fault}. More of the same are only counted.")
+            self._warn_once(f"{fault}. More of the same are only counted.")
         if message.asks_time:  # at once, so that a gateway learns the time even while the store is down
             self._send_receipt({"batches": [], "heard": [message.batch] if message.batch else []})
         if message.rows or message.misdated or message.unknown or message.batch:
             self._received += len(message.rows)
-            if self._sorter.sort(message, now, steady_ms()):
+            if self._classifier.classify(message, now, steady_ms()):
                 self._parts.on_held(self)
 
-    def _pass_on(self, arrival: Arrival) -> None:
-        urgent = self.live.offer(arrival)
+    def _dispatch(self, arrival: Arrival) -> None:
+        urgent = self.live.enqueue(arrival)
         if not arrival.message.clock_doubted:
-            self.writer.enqueue(arrival, server_clock_doubted=self._parts.presence.is_behind(arrival.at))
+            self.writer.enqueue(arrival, server_clock_doubted=self._parts.uptime.is_behind(arrival.at))
         self._parts.on_arrival(self, urgent)
 
-    def _on_gateway(self, _topic: str, payload: bytes, retained: bool) -> None:
+    def _on_gateway_status(self, _topic: str, payload: bytes, retained: bool) -> None:
         status = messages.decode(GatewayStatus, payload) or {}
         if "online" in status and not (status.get("simulated") and self.live.simulated is False):
             self._gateway = status
-            self.live.hear_gateway(status, retained)
+            self.live.on_gateway_status(status, retained)
 
     def _on_silence(self, topic: str, payload: bytes, retained: bool) -> None:
         if order := messages.decode(SilenceOrder, payload):
@@ -188,13 +188,13 @@ class PlantEndpoint:
             self._parts.notifier.post(self.plant.id, notice)
 
     def _send_receipt(self, receipt: Receipt) -> None:
-        """Gateways set their clocks by its time, so a clock that is known to be behind gives none."""
+        """Publishes a receipt. Gateways set their clocks by its time, so that is left out while the clock is behind."""
         now = now_ms()
-        clock: Receipt = {} if self._parts.presence.is_behind(now) else {"time": now}
+        clock: Receipt = {} if self._parts.uptime.is_behind(now) else {"time": now}
         self._publish("receipts", {**receipt, **clock, "boot": boot_id()})
 
     def _publish(self, name: str, message: object, retain: bool = False) -> None:
         self._bus.publish(messages.topic(self.plant.id, name), messages.encode(message), retain=retain)
 
-    def _remark(self, remark: str) -> None:
-        self._once.warning(f"{self.plant.id}: {remark}")
+    def _warn_once(self, text: str) -> None:
+        self._once.warning(f"{self.plant.id}: {text}")

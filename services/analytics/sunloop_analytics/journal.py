@@ -1,4 +1,4 @@
-"""What analytics must remember across a restart, kept beside it so that it does not depend on the store."""
+"""The state that analytics keeps across a restart, in a local SQLite file so that it does not depend on the store."""
 
 import contextlib
 import logging
@@ -24,15 +24,16 @@ _FORMAT = SqliteFormat(
     "CREATE TABLE IF NOT EXISTS entries (plant, shelf, key, value, PRIMARY KEY (plant, shelf, key))",
     pragmas=("journal_mode = WAL", "synchronous = NORMAL"),
 )
+#: A shelf is a named group of keys, like a table. These names are stored.
 Shelf = Literal["active", "conversations", "unstored", "outbox", "silences", "missed", "parked", "facts"]
-_Place = tuple[str, str, str]  # plant, shelf, key
+_EntryKey = tuple[str, str, str]  # plant, shelf, key
 
 
 class Journal:
-    """JSON values by plant, shelf and key.
+    """A key-value store of JSON values, by plant, shelf and key.
 
-    They are held in memory and written through. So a full or failing disk never stops an alert, and what it refused
-    is written with the next change that it takes.
+    All values are held in memory and written through to disk, so a full or failing disk never stops an alert. A write
+    that fails is retried with the next change.
     """
 
     def __init__(self, path: Path) -> None:
@@ -40,8 +41,8 @@ class Journal:
         self._lock = threading.RLock()
         self._once = OnceLog(log)
         self._shelves: defaultdict[tuple[str, str], dict[str, bytes]] = defaultdict(dict)
-        self._unwritten: set[_Place] = set()
-        self._undo: list[tuple[_Place, bytes | None]] = []
+        self._dirty: set[_EntryKey] = set()
+        self._undo: list[tuple[_EntryKey, bytes | None]] = []
         self._after_commit: list[Callable[[], None]] = []
         self._depth = 0
         self._db: sqlite3.Connection | None = None
@@ -61,13 +62,13 @@ class Journal:
         except (sqlite3.Error, OSError) as error:
             if not disk.is_full(path, error):
                 raise InputError(f"{path} cannot be opened: {error}. Give --data a writable folder.") from None
-            self._complain(error)
+            self._warn(error)
 
     def put(self, plant: str, shelf: Shelf, key: str, value: Any) -> bool:
-        """Whether it is on disk. Inside a transaction, it is not yet."""
+        """Sets a value, and returns whether it has reached the disk. Inside a transaction, it has not yet."""
         with self.transaction():
             self._set((plant, shelf, key), orjson.dumps(value))
-        return (plant, shelf, key) not in self._unwritten
+        return (plant, shelf, key) not in self._dirty
 
     def drop(self, plant: str, shelf: Shelf, key: str) -> None:
         with self.transaction():
@@ -80,15 +81,15 @@ class Journal:
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        """What is written inside survives a crash whole or not at all, and is taken back if the body raises."""
+        """Makes the changes in the body atomic, and rolls them back if it raises. Transactions may be nested."""
         with self._lock:
             changes, callbacks = len(self._undo), len(self._after_commit)
             self._depth += 1
             try:
                 yield
             except BaseException:
-                for place, old in reversed(self._undo[changes:]):
-                    self._set(place, old)
+                for entry_key, old in reversed(self._undo[changes:]):
+                    self._set(entry_key, old)
                 del self._undo[changes:], self._after_commit[callbacks:]
                 raise
             finally:
@@ -97,7 +98,7 @@ class Journal:
                 self._commit()
 
     def after_commit(self, callback: Callable[[], None]) -> None:
-        """Inside a transaction: calls this once the disk has been tried, and never if it is rolled back."""
+        """Runs the callback when the current transaction ends, even if the disk fails, but not after a rollback."""
         self._after_commit.append(callback)
 
     def close(self) -> None:
@@ -107,12 +108,12 @@ class Journal:
             if self._db:
                 self._db.close()
 
-    def _set(self, place: _Place, value: bytes | None) -> None:
-        shelf = self._shelves[place[:2]]
-        self._undo.append((place, shelf.pop(place[2], None)))
+    def _set(self, entry_key: _EntryKey, value: bytes | None) -> None:
+        shelf = self._shelves[entry_key[:2]]
+        self._undo.append((entry_key, shelf.pop(entry_key[2], None)))
         if value is not None:
-            shelf[place[2]] = value
-        self._unwritten.add(place)
+            shelf[entry_key[2]] = value
+        self._dirty.add(entry_key)
 
     def _commit(self) -> None:
         if self._undo:
@@ -128,8 +129,8 @@ class Journal:
         except sqlite3.OperationalError as error:
             if not disk.is_full(self._path, error):
                 raise
-            # Sharing a write-ahead log takes a file of its own, for which there is no room.
-            self._complain(error)
+            # Shared access to a write-ahead log needs an extra file, and the disk is full. Exclusive access does not.
+            self._warn(error)
             self._db = None
             with contextlib.closing(self._open(exclusive=True)) as db:
                 rows = self._entries(db)
@@ -143,22 +144,22 @@ class Journal:
         return _FORMAT.open(self._path, timeout_s=2, exclusive=exclusive)
 
     def _write(self) -> None:
-        """Format 2 reads all of format 1, so the version just rises with the first write."""
-        if self._closed or not self._unwritten:
+        """Writes the changed entries. Format 1 is valid format 2, so the upgrade only raises the version."""
+        if self._closed or not self._dirty:
             return
         try:
             db = self._db = self._db or self._open()
             _FORMAT.upgrade(db)
             with db:
                 db.execute("BEGIN IMMEDIATE")
-                for place in self._unwritten:
-                    if (value := self._shelves[place[:2]].get(place[2])) is None:
-                        db.execute("DELETE FROM entries WHERE plant = ? AND shelf = ? AND key = ?", place)
+                for entry_key in self._dirty:
+                    if (value := self._shelves[entry_key[:2]].get(entry_key[2])) is None:
+                        db.execute("DELETE FROM entries WHERE plant = ? AND shelf = ? AND key = ?", entry_key)
                     else:
-                        db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?)", (*place, value))
-            self._unwritten.clear()
+                        db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?)", (*entry_key, value))
+            self._dirty.clear()
         except sqlite3.Error as error:
-            self._complain(error)
+            self._warn(error)
 
-    def _complain(self, error: Exception) -> None:
+    def _warn(self, error: Exception) -> None:
         self._once.warning(f"{self._path}: {error}. Alerts go on, but a restart may repeat or forget one.")

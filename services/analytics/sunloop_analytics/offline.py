@@ -1,4 +1,4 @@
-"""Readings to totals, alerts and a table of results, with no server and in bounded memory."""
+"""Offline analysis: turns readings into totals, alerts and a table of results, with no server and in bounded memory."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +19,7 @@ _BLANK_ROWS_UP_TO_MS = 7 * DAY  # a longer gap is left out, not filled with empt
 
 
 class Analysis:
-    """Iterate over `rows` first; `totals`, `alerts` and `notices` then hold for the whole span."""
+    """Call `run`, or iterate over `rows`. After that, `totals`, `alerts` and `notices` cover the whole span."""
 
     def __init__(self, engine: Engine, readings: Table, span: tuple[int, int] | None = None) -> None:
         """`span` limits the results to the steps that begin in it. The engine still sees the readings around it."""
@@ -38,7 +38,7 @@ class Analysis:
         self._changes: list[Episode] = []  # each state that an episode went through
 
     def rows(self, every: str | None = None, progress: Callable[[float], None] = lambda _: None) -> Iterator[Table]:
-        """Results for each step, or for each `every`, in pieces."""
+        """Yields tables of results, with a row for each step, or for each interval of `every`."""
         if every is None:
             yield from self._with_blank_rows(self._pieces(progress))
             return
@@ -66,22 +66,22 @@ class Analysis:
         return list(announcements_for(self._plant, self._changes, self.end))
 
     def _pieces(self, progress: Callable[[float], None]) -> Iterator[Table]:
-        for start, end, results in self._computed():
+        for start, end, results in self._compute_spans():
             self._totals.add_results(results)
             for _, episode in self._judge.judge(self._readings.between(start - Judge.LOOKBACK_MS, end), results):
                 self._changes.append(episode)
             progress((end - self.start) / (self.end - self.start))
             yield results
 
-    def _computed(self) -> Iterator[tuple[int, int, Table]]:
-        """Each span with its results. The next is computed on another core while this one is summed and judged."""
+    def _compute_spans(self) -> Iterator[tuple[int, int, Table]]:
+        """Yields each span with its results. Another thread computes the next while the caller handles this one."""
         clipped = ((max(start, self.start), min(end, self.end)) for start, end in self._engine.spans(self._readings))
         spans = [(start, end) for start, end in clipped if start < end]
         with ThreadPoolExecutor(1) as pool:
             futures = (pool.submit(self._engine.compute, self._readings, *span) for span in spans)
-            ahead = next(futures, None)
+            upcoming = next(futures, None)
             for start, end in spans:
-                current, ahead = ahead, next(futures, None)
+                current, upcoming = upcoming, next(futures, None)
                 assert current
                 yield start, end, current.result()
 

@@ -8,13 +8,13 @@ from sunloop_analytics.throttle import Throttle
 
 Item = TypeVar("Item", bound=Hashable)
 
-_EXTRA_REST_S = 0.2  # several plants in one go cost less than one at a time
+_BATCHING_DELAY_S = 0.2  # serving several plants in one round costs less than one at a time
 
 
 class Scheduler(Generic[Item]):
-    """Urgent items go at once. Routine ones take turns, within the throttle's share of a core.
+    """A queue in which urgent items go first, and routine ones are limited to the throttle's share of a core.
 
-    Any thread may `add`. One thread takes the `turns`.
+    Any thread may call `add`. One thread iterates over `ready_items`.
     """
 
     def __init__(self, throttle: Throttle) -> None:
@@ -23,21 +23,23 @@ class Scheduler(Generic[Item]):
         self._waiting: dict[Item, bool] = {}  # whether each is urgent, in order of arrival
 
     def add(self, item: Item, urgent: bool = False) -> bool:
-        """An item waits only once, and keeps its place. Returns whether the serving thread should be woken."""
+        """Queues an item. One that is queued already keeps its place. Returns whether to wake the serving thread."""
         with self._lock:
             was_idle = not self._waiting
             self._waiting[item] = urgent or self._waiting.get(item, False)
         return urgent or was_idle
 
-    def turns(self, unthrottled: bool = False) -> Iterator[Item]:
-        """The items that may be served now. The time until the next is asked for is charged to a routine one."""
+    def ready_items(self, unthrottled: bool = False) -> Iterator[Item]:
+        """Yields the items that may be served now. The caller's work on a routine one counts against the throttle."""
         after_urgent = False
         while True:
             with self._lock:
                 urgent = next((item for item, is_urgent in self._waiting.items() if is_urgent), None)
-                may_go = unthrottled or not self._throttle.wait_s
-                routine = next((item for item, is_urgent in self._waiting.items() if may_go and not is_urgent), None)
-                # They alternate, so that a long backlog does not starve the other plants.
+                routine_allowed = unthrottled or not self._throttle.wait_s
+                routine = next(
+                    (item for item, is_urgent in self._waiting.items() if routine_allowed and not is_urgent), None
+                )
+                # Urgent and routine items alternate, so that a long backlog does not starve the other plants.
                 item = routine if urgent is None or (after_urgent and routine is not None) else urgent
                 if item is None:
                     return
@@ -45,7 +47,7 @@ class Scheduler(Generic[Item]):
             if after_urgent:
                 yield item
             else:
-                with self._throttle.spending():
+                with self._throttle.measure():
                     yield item
 
     def pause_s(self, longest: float) -> float:
@@ -55,4 +57,4 @@ class Scheduler(Generic[Item]):
                 return longest
             if any(self._waiting.values()) or not self._throttle.wait_s:
                 return 0
-        return min(self._throttle.wait_s + _EXTRA_REST_S, longest)
+        return min(self._throttle.wait_s + _BATCHING_DELAY_S, longest)

@@ -23,26 +23,27 @@ from sunloop_analytics.alerts.notify import notices
 from sunloop_analytics.alerts.notify.heartbeat import Heartbeat
 from sunloop_analytics.alerts.notify.notifier import Notifier
 from sunloop_analytics.alerts.notify.targets import Target
-from sunloop_analytics.alerts.pipeline import Conditions
+from sunloop_analytics.alerts.pipeline import PipelineConditions
 from sunloop_analytics.aside.file import AsideFile, migrate_parked_readings
 from sunloop_analytics.claim import PlantClaim
 from sunloop_analytics.endpoint import STATUS_EVERY_S, PlantEndpoint, SharedParts
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
-from sunloop_analytics.live.presence import Presence
+from sunloop_analytics.live.uptime import UptimeTracker
 from sunloop_analytics.scheduler import Scheduler
 from sunloop_analytics.store_loop import StoreLoop
 from sunloop_analytics.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
-MOST_CONNECTIONS = 16  # a connection has one will, so each plant gets its own while there are few
+# A connection has only one MQTT last will, so each plant gets its own connection, up to this many.
+MOST_CONNECTIONS = 16
 _LIVE_SHARE = 0.12  # of a core, for routine readings
 _TICK_S, _WHILE_HOLDING_S, _DISK_EVERY_S = 0.5, 0.05, 5
 
 
 class Analytics:
-    """Owns a data folder, claims its plants on the broker, and runs the live thread beside the store's."""
+    """Locks a data folder, claims its plants on the broker, and runs the live thread and the store thread."""
 
     def __init__(
         self,
@@ -57,11 +58,11 @@ class Analytics:
         self._folders = [data]
         if store.address.startswith("sqlite:///"):
             self._folders.append(Path(store.address.removeprefix("sqlite:///")).parent)
-        self._heartbeat = Heartbeat(heartbeat_url, all_is_well=self._all_is_well) if heartbeat_url else None
+        self._heartbeat = Heartbeat(heartbeat_url, is_healthy=self._is_healthy) if heartbeat_url else None
         self._folder_lock = disk.FolderLock(data)
         self._claim = PlantClaim([plant.id for plant in plants], broker, data)
         self._journal, self._aside = Journal(data / "analytics.sqlite"), AsideFile(data)
-        self._presence = Presence(self._journal, self._started)
+        self._uptime = UptimeTracker(self._journal, self._started)
         self._notifier = Notifier(targets, self._journal, [plant.id for plant in plants])
         self._buses = [_bus(broker, plant) for plant in plants[:MOST_CONNECTIONS]]
         parts = SharedParts(
@@ -70,27 +71,27 @@ class Analytics:
             journal=self._journal,
             aside=self._aside,
             notifier=self._notifier,
-            presence=self._presence,
+            uptime=self._uptime,
             on_arrival=self._on_arrival,
             on_held=self._on_held,
         )
         for plant in plants:
             migrate_parked_readings(self._journal, self._aside, plant.id)
         self._endpoints = [
-            PlantEndpoint(plant, self._buses[n % MOST_CONNECTIONS], parts, tells_shared_alerts=n == 0)
+            PlantEndpoint(plant, self._buses[n % MOST_CONNECTIONS], parts, notifies_shared_alerts=n == 0)
             for n, plant in enumerate(plants)
         ]
-        self._storing = StoreLoop(store, self._aside, on_resumed=self._wake_live)
+        self._store_loop = StoreLoop(store, self._aside, on_resumed=self._wake_live)
         self._scheduler: Scheduler[PlantEndpoint] = Scheduler(Throttle(_LIVE_SHARE))
         self._holding: Scheduler[PlantEndpoint] = Scheduler(Throttle(1))
         self._live = Worker("live", self._serve_live)
         self._serving = False
-        self._ticked = self._disk_read = 0.0
+        self._last_tick = self._last_disk_check = 0.0
         self._disk: DiskStatus | None = None
 
     @property
     def failure(self) -> SunloopError | None:
-        """Why it cannot go on: another analytics turned out to serve one of its plants."""
+        """The error that must stop the service, if any: another analytics serves one of its plants."""
         return self._claim.refusal
 
     def start(self) -> None:
@@ -101,11 +102,11 @@ class Analytics:
         except SunloopError:
             self._close()
             raise
-        self._tell_of_crash()
+        self._report_crash()
         self._notifier.start()
-        self._follow_claim()
+        self._sync_with_claim()
         self._live.start()
-        self._storing.start(self._endpoints)
+        self._store_loop.start(self._endpoints)
         if self._heartbeat:
             self._heartbeat.start()
 
@@ -113,18 +114,18 @@ class Analytics:
         if self._heartbeat:
             self._heartbeat.stop()
         self._live.stop()
-        self._storing.stop()
+        self._store_loop.stop()
         if self._serving:
             deadline, status = time.monotonic() + 1, self._status()
             for endpoint in self._endpoints:
-                endpoint.report({**status, "online": False}, wait_s=max(deadline - time.monotonic(), 0))
+                endpoint.publish_status({**status, "online": False}, wait_s=max(deadline - time.monotonic(), 0))
             self._disconnect()
         for endpoint in self._endpoints:
             endpoint.release_held(everything=True)
             endpoint.writer.park()
         self._claim.stop()
         self._notifier.stop()
-        self._presence.note(now_ms(), running=False)
+        self._uptime.update(now_ms(), running=False)
         self._close()
 
     def _close(self) -> None:
@@ -137,8 +138,8 @@ class Analytics:
         for bus in self._buses:
             bus.stop()
 
-    def _follow_claim(self) -> None:
-        """The plants' topics are only subscribed to while the claim holds."""
+    def _sync_with_claim(self) -> None:
+        """Connects to the plants' topics when the claim is granted, and disconnects if it is lost."""
         if self._claim.granted and not self._serving:
             self._serving = True
             for bus in self._buses:
@@ -146,19 +147,19 @@ class Analytics:
         elif self._serving and not self._claim.granted:
             self._disconnect()
 
-    def _tell_of_crash(self) -> None:
+    def _report_crash(self) -> None:
         now = now_ms()
-        if (crashed_at := self._presence.crashed_at) is not None:
+        if (crashed_at := self._uptime.crashed_at) is not None:
             active = [(each.plant, episode) for each in self._endpoints for episode in each.alerts.active]
             notice = notices.about_restart(self._plants, crashed_at, now, active)
             log.warning("%s", notice.title)
-            if self._presence.should_tell_of_crash(now):
+            if self._uptime.should_report_crash(now):
                 self._notifier.post(self._plants[0].id, notice)
-        self._presence.note(now)
+        self._uptime.update(now)
 
     def _on_arrival(self, endpoint: PlantEndpoint, urgent: bool) -> None:
         self._wake_live(endpoint, urgent)
-        self._storing.add(endpoint)
+        self._store_loop.add(endpoint)
 
     def _wake_live(self, endpoint: PlantEndpoint, urgent: bool = False) -> None:
         if self._scheduler.add(endpoint, urgent):
@@ -169,34 +170,35 @@ class Analytics:
             self._live.wake()
 
     def _serve_live(self) -> float:
+        """One round of the live thread. Returns the seconds until the next."""
         still_holding = [
-            each for each in self._holding.turns(unthrottled=True) if each.release_held(self._live.stopping)
+            each for each in self._holding.ready_items(unthrottled=True) if each.release_held(self._live.stopping)
         ]
         for endpoint in still_holding:
             self._holding.add(endpoint)
-        for endpoint in self._scheduler.turns(unthrottled=self._live.stopping):
+        for endpoint in self._scheduler.ready_items(unthrottled=self._live.stopping):
             revision = endpoint.alerts.revision
             endpoint.live.process()
             if endpoint.alerts.revision != revision:
-                endpoint.report(self._status())
-            if time.monotonic() - self._ticked > 2 * _TICK_S and not self._live.stopping:
+                endpoint.publish_status(self._status())
+            if time.monotonic() - self._last_tick > 2 * _TICK_S and not self._live.stopping:
                 break
-        if time.monotonic() - self._ticked >= _TICK_S and not self._live.stopping:
+        if time.monotonic() - self._last_tick >= _TICK_S and not self._live.stopping:
             self._tick()
         return self._scheduler.pause_s(_WHILE_HOLDING_S if still_holding else _TICK_S)
 
     def _tick(self) -> None:
-        self._ticked, now = time.monotonic(), now_ms()
-        self._follow_claim()
-        self._presence.note(now)
-        if self._ticked - self._disk_read > _DISK_EVERY_S:
+        self._last_tick, now = time.monotonic(), now_ms()
+        self._sync_with_claim()
+        self._uptime.update(now)
+        if self._last_tick - self._last_disk_check > _DISK_EVERY_S:
             disks = filter(None, map(disk.usage, self._folders))
-            self._disk, self._disk_read = min(disks, key=itemgetter("free_mb"), default=None), self._ticked
-        conditions = Conditions(self._storing.problem, self._disk, self._presence.behind_ms)
+            self._disk, self._last_disk_check = min(disks, key=itemgetter("free_mb"), default=None), self._last_tick
+        conditions = PipelineConditions(self._store_loop.problem, self._disk, self._uptime.behind_ms)
         status = self._status()
         for endpoint in self._endpoints:
             endpoint.tick(now, conditions)
-            endpoint.report(status)
+            endpoint.publish_status(status)
 
     def _status(self) -> ServiceStatus:
         return {
@@ -204,30 +206,30 @@ class Analytics:
             "version": __version__,
             "instance": self._claim.instance,
             "started": self._started,
-            "store_up": self._storing.problem is None,
-            "store_error": self._storing.problem or None,
+            "store_up": self._store_loop.problem is None,
+            "store_error": self._store_loop.problem or None,
             "undelivered": self._notifier.undelivered,
             "addresses": self._notifier.status(),
             "heartbeat": self._heartbeat is not None,
             "disk": self._disk,
         }
 
-    def _all_is_well(self) -> bool:
-        """Whether an overheat would be seen, told and stored now."""
-        watching = time.monotonic() - self._ticked < STATUS_EVERY_S and all(bus.connected for bus in self._buses)
+    def _is_healthy(self) -> bool:
+        """Whether an overheat would be detected, notified and stored now."""
+        watching = time.monotonic() - self._last_tick < STATUS_EVERY_S and all(bus.connected for bus in self._buses)
         addresses = self._notifier.status()
-        can_tell = not addresses or not all(each["failing"] for each in addresses)
-        return watching and can_tell and self._storing.problem is None
+        can_notify = not addresses or not all(each["failing"] for each in addresses)
+        return watching and can_notify and self._store_loop.problem is None
 
 
 def _bus(broker: Broker, plant: Plant) -> Bus:
-    """The session is persistent, so that the broker keeps plain senders' readings while analytics restarts."""
+    """Makes a persistent session, so that the broker queues readings from senders without a spool during a restart."""
     bus = Bus(broker, f"sunloop-analytics-{plant.id}", persistent=True)
     bus.set_will(messages.topic(plant.id, "status/analytics"), messages.encode({"online": False}))
     return bus
 
 
 def _warm_up(plant: Plant) -> None:
-    """Loads the physics libraries now, so that the first reading is as quick as any."""
+    """Loads the physics libraries, so that their import does not delay the first reading."""
     now = now_ms()
     Engine(plant).one_pass(Table(np.array([now]), {name: np.zeros(1) for name in plant.sensors}))

@@ -1,4 +1,4 @@
-"""The store thread: it gives each plant's writer its turns, and knows whether the store works."""
+"""The store thread: runs each plant's `StoreWriter` in turn, and tracks whether the store works."""
 
 import logging
 import time
@@ -19,20 +19,20 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SHARE = 0.12  # of a core, for routine readings
-_UPKEEP_EVERY_S, _HEALTH_EVERY_S, _RETRY_S = 0.5, 10, 1
+_HOUSEKEEPING_EVERY_S, _HEALTH_EVERY_S, _RETRY_S = 0.5, 10, 1
 
 
 class StoreLoop:
-    """Any thread may `add` a plant that has something to write."""
+    """Any thread may `add` a plant that has something to write. While the store fails, it retries every second."""
 
     def __init__(self, store: Store, aside: AsideFile, on_resumed: "Callable[[PlantEndpoint], None]") -> None:
         self._store, self._aside, self._on_resumed = store, aside, on_resumed
-        #: Why nothing can be stored; None while it works, and empty until it has been tried.
+        #: Why the store fails. It is None while the store works, and "" until it has been tried.
         self.problem: str | None = ""
         self._scheduler: Scheduler[PlantEndpoint] = Scheduler(Throttle(_SHARE))
         self._endpoints: Sequence[PlantEndpoint] = ()
         self._to_resume: list[PlantEndpoint] = []
-        self._kept_up = self._health_written = 0.0
+        self._last_housekeeping = self._last_health_write = 0.0
         self._worker = Worker("store", self._work)
 
     def start(self, endpoints: "Sequence[PlantEndpoint]") -> None:
@@ -43,7 +43,7 @@ class StoreLoop:
         self._worker.stop()
 
     def add(self, endpoint: "PlantEndpoint") -> None:
-        """Bulk, such as a backlog, goes at once. Routine readings take turns."""
+        """Schedules a plant's writer. A long queue, such as a backlog, is urgent. A short one is throttled."""
         if self._scheduler.add(endpoint, endpoint.writer.queue.queued_rows >= BULK_ROWS) and self.problem is None:
             self._worker.wake()
 
@@ -51,9 +51,9 @@ class StoreLoop:
         try:
             if self.problem is not None:
                 self._recover()
-            self._write_in_turn()
-            if time.monotonic() - self._kept_up >= _UPKEEP_EVERY_S or self._worker.stopping:
-                self._keep_up()
+            self._write_ready_plants()
+            if time.monotonic() - self._last_housekeeping >= _HOUSEKEEPING_EVERY_S or self._worker.stopping:
+                self._housekeeping()
         except StoreError as error:
             if str(error) != self.problem:
                 log.error("%s Readings are kept until it works.", error)
@@ -61,12 +61,15 @@ class StoreLoop:
             for endpoint in self._endpoints:
                 endpoint.writer.park()
             return _RETRY_S
-        return self._scheduler.pause_s(_UPKEEP_EVERY_S)
+        return self._scheduler.pause_s(_HOUSEKEEPING_EVERY_S)
 
     def _recover(self) -> None:
-        """A store on a full disk can still be read, so it is back only once the write that failed has succeeded."""
+        """Prepares the store after a start or a failure.
+
+        A store on a full disk can still be read, so it counts as working only once the failed write has succeeded.
+        """
         self._store.prepare()
-        self._write_health()  # a user who may only read gets no further
+        self._write_health()  # fails here if the store's user may only read
         while self._to_resume and not self._worker.stopping:
             endpoint = self._to_resume[-1]
             endpoint.live.seed(*endpoint.writer.resume())
@@ -79,24 +82,24 @@ class StoreLoop:
             log.info("The store at %s is back.", self._store.address)
         self.problem = None
 
-    def _write_in_turn(self) -> None:
+    def _write_ready_plants(self) -> None:
         began = time.monotonic()
-        for endpoint in self._scheduler.turns(unthrottled=self._worker.stopping):
+        for endpoint in self._scheduler.ready_items(unthrottled=self._worker.stopping):
             endpoint.writer.write()
             if endpoint.writer.has_work and not self._worker.stopping:
                 self.add(endpoint)
-            if time.monotonic() - began > _UPKEEP_EVERY_S and not self._worker.stopping:
+            if time.monotonic() - began > _HOUSEKEEPING_EVERY_S and not self._worker.stopping:
                 return
 
-    def _keep_up(self) -> None:
+    def _housekeeping(self) -> None:
         self._aside.refresh()
         for endpoint in self._endpoints:
             endpoint.writer.store_alerts()
             if endpoint.writer.has_work:
                 self.add(endpoint)
-        if time.monotonic() - self._health_written > _HEALTH_EVERY_S:
+        if time.monotonic() - self._last_health_write > _HEALTH_EVERY_S:
             self._write_health()
-        self._kept_up = time.monotonic()
+        self._last_housekeeping = time.monotonic()
 
     def _write_health(self) -> None:
         now = now_ms()
@@ -104,4 +107,4 @@ class StoreLoop:
         figures = {each.plant.id: cast(dict[str, float], each.figures()) for each in self._endpoints}
         self._store.write_health("analytics", now, figures)
         self._store.write_health("gateway", now, {each.plant.id: each.gateway_figures() for each in self._endpoints})
-        self._health_written = time.monotonic()
+        self._last_health_write = time.monotonic()

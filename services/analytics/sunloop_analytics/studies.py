@@ -1,4 +1,4 @@
-"""Log files as an experiment's study: the log reader, then the engine."""
+"""Builds the `Study` that a lab experiment works on from log files, with the log reader and the engine."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path

@@ -8,6 +8,8 @@ _BURST_S = 0.1
 
 
 class Throttle:
+    """Limits a thread's CPU time to `share` of the elapsed time, apart from a short burst."""
+
     def __init__(self, share: float) -> None:
         self._share = share
         self._free_at = 0.0
@@ -18,7 +20,8 @@ class Throttle:
         return max(self._free_at - _BURST_S / self._share - time.monotonic(), 0)
 
     @contextlib.contextmanager
-    def spending(self) -> Iterator[None]:
+    def measure(self) -> Iterator[None]:
+        """Counts the CPU time of the body against the share."""
         began, used = time.monotonic(), time.thread_time()
         try:
             yield

@@ -8,7 +8,7 @@ from sunloop.alerts import Episode
 from sunloop.times import HOUR, MINUTE, now_ms
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
-from sunloop_analytics.alerts.pipeline import Conditions, PipelineWatch
+from sunloop_analytics.alerts.pipeline import PipelineConditions, PipelineMonitor
 from sunloop_analytics.journal import Journal
 from tests.support.rigs import NOON, example, small_plant
 
@@ -92,14 +92,14 @@ def test_a_damaged_journal_does_not_stop_alerts(tmp_path, open_manager, told):
 
 def test_the_pipeline_is_watched(tmp_path):
     plant, start = example("belfort"), now_ms()
-    watch = PipelineWatch(plant, Judge(plant, live=True), Journal(tmp_path / "j"))
+    monitor = PipelineMonitor(plant, Judge(plant, live=True), Journal(tmp_path / "j"))
 
     def events(first, last, status=None, store=None):
         found = []
         for now in range(start + first * MINUTE, start + last * MINUTE, 10_000):
             if status:
-                watch.hear_gateway(status, now)
-            found += [(event, episode.rule) for event, episode in watch.judge(now, Conditions(store))]
+                monitor.on_gateway_status(status, now)
+            found += [(event, episode.rule) for event, episode in monitor.judge(now, PipelineConditions(store))]
         return found
 
     sick = {"online": True, "spool_used": 0.6, "devices": {"io": {"up": False, "error": "silent"}}}
@@ -107,7 +107,7 @@ def test_the_pipeline_is_watched(tmp_path):
     rules = ["store_down", "device_down", "spool_filling"]
     assert events(0, 10) == []  # it has never been live
     assert sorted(events(10, 13, sick, "No.")) == sorted(("firing", rule) for rule in rules)
-    assert watch.excuses("sensor_dead", "t_room") and not watch.excuses("sensor_dead", "tc")
+    assert monitor.suppresses("sensor_dead", "t_room") and not monitor.suppresses("sensor_dead", "tc")
     assert sorted(events(13, 14, well)) == sorted(("cleared", rule) for rule in rules)
     assert events(14, 19) == [("firing", "gateway_down")]
     assert events(19, 20, well) == [("cleared", "gateway_down")]
@@ -115,7 +115,7 @@ def test_the_pipeline_is_watched(tmp_path):
 
 @pytest.mark.parametrize(("used", "free_mb", "alerts"), [(0.95, 300, 1), (0.95, 50_000, 0), (0.5, 3, 0)])
 def test_a_disk_is_reported_before_it_is_full(tmp_path, used, free_mb, alerts):
-    watch = PipelineWatch(small_plant(), Judge(small_plant(), live=True), Journal(tmp_path / "j"))
-    conditions = Conditions(disk={"used": used, "free_mb": free_mb})
-    found = [episode.rule for second in range(30) for _, episode in watch.judge(NOON + second * 1000, conditions)]
+    monitor = PipelineMonitor(small_plant(), Judge(small_plant(), live=True), Journal(tmp_path / "j"))
+    conditions = PipelineConditions(disk={"used": used, "free_mb": free_mb})
+    found = [episode.rule for second in range(30) for _, episode in monitor.judge(NOON + second * 1000, conditions)]
     assert found == ["disk_filling"] * alerts

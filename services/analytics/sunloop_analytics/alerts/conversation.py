@@ -1,4 +1,10 @@
-"""Which changes of alerts are worth a notice. One incident is one conversation, live and in `analyze` alike."""
+"""Decides which changes of alerts deserve a notice, in the live service and in `analyze` alike.
+
+A conversation is the series of notices about one incident, which may span several episodes. Its name is called its
+thread. It sends a notice when it opens, when it gets worse, as a reminder while it is critical, and when it is over.
+For an overheat, and for any alert that has already come back once (a relapse), the CLEARED notice is delayed. An alert
+that flaps therefore stays in one conversation.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
@@ -16,26 +22,29 @@ Event = Literal["firing", "escalated", "reminder", "cleared"]
 OVERHEAT = "collector_overheat"
 FORECASTS = ("overheat_expected", "overheat_soon")
 RELAPSE_MS = 30 * MINUTE
-_BLIP_MS, _BLIP_SETTLES_MS = 2 * MINUTE, 5 * SECOND
+_BRIEF_OVERHEAT_MS, _BRIEF_CLEAR_DELAY_MS = 2 * MINUTE, 5 * SECOND
 _LONGEST_REMINDER_MS = 12 * HOUR
 
 
-class State(StrEnum):
-    TOLD = "told"  # an episode is active, and the addresses know
-    SETTLING = "settling"  # none is active; CLEARED is held back in case of a relapse
-    CLOSED = "closed"  # CLEARED was sent; remembered so that a relapse is known as one
+class ConversationState(StrEnum):
+    """The values are stored in the journal."""
+
+    NOTIFIED = "told"  # an episode is active, and its notice was sent
+    CLEAR_PENDING = "settling"  # no episode is active; CLEARED is delayed in case of a relapse
+    # CLEARED was sent; kept for a while, to recognise a relapse.
+    CLOSED = "closed"
 
 
 @dataclass
 class Conversation:
-    """What the addresses have been told about one incident."""
+    """The notices sent so far about one incident. The field names are keys in the journal."""
 
-    state: State
-    episode: Episode  # the one last spoken of
-    stage: int  # the highest told so far
+    state: ConversationState
+    episode: Episode  # the subject of the latest notice
+    stage: int  # the highest `stage_of` that was notified
     opened: int
-    told_at: int
-    quiet_since: int = 0
+    told_at: int  # the time of the latest notice
+    quiet_since: int = 0  # when its last active episode ended
     reminders: int = 0
     acknowledged: bool = False
     relapsed: bool = False
@@ -45,12 +54,17 @@ class Conversation:
 
     @staticmethod
     def from_document(saved: dict[str, Any]) -> "Conversation":
-        typed: dict[str, Any] = {"state": State(saved["state"]), "episode": Episode.from_document(saved["episode"])}
+        typed: dict[str, Any] = {
+            "state": ConversationState(saved["state"]),
+            "episode": Episode.from_document(saved["episode"]),
+        }
         return Conversation(**(saved | typed))
 
 
 @dataclass(frozen=True)
 class Announcement:
+    """The decision to send a notice. `notify.notices` words it."""
+
     time: int
     event: Event
     episode: Episode
@@ -58,31 +72,31 @@ class Announcement:
 
 
 def thread_of(episode: Episode) -> str:
-    """The name of an episode's conversation. An overheat shares one with its forecasts."""
+    """Returns the name of an episode's conversation. An overheat and its forecasts share one."""
     return OVERHEAT if episode.rule in FORECASTS else ".".join(filter(None, (episode.rule, episode.subject)))
 
 
 def stage_of(episode: Episode) -> int:
-    """A conversation speaks again only when this rises. Any overheat is above any forecast."""
+    """Ranks how bad an episode is. A rise causes a new notice. Any overheat ranks above any forecast."""
     return RANK[episode.severity] + (len(RANK) if episode.rule == OVERHEAT else 0)
 
 
-class Conversations:
-    """Follows a plant's episodes, and says what to announce. It is given the time, and does no input or output."""
+class ConversationTracker:
+    """Tracks a plant's episodes, and returns what to announce. It reads no clock, and does no input or output."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self.active: dict[str, Episode] = {}
         self.threads: dict[str, Conversation] = {}
         solar, collector = plant.solar_loop[0] if plant.solar_loop else "", plant.collector.temperature
-        # While the first is going on, the others add nothing. They are told if they outlast it.
-        self._consequences = {
+        # While the key's conversation is open, these are its side effects. They are notified only if they outlast it.
+        self._inhibits = {
             OVERHEAT: {"low_yield", f"no_flow.{solar}", f"sensors_swapped.{solar}", f"sensor_dead.{collector}"},
             "clock_wrong": {"low_yield", "reverse_circulation"},
         }
 
-    def follow(self, episode: Episode) -> None:
-        """Takes an episode that has started, changed or ended."""
+    def update(self, episode: Episode) -> None:
+        """Records that an episode has started, changed or ended."""
         if episode.end is None:
             self.active[episode.id] = episode
         else:
@@ -91,86 +105,96 @@ class Conversations:
             conversation.episode = episode
 
     def advance(self, now: int, silenced: Callable[[Episode], bool] = lambda _: False) -> list[Announcement]:
+        """Moves each conversation to its state at `now`, and returns the announcements that are due."""
         by_thread: dict[str, list[Episode]] = {thread: [] for thread in self.threads}
         for episode in self.active.values():
             by_thread.setdefault(thread_of(episode), []).append(episode)
         announcements = []
         for thread, episodes in by_thread.items():
-            if conversation := self.threads.get(thread):  # a clock that was set back must not put off what is due
+            if conversation := self.threads.get(thread):  # a clock that was set back must not delay what is due
                 conversation.told_at = min(conversation.told_at, now)
                 conversation.quiet_since = min(conversation.quiet_since, now)
             if episodes:
-                audible = [] if self._follows_another(thread) else [each for each in episodes if not silenced(each)]
-                announcement = self._while_active(thread, max(audible, key=stage_of, default=None), now)
+                unmuted = [] if self._is_inhibited(thread) else [each for each in episodes if not silenced(each)]
+                announcement = self._while_active(thread, max(unmuted, key=stage_of, default=None), now)
             else:
-                announcement = self._while_quiet(thread, now)
+                announcement = self._while_inactive(thread, now)
             if announcement:
                 announcements.append(announcement)
         return announcements
 
     def next_due(self, reminders: bool = True) -> int | None:
-        """When `advance` next has something to do if no episode changes."""
+        """Returns the next time at which `advance` has something to announce, if no episode changes."""
         due = []
         for thread, conversation in self.threads.items():
-            if conversation.state is State.SETTLING:
-                due.append(conversation.quiet_since + self._settling_ms(conversation))
-            elif reminders and self._is_reminded(conversation) and not self._follows_another(thread):
+            if conversation.state is ConversationState.CLEAR_PENDING:
+                due.append(conversation.quiet_since + self._clear_delay_ms(conversation))
+            elif reminders and self._needs_reminders(conversation) and not self._is_inhibited(thread):
                 due.append(conversation.told_at + self._reminder_ms(conversation))
         return min(due, default=None)
 
-    def _follows_another(self, thread: str) -> bool:
+    def _is_inhibited(self, thread: str) -> bool:
         return any(
-            thread in consequences
-            and (leader := self.threads.get(name)) is not None
-            and leader.state is not State.CLOSED
-            and leader.episode.rule == name
-            for name, consequences in self._consequences.items()
+            thread in inhibited
+            and (inhibitor := self.threads.get(name)) is not None
+            and inhibitor.state is not ConversationState.CLOSED
+            and inhibitor.episode.rule == name
+            for name, inhibited in self._inhibits.items()
         )
 
     def _while_active(self, thread: str, worst: Episode | None, now: int) -> Announcement | None:
+        """Advances a conversation that has active episodes. `worst` is None if all are silenced or inhibited."""
         conversation = self.threads.get(thread)
-        if conversation is None or conversation.state is State.CLOSED:
+        if conversation is None or conversation.state is ConversationState.CLOSED:
             if worst is None:
                 return None
             relapse = conversation is not None and now - conversation.told_at < RELAPSE_MS
-            self.threads[thread] = Conversation(State.TOLD, worst, stage_of(worst), now, now, relapsed=relapse)
+            self.threads[thread] = Conversation(
+                ConversationState.NOTIFIED, worst, stage_of(worst), now, now, relapsed=relapse
+            )
             return Announcement(now, "firing", worst, relapse)
-        conversation.relapsed |= conversation.state is State.SETTLING
-        conversation.state = State.TOLD
+        conversation.relapsed |= conversation.state is ConversationState.CLEAR_PENDING
+        conversation.state = ConversationState.NOTIFIED
         if worst is None:
             return None
         if stage_of(worst) > conversation.stage:
-            same = worst.rule == conversation.episode.rule
-            opened = conversation.opened if same else now
+            same_rule = worst.rule == conversation.episode.rule
+            opened = conversation.opened if same_rule else now
             self.threads[thread] = replace(
                 conversation, episode=worst, stage=stage_of(worst), opened=opened, told_at=now, acknowledged=False
             )
-            return Announcement(now, "escalated" if same else "firing", worst)
+            return Announcement(now, "escalated" if same_rule else "firing", worst)
         if stage_of(worst) == conversation.stage:
             conversation.episode = worst
-            if self._is_reminded(conversation) and now - conversation.told_at >= self._reminder_ms(conversation):
+            if self._needs_reminders(conversation) and now - conversation.told_at >= self._reminder_ms(conversation):
                 conversation.told_at, conversation.reminders = now, conversation.reminders + 1
                 return Announcement(now, "reminder", worst)
         return None
 
-    def _while_quiet(self, thread: str, now: int) -> Announcement | None:
+    def _while_inactive(self, thread: str, now: int) -> Announcement | None:
         conversation = self.threads[thread]
-        if conversation.state is State.TOLD:
-            conversation.state, conversation.quiet_since = State.SETTLING, now
-        if conversation.state is State.SETTLING and now - conversation.quiet_since >= self._settling_ms(conversation):
-            conversation.state, conversation.told_at = State.CLOSED, now
+        if conversation.state is ConversationState.NOTIFIED:
+            conversation.state, conversation.quiet_since = ConversationState.CLEAR_PENDING, now
+        if (
+            conversation.state is ConversationState.CLEAR_PENDING
+            and now - conversation.quiet_since >= self._clear_delay_ms(conversation)
+        ):
+            conversation.state, conversation.told_at = ConversationState.CLOSED, now
             return Announcement(now, "cleared", conversation.episode)
-        if conversation.state is State.CLOSED and now - conversation.told_at >= RELAPSE_MS:
+        if conversation.state is ConversationState.CLOSED and now - conversation.told_at >= RELAPSE_MS:
             del self.threads[thread]
         return None
 
-    def _settling_ms(self, conversation: Conversation) -> int:
-        """An overheat often returns when a cloud has passed. So does anything that has relapsed once."""
-        if conversation.episode.rule == OVERHEAT and conversation.quiet_since - conversation.opened < _BLIP_MS:
-            return RELAPSE_MS if conversation.relapsed else _BLIP_SETTLES_MS
+    def _clear_delay_ms(self, conversation: Conversation) -> int:
+        """Returns how long to delay CLEARED. An overheat often returns after a cloud, and a relapse often repeats."""
+        if (
+            conversation.episode.rule == OVERHEAT
+            and conversation.quiet_since - conversation.opened < _BRIEF_OVERHEAT_MS
+        ):
+            return RELAPSE_MS if conversation.relapsed else _BRIEF_CLEAR_DELAY_MS
         return RELAPSE_MS if conversation.relapsed or thread_of(conversation.episode) == OVERHEAT else 0
 
-    def _is_reminded(self, conversation: Conversation) -> bool:
+    def _needs_reminders(self, conversation: Conversation) -> bool:
         episode = conversation.episode
         return episode.severity == "critical" and episode.end is None and not conversation.acknowledged
 
@@ -182,13 +206,13 @@ class Conversations:
 
 
 def announcements_for(plant: Plant, changes: Iterable[Episode], end: int) -> Iterator[Announcement]:
-    """What the live service would have announced, from each state that the episodes of a log went through."""
-    conversations = Conversations(plant)
-    for time, together in groupby(sorted(changes, key=attrgetter("changed")), key=attrgetter("changed")):
+    """Yields what the live service would have announced, given every state that a log's episodes went through."""
+    conversations = ConversationTracker(plant)
+    for time, simultaneous in groupby(sorted(changes, key=attrgetter("changed")), key=attrgetter("changed")):
         while (due := conversations.next_due()) is not None and due < time:
             yield from conversations.advance(due)
-        for episode in together:
-            conversations.follow(episode)
+        for episode in simultaneous:
+            conversations.update(episode)
         yield from conversations.advance(time)
     while (due := conversations.next_due()) is not None and due < end:
         yield from conversations.advance(due)

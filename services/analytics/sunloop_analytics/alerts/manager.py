@@ -11,7 +11,14 @@ from sunloop.messaging.wire import AlertEvent, AlertsStatus, SilenceOrder
 from sunloop.plant import Plant
 from sunloop.store.interface import Document
 from sunloop.times import now_ms
-from sunloop_analytics.alerts.conversation import OVERHEAT, Conversation, Conversations, State, stage_of, thread_of
+from sunloop_analytics.alerts.conversation import (
+    OVERHEAT,
+    Conversation,
+    ConversationState,
+    ConversationTracker,
+    stage_of,
+    thread_of,
+)
 from sunloop_analytics.alerts.notify import notices
 from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.alerts.signal import Change
@@ -22,7 +29,11 @@ log = logging.getLogger(__name__)
 
 
 class AlertManager:
-    """Takes the judge's changes. A change and its notice enter the journal in one transaction. Any thread may call."""
+    """Applies the judge's changes. It is thread-safe.
+
+    A change and its notice are written to the journal in one transaction, so a crash cannot separate them.
+    Conversations in `quiet_threads` are tracked and shown, but send no notices.
+    """
 
     def __init__(
         self,
@@ -38,12 +49,14 @@ class AlertManager:
         self._silences = Silences(plant, journal)
         self._unstored = journal.load(plant.id, "unstored")
         self._missed = journal.load(plant.id, "missed")
-        self._saved = journal.load(plant.id, "conversations")
-        self._conversations = Conversations(plant)
-        self._conversations.threads = {thread: Conversation.from_document(each) for thread, each in self._saved.items()}
+        self._saved_conversations = journal.load(plant.id, "conversations")
+        self._conversations = ConversationTracker(plant)
+        self._conversations.threads = {
+            thread: Conversation.from_document(each) for thread, each in self._saved_conversations.items()
+        }
         for entry in journal.load(plant.id, "active").values():
-            self._restore(entry)
-        self._watched: Callable[[Episode], bool] = lambda _: True
+            self._restore_active(entry)
+        self._is_watched: Callable[[Episode], bool] = lambda _: True
         self.revision = 0  # rises with every change that the status topic shows
 
     @property
@@ -52,8 +65,8 @@ class AlertManager:
             return list(self._conversations.active.values())
 
     def retire(self, keep: Callable[[Episode], bool]) -> None:
-        """Ends the alerts whose rule or subject has left the plant file."""
-        self._watched = keep
+        """Ends the alerts for which `keep` is false, because their rule or subject has left the plant file."""
+        self._is_watched = keep
         self.apply(
             [("cleared", replace(each, end=max(now_ms(), each.start))) for each in self.active if not keep(each)]
         )
@@ -62,16 +75,16 @@ class AlertManager:
         if not changes:
             return
         with self._lock, self._journal.transaction():
-            for place, (_, episode) in enumerate(changes, 1):
-                self._conversations.follow(episode)
+            for position, (_, episode) in enumerate(changes, 1):
+                self._conversations.update(episode)
                 self._unstored[episode.id] = episode.document()
                 self._journal.put(self._plant.id, "unstored", episode.id, episode.document())
                 if episode.end is None:
                     self._journal.put(self._plant.id, "active", episode.id, {"episode": episode.document()})
                 else:
                     self._journal.drop(self._plant.id, "active", episode.id)
-                # Changes from one reading are weighed together, such as a forecast that ends as its overheat starts.
-                if place == len(changes) or changes[place][1].changed != episode.changed:
+                # Announce changes of the same time together, such as a forecast that ends as its overheat starts.
+                if position == len(changes) or changes[position][1].changed != episode.changed:
                     self._announce(now_ms())
             self.revision += 1
         for event, episode in changes:
@@ -81,18 +94,18 @@ class AlertManager:
                 self._publish({"event": event, **episode.public(self._plant.zone)})
 
     def tick(self, now: int) -> None:
-        """Sends reminders, a CLEARED that was held back, and what a silence that has run out held back."""
+        """Sends the notices that are due by time: reminders, a delayed CLEARED, and alerts whose silence expired."""
         with self._lock:
             if self._conversations.threads or self._conversations.active:
                 with self._journal.transaction():
                     self._announce(now)
 
     def silence(self, rule: str, order: SilenceOrder, retained: bool = False) -> None:
-        """`rule` may be "all". Every order that changes what is held back is logged and announced."""
+        """Applies a silence order for a rule, or for "all". If a silence begins or ends, it logs and announces that."""
         now = now_ms()
         with self._lock, self._journal.transaction():
-            was_silenced = self._silences.holds(rule, now)
-            if not self._silences.take(rule, order, now, retained):
+            was_silenced = self._silences.is_silenced(rule, now)
+            if not self._silences.apply_order(rule, order, now, retained):
                 return
             self.revision += 1
             begins = order["until_ms"] > max(now, order["issued_ms"])
@@ -105,7 +118,7 @@ class AlertManager:
                 self._post(self._plant.id, notice)
 
     def acknowledge(self, episode_id: str) -> None:
-        """Stops the reminders of an active alert. An escalation and its end are still told."""
+        """Stops the reminders of an active alert. Its escalation and its end are still notified."""
         with self._lock, self._journal.transaction():
             episode = self._conversations.active.get(episode_id)
             conversation = self._conversations.threads.get(thread_of(episode)) if episode else None
@@ -123,16 +136,16 @@ class AlertManager:
                 "alerts": [
                     {
                         **each.public(zone),
-                        "silenced": self._silences.holds(each.rule, now),
+                        "silenced": self._silences.is_silenced(each.rule, now),
                         "acknowledged": thread_of(each) in acknowledged,
                     }
                     for each in self.active
                 ],
-                "silences": self._silences.shown(now),
+                "silences": self._silences.status(now),
             }
 
     def store_changes(self, put: Callable[[Document], None]) -> None:
-        """Hands over the episodes that the store has not yet taken."""
+        """Calls `put` for each episode that has changed since it was last stored."""
         for key, document in list(self._unstored.items()):
             put(document)
             with self._lock:
@@ -141,15 +154,16 @@ class AlertManager:
                     self._journal.drop(self._plant.id, "unstored", key)
 
     def note_history(self, episodes: list[Episode], missed: bool) -> None:
-        """Shows episodes found late. Those `missed` in an outage are gathered for one summary."""
+        """Publishes backfilled episodes. If they were `missed` in an outage, they are also kept for the summary."""
         for episode in episodes:
             self._publish({"event": "recorded", **episode.public(self._plant.zone)})
             with self._lock:
-                if missed and not self._silences.holds(episode.rule, episode.start):
+                if missed and not self._silences.is_silenced(episode.rule, episode.start):
                     self._missed[episode.id] = episode.document()
                     self._journal.put(self._plant.id, "missed", episode.id, episode.document())
 
     def send_summary(self) -> None:
+        """Sends one notice that lists the episodes missed in an outage, if there are any."""
         if not self._missed:
             return
         with self._lock, self._journal.transaction():
@@ -161,28 +175,28 @@ class AlertManager:
 
     def _announce(self, now: int) -> None:
         def silenced(episode: Episode) -> bool:
-            return thread_of(episode) in self._quiet_threads or self._silences.holds(episode.rule, now)
+            return thread_of(episode) in self._quiet_threads or self._silences.is_silenced(episode.rule, now)
 
         for announcement in self._conversations.advance(now, silenced):
-            watched = self._watched(announcement.episode)
+            watched = self._is_watched(announcement.episode)
             self._post(self._plant.id, notices.about_alert(self._plant, announcement, watched))
         self._save_conversations()
 
     def _save_conversations(self) -> None:
         documents = {thread: each.document() for thread, each in self._conversations.threads.items()}
-        for thread in self._saved.keys() - documents.keys():
+        for thread in self._saved_conversations.keys() - documents.keys():
             self._journal.drop(self._plant.id, "conversations", thread)
         for thread, document in documents.items():
-            if document != self._saved.get(thread):
+            if document != self._saved_conversations.get(thread):
                 self._journal.put(self._plant.id, "conversations", thread, document)
-        self._saved = documents
+        self._saved_conversations = documents
 
-    def _restore(self, entry: dict[str, Any]) -> None:
-        """Journal format 1 had no conversations, and kept what was told beside each active episode."""
+    def _restore_active(self, entry: dict[str, Any]) -> None:
+        """Restores an active episode. Journal format 1 kept its notified rank here, which becomes a conversation."""
         episode = Episode.from_document(entry["episode"])
-        self._conversations.follow(episode)
+        self._conversations.update(episode)
         known = self._conversations.threads.get(thread_of(episode))
         if entry.get("told_rank", -1) >= 0 and (known is None or (episode.rule == OVERHEAT != known.episode.rule)):
             stage = stage_of(episode) - RANK[episode.severity] + entry["told_rank"]
-            told = Conversation(State.TOLD, episode, stage, episode.start, entry["told_at"])
-            self._conversations.threads[thread_of(episode)] = told
+            notified = Conversation(ConversationState.NOTIFIED, episode, stage, episode.start, entry["told_at"])
+            self._conversations.threads[thread_of(episode)] = notified

@@ -1,4 +1,4 @@
-"""Orders to hold back a plant's notices."""
+"""Silences: orders from staff to send no notices for a rule, or for all rules, until a given time."""
 
 from sunloop.alerts import LONGEST_SILENCE_MS
 from sunloop.messaging.wire import ShownSilence, SilenceOrder
@@ -9,19 +9,26 @@ from sunloop_analytics.journal import Journal
 
 
 class Silences:
-    """The newest order for each rule, and for "all". Ending one rule's silence exempts it from an earlier "all"."""
+    """Keeps the newest order for each rule, and for "all".
+
+    An order whose `until_ms` is not after its `issued_ms` ends a silence. Ending one rule's silence also exempts that
+    rule from an earlier silence of "all".
+    """
 
     def __init__(self, plant: Plant, journal: Journal) -> None:
         self._plant, self._journal = plant, journal
         self._orders = journal.load(plant.id, "silences")
 
-    def take(self, rule: str, order: SilenceOrder, now: int, retained: bool) -> bool:
-        """Whether the order is new and valid. The broker repeats its retained one at every connection."""
-        until, issued, known = order["until_ms"], order["issued_ms"], self._orders.get(rule, {})
+    def apply_order(self, rule: str, order: SilenceOrder, now: int, retained: bool) -> bool:
+        """Saves an order if it is new and valid, and returns whether it was.
+
+        The broker repeats its retained order at every connection.
+        """
+        until, issued, previous = order["until_ms"], order["issued_ms"], self._orders.get(rule, {})
         if rule not in (*RULES, "all"):
             return False
-        repeated = (until, issued) == (known.get("until_ms"), known.get("issued_ms"))
-        if repeated or (retained and issued < known.get("issued_ms", 0)):
+        repeated = (until, issued) == (previous.get("until_ms"), previous.get("issued_ms"))
+        if repeated or (retained and issued < previous.get("issued_ms", 0)):
             return False
         if not 0 <= until <= now + LONGEST_SILENCE_MS + MINUTE:
             return False
@@ -29,11 +36,11 @@ class Silences:
         self._journal.put(self._plant.id, "silences", rule, self._orders[rule])
         return True
 
-    def holds(self, rule: str, at: int) -> bool:
+    def is_silenced(self, rule: str, at: int) -> bool:
         """Whether a rule is silenced at a time. `rule` may be "all"."""
         return self._in_force(rule, at) or (self._in_force("all", at) and not self._exempt(rule))
 
-    def shown(self, now: int) -> list[ShownSilence]:
+    def status(self, now: int) -> list[ShownSilence]:
         return [
             {
                 "rule": rule,

@@ -1,4 +1,10 @@
-"""Tells readings that have just been taken from those that were delayed, whatever the clocks say."""
+"""Classifies each message as fresh or delayed, even if the sender's clock or the server's is wrong.
+
+A live message with an old timestamp has two explanations: the broker queued it, or the sender's clock is behind. Queued
+messages arrive in a burst, with timestamps that advance much faster than real time. A wrong clock keeps a steady error.
+So such a message is held for DEBOUNCE_MS. If a much newer one follows in that time, it was history. If the sender's
+later messages show the same error, they are fresh, and only misdated.
+"""
 
 import threading
 from collections.abc import Callable
@@ -9,31 +15,35 @@ from sunloop.messaging.messages import CLOCK_TOLERANCE_MS, LIVE_WITHIN_MS, Readi
 from sunloop.plant import Plant
 from sunloop.times import MINUTE, SECOND
 
-SETTLE_MS = 250  # how long such a reading waits for newer ones, which would show it to be history
+DEBOUNCE_MS = 250  # how long a message with an old timestamp is held, to see if a newer one follows
 _SAME_ERROR_MS = 10 * SECOND
-_SLIGHTLY_OFF_MS, _SLIGHTLY_OFF_FOR_MS = 2 * MINUTE, 30 * SECOND
+_TOLERATED_SKEW_MS, _SKEW_REPORTED_AFTER_MS = 2 * MINUTE, 30 * SECOND
 
 
 class Timing(Enum):
+    """When a message's readings were taken, as far as can be told."""
+
     ON_TIME = "on time"
-    HISTORY = "history"  # a backlog, a replay, a retained message, or overtaken in a burst
-    END_OF_BURST = "end of a burst"  # the newest of what a broker kept: it may raise an alert, but not clear one
-    ALONE = "alone"  # its stamp is off, and it may be old: likewise
-    MISDATED = "misdated"  # its source has kept the same error since an earlier reading, so it is fresh
+    HISTORY = "history"  # a backlog, a replay, a retained message, or not the last of a burst
+    END_OF_BURST = "end of a burst"  # the newest that a broker queued: may raise an alert, but not clear one
+    UNCERTAIN = "alone"  # its timestamp is off, and its age unknown: may raise an alert, but not clear one
+    MISDATED = "misdated"  # fresh: its timestamp is off by the same error as the sender's earlier ones
 
 
 @dataclass(frozen=True)
 class Arrival:
+    """A message, with its time of arrival and its classification."""
+
     message: Readings
-    at: int  # by this machine's clock
+    at: int  # by the server's clock
     timing: Timing
 
     @property
     def fresh(self) -> bool:
         return self.timing in (Timing.ON_TIME, Timing.MISDATED)
 
-    def present_rows(self) -> list[Row]:
-        """The rows to judge now. Those with a wrong stamp are moved to the time of their arrival."""
+    def live_rows(self) -> list[Row]:
+        """Returns the rows to judge live. If the timestamps are wrong, they are shifted to the time of arrival."""
         if self.timing is Timing.HISTORY:
             return []
         if self.timing is Timing.ON_TIME:
@@ -42,8 +52,8 @@ class Arrival:
         shift = self.at - rows[-1][0]
         return [(stamp + shift, values) for stamp, values in rows if stamp + shift >= self.at - LIVE_WITHIN_MS]
 
-    def history_stamps(self) -> list[int]:
-        """Of the rows that are to be searched for alerts once stored, because they were not judged as the present."""
+    def backfill_stamps(self) -> list[int]:
+        """Returns the timestamps of the rows to search for alerts once stored, because they are too old for live."""
         stamps = [stamp for stamp, _ in self.message.rows]
         if self.timing in (Timing.HISTORY, Timing.END_OF_BURST):
             return stamps
@@ -52,99 +62,108 @@ class Arrival:
 
 
 @dataclass
-class _Source:
-    """A sender whose stamps are off. It is known by the first of its sensors' names."""
+class _SkewedSender:
+    """A sender whose timestamps differ from the server's clock. Its alphabetically first sensor identifies it."""
 
-    stamp: int  # its newest
-    error: int  # stamp − arrival
-    since: int  # since when it has kept that error, on the steady clock
-    heard: int
-    wrong: bool = False
-    burst: bool = False
-    held: list[tuple[int, Arrival]] = field(default_factory=list)  # with their stamps
+    stamp: int  # its newest timestamp
+    error: int  # timestamp minus time of arrival, in ms
+    error_since: int  # on the steady clock, like `last_heard`
+    last_heard: int
+    clock_wrong: bool = False
+    in_burst: bool = False
+    held: list[tuple[int, Arrival]] = field(default_factory=list)  # with the newest timestamp of each
 
-    def hear(self, stamp: int, now: int, steady: int) -> None:
-        if stamp == self.stamp:  # a clock that stands still is as steadily wrong as one that runs
+    def update(self, stamp: int, now: int, steady: int) -> None:
+        if stamp == self.stamp:  # a stopped clock also counts as a steady error
             self.error = stamp - now
         elif abs(stamp - now - self.error) > _SAME_ERROR_MS:
-            self.error, self.since = stamp - now, steady
-        self.stamp, self.heard = stamp, steady
+            self.error, self.error_since = stamp - now, steady
+        self.stamp, self.last_heard = stamp, steady
 
 
-class ArrivalSorter:
-    """Gives each message its `Timing`, and passes them on in order. Any thread may call.
+class ArrivalClassifier:
+    """Gives each message its `Timing`, and passes it to `on_classified`. It is thread-safe.
 
-    `steady` is a clock in ms that never jumps.
+    `now` is the server's wall clock, and `steady` a clock that never jumps. Both are in ms.
     """
 
-    def __init__(self, plant: Plant, pass_on: Callable[[Arrival], None]) -> None:
-        self._pass_on = pass_on
-        self._tolerance = max(_SLIGHTLY_OFF_MS, 2 * plant.step)
+    def __init__(self, plant: Plant, on_classified: Callable[[Arrival], None]) -> None:
+        self._on_classified = on_classified
+        self._tolerance = max(_TOLERATED_SKEW_MS, 2 * plant.step)
         self._forget_after = max(plant.stale_after, LIVE_WITHIN_MS)
         self._lock = threading.Lock()
-        self._sources: dict[str, _Source] = {}
-        self.heard_on_time = False
+        self._senders: dict[str, _SkewedSender] = {}
+        self.any_on_time = False
 
     @property
     def clock_error_ms(self) -> int | None:
-        """How far a live source's stamps are ahead of this machine's clock, if they are known to be off."""
-        return next((source.error for source in list(self._sources.values()) if source.wrong), None)
+        """How far a live sender's timestamps are ahead of the server's clock. None if none is known to be wrong."""
+        return next((sender.error for sender in list(self._senders.values()) if sender.clock_wrong), None)
 
-    def sort(self, message: Readings, now: int, steady: int) -> bool:
-        """True if the message is held back. A later one passes it on, or else `release` does."""
+    def classify(self, message: Readings, now: int, steady: int) -> bool:
+        """Returns True if the message is held. It is then passed on by a later message, or by `release`."""
         with self._lock:
-            ready = self._sorted(message, now, steady)
+            ready = self._classify(message, now, steady)
             for arrival in ready:
-                self._pass_on(arrival)
+                self._on_classified(arrival)
         return not ready or ready[-1].message is not message
 
     def release(self, steady: int) -> bool:
-        """Passes on the held messages that nothing newer has followed. True if others are still held."""
+        """Passes on the messages whose debounce time is over. Returns True if others are still held."""
         with self._lock:
-            for source in self._sources.values():
-                for arrival in self._settled(source) if steady - source.heard >= SETTLE_MS else ():
-                    self._pass_on(arrival)
-            return any(source.held for source in self._sources.values())
+            for sender in self._senders.values():
+                for arrival in self._release_held(sender) if steady - sender.last_heard >= DEBOUNCE_MS else ():
+                    self._on_classified(arrival)
+            return any(sender.held for sender in self._senders.values())
 
-    def _sorted(self, message: Readings, now: int, steady: int) -> list[Arrival]:
+    def _classify(self, message: Readings, now: int, steady: int) -> list[Arrival]:
+        """Returns the arrivals that can be passed on: any that were held, and then this one unless it is held."""
         rows = [*message.rows, *message.misdated]
         if message.origin != "live" or not rows:
             return [Arrival(message, now, Timing.HISTORY)]
         stamp, values = max(rows, key=lambda row: row[0])
         name, behind = min(values), stamp < now - LIVE_WITHIN_MS and not message.misdated
-        if behind and message.simulated:  # a simulation that catches up from the past
+        if behind and message.simulated:  # a simulation that started in the past and is catching up
             return [Arrival(message, now, Timing.HISTORY)]
         if not (behind or message.misdated) and abs(stamp - now) <= self._tolerance:
-            return [*self._back_on_time(name, steady), Arrival(message, now, Timing.ON_TIME)]
-        source = self._sources.setdefault(name, _Source(stamp, stamp - now, steady, steady))
-        source.hear(stamp, now, steady)
+            return [*self._forget_senders(name, steady), Arrival(message, now, Timing.ON_TIME)]
+        sender = self._senders.setdefault(name, _SkewedSender(stamp, stamp - now, steady, steady))
+        sender.update(stamp, now, steady)
         if not (behind or message.misdated):
-            source.wrong |= steady - source.since >= _SLIGHTLY_OFF_FOR_MS
-            return [*self._overtaken(source, None), Arrival(message, now, Timing.ON_TIME)]
-        kept_error = steady - source.since >= SETTLE_MS
-        if kept_error or message.misdated:  # a stamp in the future cannot be history
-            source.wrong = True
-            return [*self._settled(source), Arrival(message, now, Timing.MISDATED if kept_error else Timing.ALONE)]
-        overtaken = self._overtaken(source, stamp - CLOCK_TOLERANCE_MS)
-        source.held.append((stamp, Arrival(message, now, Timing.ALONE)))
+            sender.clock_wrong |= steady - sender.error_since >= _SKEW_REPORTED_AFTER_MS
+            return [*self._release_as_history(sender, None), Arrival(message, now, Timing.ON_TIME)]
+        steady_error = steady - sender.error_since >= DEBOUNCE_MS
+        if steady_error or message.misdated:  # a timestamp in the future cannot be history
+            sender.clock_wrong = True
+            return [
+                *self._release_held(sender),
+                Arrival(message, now, Timing.MISDATED if steady_error else Timing.UNCERTAIN),
+            ]
+        overtaken = self._release_as_history(sender, stamp - CLOCK_TOLERANCE_MS)
+        sender.held.append((stamp, Arrival(message, now, Timing.UNCERTAIN)))
         return overtaken
 
-    def _back_on_time(self, name: str, steady: int) -> list[Arrival]:
-        self.heard_on_time = True
-        gone = [
-            other for other, each in self._sources.items() if other == name or steady - each.heard > self._forget_after
+    def _forget_senders(self, name: str, steady: int) -> list[Arrival]:
+        """Forgets this sender, which is on time, and those long silent. Returns their held messages as history."""
+        self.any_on_time = True
+        names = [
+            other
+            for other, each in self._senders.items()
+            if other == name or steady - each.last_heard > self._forget_after
         ]
-        return [arrival for other in gone for arrival in self._overtaken(self._sources.pop(other), None)]
+        return [arrival for other in names for arrival in self._release_as_history(self._senders.pop(other), None)]
 
-    def _overtaken(self, source: _Source, before: int | None) -> list[Arrival]:
-        old = [arrival for stamp, arrival in source.held if before is None or stamp < before]
-        source.held = [each for each in source.held if before is not None and each[0] >= before]
-        source.burst = before is not None and (source.burst or bool(old))
+    def _release_as_history(self, sender: _SkewedSender, before: int | None) -> list[Arrival]:
+        """Returns as history the held messages that are stamped before `before`, or all if that is None."""
+        old = [arrival for stamp, arrival in sender.held if before is None or stamp < before]
+        sender.held = [each for each in sender.held if before is not None and each[0] >= before]
+        sender.in_burst = before is not None and (sender.in_burst or bool(old))
         return [Arrival(each.message, each.at, Timing.HISTORY) for each in old]
 
-    def _settled(self, source: _Source) -> list[Arrival]:
-        timing = Timing.END_OF_BURST if source.burst else Timing.ALONE
-        settled = [Arrival(each.message, each.at, timing) for _, each in source.held]
-        source.wrong |= bool(settled) and not source.burst
-        source.held, source.burst = [], False
-        return settled
+    def _release_held(self, sender: _SkewedSender) -> list[Arrival]:
+        """Returns all held messages, which nothing newer has followed."""
+        timing = Timing.END_OF_BURST if sender.in_burst else Timing.UNCERTAIN
+        released = [Arrival(each.message, each.at, timing) for _, each in sender.held]
+        sender.clock_wrong |= bool(released) and not sender.in_burst
+        sender.held, sender.in_burst = [], False
+        return released

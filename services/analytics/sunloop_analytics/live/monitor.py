@@ -1,4 +1,4 @@
-"""A plant's present: its latest results and its alerts."""
+"""Computes and publishes one plant's latest results, and raises its live alerts."""
 
 from collections import deque
 from collections.abc import Callable
@@ -13,21 +13,21 @@ from sunloop.table import Table
 from sunloop.times import LATEST_MS, MINUTE, SECOND, iso, now_ms
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
-from sunloop_analytics.alerts.pipeline import SUBJECTS, Conditions, PipelineWatch
+from sunloop_analytics.alerts.pipeline import SUBJECTS, PipelineConditions, PipelineMonitor
 from sunloop_analytics.alerts.rules.table import rules_off
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival
 from sunloop_analytics.live.limits import LimitJudge
-from sunloop_analytics.live.sensors import SensorWatch
+from sunloop_analytics.live.sensors import SensorHealthTracker
 
-_MOST_WAITING = 5000
+_MAX_QUEUED = 5000
 
 
 class LiveMonitor:
-    """Judges arriving readings, and publishes the newest step's results from a short window kept in memory.
+    """Judges arriving readings, and computes the newest step from a short window of readings in memory.
 
-    `offer`, `seed` and `hear_gateway` may be called from any thread. The rest belongs to the live thread.
+    Any thread may call `enqueue`, `seed` and `on_gateway_status`. The other methods run on the live thread.
     """
 
     def __init__(
@@ -36,61 +36,64 @@ class LiveMonitor:
         self._engine, self._alerts, self._journal, self._publish = engine, alerts, journal, publish
         self._plant = plant = engine.plant
         self._rules_off = off = rules_off(plant)
-        self._sensors = SensorWatch(plant)
+        self._sensors = SensorHealthTracker(plant)
         subjects = {"", *SUBJECTS, *plant.sensors, *plant.loops, *plant.devices}
         alerts.retire(lambda episode: episode.rule not in off and episode.subject in subjects)
         self._judge = Judge(plant, live=True, active=alerts.active)
         self._limits = LimitJudge(plant, self._judge, steady_ms())
-        self._pipeline = PipelineWatch(plant, self._judge, journal)
-        self._reach = engine.lookback_ms + 2 * plant.step + MINUTE
-        self._inbox: deque[Arrival] = deque(maxlen=_MOST_WAITING)
+        self._pipeline = PipelineMonitor(plant, self._judge, journal)
+        self._window_ms = engine.lookback_ms + 2 * plant.step + MINUTE
+        self._inbox: deque[Arrival] = deque(maxlen=_MAX_QUEUED)
         self._seeds: deque[tuple[Table, bool | None]] = deque()
         self._window = Table()
-        self._next_step: int | None = None  # the first that has not been judged
-        self._clock = 0  # this machine's time when last looked at
-        # Whether the plant is simulated; None until known. An open alert of unknown origin is taken as real.
+        self._next_step: int | None = None  # the first step that has not been judged
+        self._last_now = 0  # the server's time at the last check
+        # Whether the plant is simulated; None until known. An active alert of unknown origin counts as measured.
         self.simulated: bool | None = journal.load(plant.id, "facts").get("simulated", False if alerts.active else None)
-        self._heard_real = False
+        self._measured_seen = False
         self.latest: Results | None = None
 
-    def offer(self, arrival: Arrival) -> bool:
-        """Takes a message, and tells whether it cannot wait because it may raise an overheat alert."""
+    def enqueue(self, arrival: Arrival) -> bool:
+        """Queues a message. Returns True if it is urgent, because it may raise or escalate an overheat alert."""
         if not (arrival.message.rows or arrival.message.misdated):
             return False
         self._inbox.append(arrival)
         sensor = self._plant.collector.temperature
         if sensor is None:
             return False
-        values = np.array([row.get(sensor) for _, row in arrival.present_rows()], np.float64)
+        values = np.array([row.get(sensor) for _, row in arrival.live_rows()], np.float64)
         return bool((validation.clean(self._plant.sensors[sensor], values) >= self._next_limit()).any())
 
     def seed(self, stored: Table, simulated: bool | None) -> None:
-        """Readings from before a restart, so that means and forecasts need not start again. None for an empty store."""
+        """Queues the stored readings from before a restart, so that means and forecasts continue from them.
+
+        `simulated` is None for an empty store.
+        """
         self._seeds.append((stored, simulated))
 
-    def hear_gateway(self, status: GatewayStatus, retained: bool = False) -> None:
-        if retained and status.get("online"):  # it may be days old, so it only shows that there is a gateway
+    def on_gateway_status(self, status: GatewayStatus, retained: bool = False) -> None:
+        if retained and status.get("online"):  # may be days old, so it only shows that a gateway exists
             self._pipeline.expect_readings(now_ms())
         else:
-            self._pipeline.hear_gateway(status, now_ms())
+            self._pipeline.on_gateway_status(status, now_ms())
 
     def process(self) -> None:
         """Handles the queued messages: first the temperature limits, then the results and the rules on them."""
-        now = self._look_at_clock(now_ms())
+        now = self._check_clock(now_ms())
         while self._seeds:
-            self._take_seed(*self._seeds.popleft(), now)
+            self._apply_seed(*self._seeds.popleft(), now)
         arrivals = self._take_arrivals()
         if any(each.fresh for each in arrivals):
-            self._pipeline.hear_reading(now)
+            self._pipeline.on_reading(now)
         self._alerts.apply(self._limits.judge(arrivals, steady_ms()))
-        fresh = [row for each in arrivals if each.fresh for row in each.present_rows()]
+        fresh = [row for each in arrivals if each.fresh for row in each.live_rows()]
         late = [row for each in arrivals if not each.fresh for row in each.message.rows]
         if self._update_window(fresh, late):
             self._compute([time for time, _ in fresh], now)
 
-    def tick(self, now: int, conditions: Conditions) -> None:
-        self._look_at_clock(now)
-        self._alerts.apply(self._limits.judge_silence(now, steady_ms()) + self._pipeline.judge(now, conditions))
+    def tick(self, now: int, conditions: PipelineConditions) -> None:
+        self._check_clock(now)
+        self._alerts.apply(self._limits.check_sensor_lost(now, steady_ms()) + self._pipeline.judge(now, conditions))
         self._alerts.tick(now)
 
     def health(self, now: int) -> HealthReport:
@@ -105,7 +108,7 @@ class LiveMonitor:
         """Adds the recent rows to the window, and drops its old ones. Returns whether there are results to compute."""
         rows = [*late, *fresh]
         newest = max([self._window.last if len(self._window) else 0, *(time for time, _ in rows)])
-        since = min([newest, *(time for time, _ in fresh)]) - self._reach
+        since = min([newest, *(time for time, _ in fresh)]) - self._window_ms
         recent = Table.from_rows([row for row in rows if row[0] >= since])
         only_seeded = len(self._window) and self.latest is None
         if not len(recent) and not only_seeded:
@@ -113,54 +116,55 @@ class LiveMonitor:
         self._window = Table.merge([self._window, recent]).between(since, LATEST_MS)
         return True
 
-    def _look_at_clock(self, now: int) -> int:
-        """After the clock was set back, what has been seen lies in the future and would hide what comes."""
-        if now < self._clock - SECOND:
+    def _check_clock(self, now: int) -> int:
+        """Returns `now`. If the clock was set back, it first drops the later times, which would hide new readings."""
+        if now < self._last_now - SECOND:
             self._judge.rewind()
-            self._limits.restart()
+            self._limits.reset_timeline()
             self._window, self._next_step = self._window.between(0, now), None
-        self._clock = now
+        self._last_now = now
         return now
 
     def _accepts(self, simulated: bool) -> bool:
-        """Measured readings are always judged. Simulated ones never are, once the plant is known to be real."""
+        """Measured readings are always accepted. Simulated ones are ignored once the plant is known to be measured."""
         if simulated and self.simulated is False:
             return False
-        self._heard_real |= not simulated
+        self._measured_seen |= not simulated
         self._set_simulated(simulated)
         return True
 
     def _set_simulated(self, simulated: bool | None) -> None:
         if simulated != self.simulated:
             if self.simulated is not None:
-                self._window, self._sensors = Table(), SensorWatch(self._plant)
+                self._window, self._sensors = Table(), SensorHealthTracker(self._plant)
             self.simulated = simulated
             self._journal.put(self._plant.id, "facts", "simulated", simulated)
 
-    def _take_seed(self, stored: Table, simulated: bool | None, now: int) -> None:
-        real_alert = self.simulated is False and self._alerts.active
-        if not self._heard_real and not real_alert and (simulated is not None or self.latest is None):
+    def _apply_seed(self, stored: Table, simulated: bool | None, now: int) -> None:
+        measured_alert = self.simulated is False and self._alerts.active
+        if not self._measured_seen and not measured_alert and (simulated is not None or self.latest is None):
             self._set_simulated(simulated)
         if len(stored := stored.between(0, now + MAX_FUTURE_MS)) and simulated == self.simulated:
-            self._judge.remember(self._engine.compute(stored, stored.last - Judge.STEPS_LOOKBACK_MS, stored.last))
+            self._judge.add_context(self._engine.compute(stored, stored.last - Judge.STEPS_LOOKBACK_MS, stored.last))
             self._window = Table.merge([stored, self._window])
 
-    def _compute(self, fresh: list[int], now: int) -> None:
+    def _compute(self, fresh_times: list[int], now: int) -> None:
+        """Computes up to the newest step, judges the steps that fresh readings have completed, and publishes."""
         step = self._plant.step
-        newest = max(fresh) if fresh else self._window.last
+        newest = max(fresh_times) if fresh_times else self._window.last
         current = start = newest // step * step
-        if fresh:
-            first = min(fresh) // step * step
+        if fresh_times:
+            first = min(fresh_times) // step * step
             start = min(
                 first if self._next_step is None else max(self._next_step, first - self._engine.hold_ms), current
             )
         results, terms = self._engine.compute_with_terms(self._window, start, current + step)
-        if fresh:
+        if fresh_times:
             self._next_step = current
-            self._alerts.apply(self._judge.judge_steps(results.between(start, current), self._pipeline.excuses))
+            self._alerts.apply(self._judge.judge_steps(results.between(start, current), self._pipeline.suppresses))
         if len(results) and (newest == self._window.last or newest >= now - step):
             # A timestamp that is slightly ahead must not make the value look fresh for that much longer.
-            self._publish_latest(results, terms, reading_time=min(newest, now) if fresh else newest)
+            self._publish_latest(results, terms, reading_time=min(newest, now) if fresh_times else newest)
 
     def _publish_latest(self, results: Table, terms: Table, reading_time: int) -> None:
         values = results.rows(slice(-1, None)).matrix()[:, 0].tolist()
@@ -174,6 +178,7 @@ class LiveMonitor:
         self._publish(self.latest)
 
     def _next_limit(self) -> float:
+        """Returns the collector temperature at which the overheat alert would start or escalate."""
         rule = self._plant.alerts.collector_overheat
         episodes = [each for each in self._alerts.active if each.rule == "collector_overheat"]
         if not rule.enabled or (episodes and episodes[0].severity == "critical"):

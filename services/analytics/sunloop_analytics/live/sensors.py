@@ -1,4 +1,4 @@
-"""Each sensor's last valid value, and why it has none now."""
+"""The health of each sensor: its last valid value, and what is wrong with it, if anything."""
 
 import numpy as np
 
@@ -10,33 +10,35 @@ from sunloop.table import Table
 from sunloop.times import iso
 
 
-class SensorWatch:
-    """Looks through the live window when asked, and remembers what has since left it."""
+class SensorHealthTracker:
+    """Reads the live window at each report, and remembers values that have since dropped out of it."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._valid: dict[str, tuple[int, float]] = {}  # time and value
-        self._refusals: dict[str, str | None] = {}  # why the newest reading is invalid
+        self._last_valid: dict[str, tuple[int, float]] = {}  # time and value
+        self._invalid_reasons: dict[str, str | None] = {}  # why the newest reading is invalid
 
     def report(self, window: Table, now: int) -> dict[str, SensorHealth]:
-        self._look_through(corrections.apply(self._plant, window))
+        self._update(corrections.apply(self._plant, window))
         return {name: self._health(name, now) for name in self._plant.sensors}
 
-    def _look_through(self, readings: Table) -> None:
+    def _update(self, readings: Table) -> None:
         for name, sensor in self._plant.sensors.items():
-            if name not in readings.columns or not len(given := np.flatnonzero(~np.isnan(readings[name]))):
+            if name not in readings.columns or not len(present := np.flatnonzero(~np.isnan(readings[name]))):
                 continue
             values = validation.clean(sensor, readings[name])
             if len(valid := np.flatnonzero(~np.isnan(values))):
-                self._valid[name] = int(readings.times[valid[-1]]), float(values[valid[-1]])
-            refused = np.isnan(values[given[-1]])
-            self._refusals[name] = validation.why_invalid(sensor, float(readings[name][given[-1]])) if refused else None
+                self._last_valid[name] = int(readings.times[valid[-1]]), float(values[valid[-1]])
+            newest_invalid = np.isnan(values[present[-1]])
+            self._invalid_reasons[name] = (
+                validation.why_invalid(sensor, float(readings[name][present[-1]])) if newest_invalid else None
+            )
 
     def _health(self, name: str, now: int) -> SensorHealth:
-        problem = self._refusals.get(name)
-        if name not in self._valid:
+        problem = self._invalid_reasons.get(name)
+        if name not in self._last_valid:
             return {"value": None, "time": None, "problem": problem or "no reading has come since analytics started"}
-        time, value = self._valid[name]
+        time, value = self._last_valid[name]
         if time > now + CLOCK_TOLERANCE_MS:
             problem = problem or "its last reading is dated in the future: check the clocks"
         elif now - time > max(self._plant.sensors[name].max_age, self._plant.stale_after):

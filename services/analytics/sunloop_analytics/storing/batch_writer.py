@@ -47,8 +47,8 @@ class BatchWriter:
 
     def write(self, rows: list[Row], arrivals: list[Arrival]) -> None:
         """Stores `rows`. `arrivals` are the messages that they came in, and show which of them are late."""
-        late = [each for each in arrivals if each.history_stamps()]
-        stamps = [stamp for each in late for stamp in each.history_stamps()]
+        late = [each for each in arrivals if each.backfill_stamps()]
+        stamps = [stamp for each in late for stamp in each.backfill_stamps()]
         first, last = min(stamps, default=0), max(stamps, default=-1)
         missed = any(each.message.origin != "replay" for each in late)
         if rows:

@@ -1,10 +1,10 @@
-"""Fetches SUNLOOP_HEARTBEAT while all is well, so that an outside service can tell when it is not."""
+"""Fetches SUNLOOP_HEARTBEAT regularly while the service is healthy, so that an outside monitor notices if it stops."""
 
 import logging
 from collections.abc import Callable
 
 from sunloop.system.process import Worker
-from sunloop_analytics.alerts.notify.targets import Outcome, WebAddress
+from sunloop_analytics.alerts.notify.targets import DeliveryResult, WebAddress
 
 log = logging.getLogger(__name__)
 
@@ -12,8 +12,8 @@ _EVERY_S, _RETRY_S = 60, 10
 
 
 class Heartbeat:
-    def __init__(self, url: str, all_is_well: Callable[[], bool]) -> None:
-        self._address, self._all_is_well = WebAddress(url, "SUNLOOP_HEARTBEAT"), all_is_well
+    def __init__(self, url: str, is_healthy: Callable[[], bool]) -> None:
+        self._address, self._is_healthy = WebAddress(url, "SUNLOOP_HEARTBEAT"), is_healthy
         self._failing = False
         self._worker = Worker("heartbeat", self._beat)
 
@@ -24,9 +24,9 @@ class Heartbeat:
         self._worker.stop(0)
 
     def _beat(self) -> float:
-        if self._worker.stopping or not self._all_is_well():
+        if self._worker.stopping or not self._is_healthy():
             return 1
-        failing = self._address.call() is not Outcome.DELIVERED
+        failing = self._address.call() is not DeliveryResult.DELIVERED
         if failing and not self._failing:
             log.warning("SUNLOOP_HEARTBEAT does not answer with success. Check the URL; it is tried again.")
         self._failing = failing

@@ -1,4 +1,4 @@
-"""The words of each notice."""
+"""The text of each kind of notice."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ _SUMMARY_LINES = 20
 
 @dataclass(frozen=True)
 class Notice:
-    """One message to every address. Those of one `thread` and plant are delivered in order."""
+    """One message for all addresses. The field names are keys in the journal.
+
+    Notices with the same plant and `thread` are delivered in order.
+    """
 
     title: str
     body: str
@@ -27,20 +30,20 @@ class Notice:
 def about_alert(plant: Plant, announcement: Announcement, watched: bool = True) -> Notice:
     """`watched` is false for an alert that ended because its rule or subject left the plant file."""
     episode, event = announcement.episode, announcement.event
-    word, body = episode.severity.upper(), episode.message
+    heading, body = episode.severity.upper(), episode.message
     kind: Literal["info", "success", "warning", "failure"]
     kind = "failure" if episode.severity == "critical" else episode.severity
     if event == "reminder":
-        word = "STILL CRITICAL"
+        heading = "STILL CRITICAL"
     elif event == "cleared" and not watched:
-        word, kind, body = "NO LONGER WATCHED", "info", f"The plant file no longer has this alert. It was: {body}"
+        heading, kind, body = "NO LONGER WATCHED", "info", f"The plant file no longer has this alert. It was: {body}"
     elif event == "cleared":
         outcome = "It did not come to that. The forecast" if episode.rule in FORECASTS else "It is over. It"
-        word, kind, body = "CLEARED", "success", f"{outcome} was: {body.removesuffix(episode.cause).strip()}"
+        heading, kind, body = "CLEARED", "success", f"{outcome} was: {body.removesuffix(episode.cause).strip()}"
     elif announcement.relapse:
         body = f"It is back. {body}"
     subject = f" ({episode.subject})" if episode.subject else ""
-    title = f"{word}, {plant.name}: {episode.rule.replace('_', ' ')}{subject}"
+    title = f"{heading}, {plant.name}: {episode.rule.replace('_', ' ')}{subject}"
     footer = f"{plant.id}, {episode.rule}, {episode.severity}, {_span(plant, episode)}"
     return Notice(title, f"{body}\n{footer}", kind, thread_of(episode), episode.rule, event)
 
@@ -62,7 +65,7 @@ def about_silence(plant: Plant, rule: str, until: int | None, reason: str) -> No
         title, body = f"SILENCE ENDED, {plant.name}: {what}", f"Notices of {which} are sent again."
     else:
         title = f"SILENCED, {plant.name}: {what}"
-        body = f"Nobody will be told of {which} until {_local(plant, until)}. Reason: {reason or 'none was given'}"
+        body = f"Nobody will be told of {which} until {_local_time(plant, until)}. Reason: {reason or 'none was given'}"
     return Notice(title, body, "info" if until is None else "warning", "silence", event="silence")
 
 
@@ -70,17 +73,17 @@ def about_restart(plants: Sequence[Plant], last_seen: int, now: int, active: Ite
     first = plants[0]
     who = first.name if len(plants) == 1 else f"{first.name} and {len(plants) - 1} more"
     length = spoken_duration(now - last_seen) if now >= last_seen else "an unknown time, as the clock went back"
-    lines = [f"sunloop stopped unexpectedly at about {_local(first, last_seen)}, and is watching again."]
+    lines = [f"sunloop stopped unexpectedly at about {_local_time(first, last_seen)}, and is watching again."]
     lines += [f"Still open from before: {plant.id}, {each.rule} ({each.severity})." for plant, each in active]
     title = f"RESTARTED, {who}: nothing was watched for {length}"
     return Notice(title, "\n".join(lines[:_SUMMARY_LINES]), "warning", "restart", event="restart")
 
 
-def _local(plant: Plant, time: int) -> str:
+def _local_time(plant: Plant, time: int) -> str:
     return spoken_time(time, plant.zone, name_zone=True)
 
 
 def _span(plant: Plant, episode: Episode) -> str:
     if episode.end is None:
-        return f"since {_local(plant, episode.start)}"
+        return f"since {_local_time(plant, episode.start)}"
     return spoken_span(episode.start, episode.end, plant.zone, name_zone=True)

@@ -11,7 +11,7 @@ from sunloop.messaging.wire import AddressStatus
 from sunloop.system.process import Worker
 from sunloop.times import iso, now_ms
 from sunloop_analytics.alerts.notify.notices import Notice
-from sunloop_analytics.alerts.notify.targets import Outcome, Target
+from sunloop_analytics.alerts.notify.targets import DeliveryResult, Target
 from sunloop_analytics.journal import Journal
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ _SKIP_AFTER_REFUSALS = 3
 
 
 @dataclass(eq=False)
-class _Waiting:
+class _QueuedNotice:
     plant: str
     key: str  # in the journal; keys sort in the order of posting
     notice: Notice
@@ -34,12 +34,12 @@ class _Waiting:
 
 
 class Outbox:
-    """One address's queue. A notice never overtakes an earlier one of its conversation."""
+    """One address's queue. Notices of the same conversation are delivered in order."""
 
     def __init__(self, target: Target, journal: Journal) -> None:
         self.target, self._journal = target, journal
         self._lock = threading.Lock()
-        self._queue: list[_Waiting] = []
+        self._queue: list[_QueuedNotice] = []
         self.failures = 0  # rounds in a row in which something failed
         self.last_delivered: int | None = None
 
@@ -47,56 +47,59 @@ class Outbox:
         return len(self._queue)
 
     def add(self, plant: str, key: str, notice: Notice) -> None:
+        """Queues a notice. If the queue is full, it drops the oldest superseded notice, or else the oldest."""
         with self._lock:
-            self._queue.append(_Waiting(plant, key, notice))
+            self._queue.append(_QueuedNotice(plant, key, notice))
         if len(self._queue) > MOST_QUEUED:
-            self._remove(next(filter(self._is_outdated, list(self._queue)), self._queue[0]))
+            self._remove(next(filter(self._is_superseded, list(self._queue)), self._queue[0]))
 
     def deliver(self) -> float:
-        """One round over the queue. Returns the seconds until the next."""
-        failed: dict[tuple[str, str], tuple[_Waiting, Outcome]] = {}
-        reached = False
-        for waiting in list(self._queue):
-            if waiting.thread in failed:
+        """Makes one round of attempts over the queue. Returns the seconds until the next round."""
+        failed: dict[tuple[str, str], tuple[_QueuedNotice, DeliveryResult]] = {}
+        any_delivered = False
+        for queued in list(self._queue):
+            if queued.thread in failed:
                 continue
-            if (outcome := self.target.deliver(waiting.notice, waiting.plant)) is Outcome.DELIVERED:
-                reached, self.last_delivered = True, now_ms()
-                self._remove(waiting)
+            if (result := self.target.deliver(queued.notice, queued.plant)) is DeliveryResult.DELIVERED:
+                any_delivered, self.last_delivered = True, now_ms()
+                self._remove(queued)
             else:
-                failed[waiting.thread] = waiting, outcome
-        for waiting, outcome in failed.values():
-            waiting.refusals += reached or outcome is Outcome.REFUSED
-            if waiting.refusals >= _SKIP_AFTER_REFUSALS and self._is_outdated(waiting):
-                log.warning("%s refuses %r. It gets the later notice instead.", self.target.name, waiting.notice.title)
-                self._remove(waiting)
+                failed[queued.thread] = queued, result
+        for queued, result in failed.values():
+            # If the address took other notices in this round, the fault lies with this one.
+            queued.refusals += any_delivered or result is DeliveryResult.REFUSED
+            if queued.refusals >= _SKIP_AFTER_REFUSALS and self._is_superseded(queued):
+                log.warning("%s refuses %r. It gets the later notice instead.", self.target.name, queued.notice.title)
+                self._remove(queued)
         self.failures = self.failures + 1 if failed else 0
         if self.failures == 1:
             log.warning("%s did not take a notice. It is kept and tried again.", self.target.name)
         return float(min(2 ** (self.failures - 1), _LONGEST_RETRY_S)) if failed else 3600
 
-    def _is_outdated(self, waiting: _Waiting) -> bool:
-        return any(each.thread == waiting.thread and each.key > waiting.key for each in list(self._queue))
+    def _is_superseded(self, queued: _QueuedNotice) -> bool:
+        """Whether a later notice of the same conversation is queued."""
+        return any(each.thread == queued.thread and each.key > queued.key for each in list(self._queue))
 
-    def _remove(self, waiting: _Waiting) -> None:
-        self._journal.drop(waiting.plant, "outbox", waiting.key)
+    def _remove(self, queued: _QueuedNotice) -> None:
+        self._journal.drop(queued.plant, "outbox", queued.key)
         with self._lock:
-            if waiting in self._queue:
-                self._queue.remove(waiting)
+            if queued in self._queue:
+                self._queue.remove(queued)
 
 
 class Notifier:
-    """Hands each notice to every address's outbox, through the journal so that a restart loses none."""
+    """Adds each notice to every address's outbox, and to the journal so that a restart loses none."""
 
     def __init__(self, addresses: list[Target], journal: Journal, plants: Iterable[str]) -> None:
         self._journal = journal
         self.outboxes = {target.key: Outbox(target, journal) for target in addresses}
         self._workers = [Worker("notifier", outbox.deliver) for outbox in self.outboxes.values()]
-        waiting = sorted(
+        undelivered = sorted(
             (key, plant, saved) for plant in plants for key, saved in journal.load(plant, "outbox").items()
         )
-        # Numbered on from the last, not by the clock, which may have been set back.
-        self._numbers = itertools.count(int(waiting[-1][0].split()[0]) + 1 if waiting else 0)
-        for key, plant, saved in waiting:
+        # Keys continue from the last saved one. They are not times, because the clock may have been set back.
+        self._numbers = itertools.count(int(undelivered[-1][0].split()[0]) + 1 if undelivered else 0)
+        for key, plant, saved in undelivered:
             if (outbox := self.outboxes.get(key.partition(" ")[2])) is None:
                 journal.drop(plant, "outbox", key)
             else:
@@ -125,10 +128,10 @@ class Notifier:
             worker.stop(2)
 
     def post(self, plant: str, notice: Notice) -> None:
-        """Inside a transaction, it leaves only once that is written: else a crash could forget what was said."""
+        """Queues a notice once the enclosing transaction commits, so that a crash cannot forget that it was sent."""
         with self._journal.transaction():
-            for target, outbox in self.outboxes.items():
-                key = f"{next(self._numbers):019d} {target}"
+            for target_key, outbox in self.outboxes.items():
+                key = f"{next(self._numbers):019d} {target_key}"
                 self._journal.put(plant, "outbox", key, asdict(notice))
                 self._journal.after_commit(partial(outbox.add, plant, key, notice))
             for worker in self._workers:

@@ -15,17 +15,17 @@ from sunloop.errors import InputError
 from sunloop_analytics.alerts.notify.notices import Notice
 
 _TIMEOUT_S = 10
-_REFUSES_THE_CONTENT = (400, 413, 415, 422)
+_CONTENT_REFUSED_STATUSES = (400, 413, 415, 422)
 
 
-class Outcome(Enum):
+class DeliveryResult(Enum):
     DELIVERED = "delivered"
     FAILED = "failed"
-    REFUSED = "refused"  # the address works, and will not take this notice
+    REFUSED = "refused"  # the address is reachable, but rejects this notice
 
 
 class WebAddress:
-    """An http or https URL whose path and query are sent exactly as given. A login in it is sent as Basic."""
+    """An http or https URL whose path and query are sent exactly as given. A login in it is sent as Basic auth."""
 
     def __init__(self, url: str, setting: str) -> None:
         try:
@@ -46,21 +46,21 @@ class WebAddress:
         for handler in (urllib.request.ProxyHandler, urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
             self._opener.add_handler(handler())
 
-    def call(self, json: bytes | None = None) -> Outcome:
-        """A POST of `json`, or else a GET."""
+    def call(self, json: bytes | None = None) -> DeliveryResult:
+        """Posts `json`, or makes a GET request if there is none."""
         headers = self._headers | ({"Content-Type": "application/json"} if json else {})
         try:
             with self._opener.open(urllib.request.Request(self._url, json, headers), timeout=_TIMEOUT_S) as reply:
                 status = reply.status
         except (OSError, ValueError, http.client.HTTPException):
-            return Outcome.FAILED
-        if status in _REFUSES_THE_CONTENT:
-            return Outcome.REFUSED
-        return Outcome.DELIVERED if 200 <= status < 300 else Outcome.FAILED
+            return DeliveryResult.FAILED
+        if status in _CONTENT_REFUSED_STATUSES:
+            return DeliveryResult.REFUSED
+        return DeliveryResult.DELIVERED if 200 <= status < 300 else DeliveryResult.FAILED
 
 
 class Target:
-    """One address. Its URL holds a secret, so only its place in the list and its scheme are ever shown."""
+    """One notification address. Its URL may hold a secret, so only its position and its scheme are ever shown."""
 
     def __init__(self, url: str, number: int) -> None:
         import apprise
@@ -69,12 +69,12 @@ class Target:
         self.scheme = url.partition("://")[0][:20] if "://" in url else "no scheme"
         self.name = f"SUNLOOP_NOTIFY address {number} ({self.scheme})"
         self.key = hashlib.sha256(url.encode()).hexdigest()[:16]
-        plain = url.startswith(("http://", "https://")) and apprise.Apprise.instantiate(url) is None
-        self._webhook = WebAddress(url, self.name) if plain else None
+        is_webhook = url.startswith(("http://", "https://")) and apprise.Apprise.instantiate(url) is None
+        self._webhook = WebAddress(url, self.name) if is_webhook else None
         self._apprise = apprise.Apprise(
             asset=apprise.AppriseAsset(app_id="sunloop", app_desc="sunloop", async_mode=False)
         )
-        if not plain and not self._apprise.add(url):
+        if not is_webhook and not self._apprise.add(url):
             raise InputError(
                 f"{self.name} is not a URL that apprise knows. Use mailto://, ntfy://, json:// or the like."
             )
@@ -82,7 +82,7 @@ class Target:
             for service in self._apprise:
                 service.socket_read_timeout = _TIMEOUT_S
 
-    def deliver(self, notice: Notice, plant: str = "") -> Outcome:
+    def deliver(self, notice: Notice, plant: str = "") -> DeliveryResult:
         import apprise
 
         title = " ".join(notice.title.split())
@@ -91,11 +91,12 @@ class Target:
             body = {"version": "1.0", "title": title, "message": notice.body, "attachments": [], "type": notice.kind}
             return self._webhook.call(orjson.dumps(body | {"plant": plant, "rule": notice.rule, "event": notice.event}))
         sent = self._apprise.notify(notice.body, title, apprise.NotifyType(notice.kind), apprise.NotifyFormat.TEXT)
-        return Outcome.DELIVERED if sent else Outcome.FAILED
+        return DeliveryResult.DELIVERED if sent else DeliveryResult.FAILED
 
     def send(self, notice: Notice) -> bool:
-        return self.deliver(notice) is Outcome.DELIVERED
+        return self.deliver(notice) is DeliveryResult.DELIVERED
 
 
 def targets(urls: str) -> list[Target]:
+    """Parses the value of SUNLOOP_NOTIFY: URLs separated by white space."""
     return [Target(url.rstrip(","), number) for number, url in enumerate(urls.split(), 1)]

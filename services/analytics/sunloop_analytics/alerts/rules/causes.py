@@ -24,16 +24,16 @@ def latest(plant: Plant, readings: Table, sensor: str | None, time: int) -> floa
 
 
 def overheat_cause(plant: Plant, readings: Table, time: int) -> str:
-    """One or two sentences: why the collector is hot at `time`, and what to do."""
+    """Returns one or two sentences on why the collector is hot at `time`, and what to do."""
 
-    def now(sensor: str | None) -> float:
+    def value_of(sensor: str | None) -> float:
         return latest(plant, readings, sensor, time)
 
     loop = plant.solar_loop[1] if plant.solar_loop else None
-    tank = float(np.fmax.reduce([now(name) for name in controller.regulated_sensors(plant)], initial=np.nan))
-    pump = now(loop.pump) if loop else np.nan
-    flow = now(loop.flow) if loop and loop.flow and not plant.sensors[loop.flow].counter else np.nan
-    still, flowing = (flow <= loop.running_above, flow > loop.running_above) if loop else (False, False)
+    tank = float(np.fmax.reduce([value_of(name) for name in controller.regulated_sensors(plant)], initial=np.nan))
+    pump = value_of(loop.pump) if loop else np.nan
+    flow = value_of(loop.flow) if loop and loop.flow and not plant.sensors[loop.flow].counter else np.nan
+    no_flow, flowing = (flow <= loop.running_above, flow > loop.running_above) if loop else (False, False)
     if plant.controller and controller.tank_full(plant, np.array([tank]))[0]:
         return (
             f"Likely cause: the tank is full, at {tank:.1f} °C against a set point of "
@@ -42,9 +42,9 @@ def overheat_cause(plant: Plant, readings: Table, time: int) -> str:
         )
     if pump == 0:
         return "Likely cause: the pump is off. Check the controller, its fuse and its limits, or cover the collector."
-    if still or (pump > 0 and not flowing and now(plant.collector.temperature) - tank > controller.STILL_LEAD_K):
+    if no_flow or (pump > 0 and not flowing and value_of(plant.collector.temperature) - tank > controller.STILL_LEAD_K):
         return f"Likely cause: no circulation{', though the pump is on' * (pump > 0)}. {_LOW_PRESSURE}"
-    if (pump > 0 or flowing) and now(plant.collector.temperature) - tank <= controller.STILL_LEAD_K:
+    if (pump > 0 or flowing) and value_of(plant.collector.temperature) - tank <= controller.STILL_LEAD_K:
         return (
             f"Likely cause: at {tank:.1f} °C, the tank is too hot to cool the collector. Draw heat from the tank or "
             "cover the collector, and check the controller's limit."

@@ -1,4 +1,4 @@
-"""What the rig's own controller is expected to do, so that the rules do not take its work for a fault."""
+"""The expected behaviour of the rig's own controller, so that the rules do not mistake it for a fault."""
 
 import numpy as np
 
@@ -35,7 +35,10 @@ def tank_full(plant: Plant, tank_c: Floats) -> Bools:
 
 
 def stagnation_tank_c(plant: Plant) -> float:
-    """The tank temperature at which the pump stops for good. A stated `collector_max` goes on up to `tank_max`."""
+    """The tank temperature at which the pump stops and the collector stagnates.
+
+    A controller with a stated `collector_max` keeps cooling the collector past the set point, up to `tank_max`.
+    """
     settings = plant.controller
     assert settings
     stated = "collector_max" in settings.model_fields_set
@@ -44,19 +47,19 @@ def stagnation_tank_c(plant: Plant) -> float:
 
 
 def tank_limit_c(plant: Plant) -> float:
-    """The highest tank temperature that the controller itself can bring about."""
+    """The highest tank temperature that a working controller can cause."""
     if not plant.controller:
         return _DEFAULT_TANK_MAX_C
     return max(plant.controller.tank_max, plant.controller.tank_setpoint + RESTART_BELOW_K) + _OVERSHOOT_K
 
 
 def boiling(plant: Plant, results: Table) -> Bools:
-    """Where the collector may hold steam, so that its loop's sensors say nothing about the hardware."""
+    """Marks the steps in which the collector may hold steam, so that its loop's sensors cannot show a fault."""
     return results["collector.temperature_c"] >= plant.alerts.collector_overheat.warning
 
 
 def emergency_stopped(plant: Plant, results: Table) -> Bools:
-    """Where the controller may hold the pump off, to keep steam out of the pipes until the collector has cooled."""
+    """Marks the steps in which the controller may keep the pump off, to keep steam out of the pipes."""
     tripped = results["collector.temperature_c"] >= plant.alerts.collector_overheat.critical
     return happened_within(results.times, tripped, HOUR) & boiling(plant, results)
 

@@ -1,4 +1,4 @@
-"""Rules that tell a fault in the rig or in a sensor from the results of whole steps."""
+"""Rules that diagnose a fault in the rig or in a sensor from the results of complete steps."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -29,7 +29,7 @@ def pump_not_running(plant: Plant, results: Table) -> Iterator[Signal]:
     rule, settings = plant.alerts.pump_not_running, plant.controller
     collector, tank = results["collector.temperature_c"], results[f"sensors.{plant.tank.bottom_up[0]}"]
     pump = controller.solar_pump(plant, results)
-    beyond = np.minimum(collector - tank - settings.start_difference, collector - settings.start_temperature)
+    start_margin = np.minimum(collector - tank - settings.start_difference, collector - settings.start_temperature)
 
     def describe(at: int) -> str:
         return (
@@ -39,8 +39,8 @@ def pump_not_running(plant: Plant, results: Table) -> Iterator[Signal]:
         )
 
     full = controller.tank_full(plant, controller.regulated_c(plant, results))
-    raised = (pump == 0) & (beyond > rule.limit) & ~full & ~controller.emergency_stopped(plant, results)
-    yield Signal(results.times, raised, (pump > 0) | (beyond < rule.limit - rule.hysteresis), describe)
+    raised = (pump == 0) & (start_margin > rule.limit) & ~full & ~controller.emergency_stopped(plant, results)
+    yield Signal(results.times, raised, (pump > 0) | (start_margin < rule.limit - rule.hysteresis), describe)
 
 
 def no_flow(plant: Plant, results: Table) -> Iterator[Signal]:
@@ -63,7 +63,7 @@ def no_flow(plant: Plant, results: Table) -> Iterator[Signal]:
 
 
 def no_circulation(plant: Plant, results: Table) -> Iterator[Signal]:
-    """Stands in for `no_flow` wherever the solar loop's flow is not measured."""
+    """Replaces `no_flow` where the solar loop's flow is not measured."""
     rule, times = plant.alerts.no_circulation, results.times
     collector, top = results["collector.temperature_c"], results[f"sensors.{plant.tank.bottom_up[-1]}"]
     lead, gain = collector - top, results["tank.mean_c"] - earlier(times, results["tank.mean_c"], _STEADY_MS)
@@ -95,14 +95,14 @@ def reverse_circulation(plant: Plant, results: Table) -> Iterator[Signal]:
     )
     warm = results["collector.temperature_c"] - sensor_or_constant(results, plant.site.air)
     pumping = controller.solar_pump(plant, results) > 0  # a controller may cool the tank on purpose
-    if not loop.pump:  # then only a flow too small for the pump's, or backwards, is known to be unasked for
-        area = plant.collector.area or 0  # gravity drives less for each m² of a large field than of a small one
+    if not loop.pump:  # then only a flow that is backwards, or too small for a pump, is known to be unintended
+        area = plant.collector.area or 0  # a thermosiphon's flow per m² is lower in a large field
         pumping = solar_series(plant, results, "flow_l_min") > min(0.2 * area, 2 + 0.02 * area)
         pumping |= controller.tank_full(plant, controller.regulated_c(plant, results)) & (flow > loop.running_above)
     moving = flow > loop.running_above
     metered = (altitude < 0) & moving & (np.abs(drop) > rule.limit)
-    # A slow thermosiphon passes under most meters, but keeps the collector warm long after dusk.
-    unmetered = (altitude < -15) & (warm > _WARM_AT_NIGHT_K) & ~(warm < delayed(warm, _steps(plant)) - 0.5)
+    # A slow thermosiphon is below most meters' range, but keeps the collector warm long after dusk.
+    unmetered = (altitude < -15) & (warm > _WARM_AT_NIGHT_K) & ~(warm < delayed(warm, _steady_steps(plant)) - 0.5)
 
     def describe(at: int) -> str:
         seen = (
@@ -123,11 +123,11 @@ def sensors_swapped(plant: Plant, results: Table) -> Iterator[Signal]:
         if not (loop.hot and loop.cold and (loop.flow or loop.pump)):
             continue
         hot, cold = results[f"loops.{name}.hot_c"], results[f"loops.{name}.cold_c"]
-        telling = results[f"loops.{name}.running"] == 1
+        conclusive = results[f"loops.{name}.running"] == 1
         if loop.role == "solar":  # under a dull sky, a running collector really does lose heat
             hotter = results["collector.temperature_c"] > np.minimum(hot, cold) + rule.limit
             bright = results["collector.irradiance_w_m2"] > _BRIGHT_W_M2
-            telling &= (bright | (hotter & (results["sky.altitude_deg"] > 10))) & ~controller.boiling(plant, results)
+            conclusive &= (bright | (hotter & (results["sky.altitude_deg"] > 10))) & ~controller.boiling(plant, results)
 
         def describe(at: int, name: str = name, hot: Floats = hot, cold: Floats = cold) -> str:
             return (
@@ -136,14 +136,14 @@ def sensors_swapped(plant: Plant, results: Table) -> Iterator[Signal]:
             )
 
         raised, clear = hot - cold < -rule.limit, hot - cold > rule.hysteresis - rule.limit
-        yield Signal(results.times, telling & raised, telling & clear, describe, name)
+        yield Signal(results.times, conclusive & raised, conclusive & clear, describe, name)
 
 
 def low_yield(plant: Plant, results: Table) -> Iterator[Signal]:
     rule = plant.alerts.low_yield
 
     def mean(values: Floats) -> Floats:
-        return trailing_mean(values, _steps(plant), 1)
+        return trailing_mean(values, _steady_steps(plant), 1)
 
     irradiance = results["collector.irradiance_w_m2"]
     usable = (solar_series(plant, results, "running") == 1) & ~(results["sky.shaded"] > 0) & (irradiance > _BRIGHT_W_M2)
@@ -159,7 +159,7 @@ def low_yield(plant: Plant, results: Table) -> Iterator[Signal]:
             "that its datasheet promises. Check for dirt, snow or shade, air in the loop, and the flow meter."
         )
 
-    # A negative yield is for the rule on swapped sensors to explain.
+    # A negative yield is left to `sensors_swapped`.
     yield Signal(results.times, (share < rule.limit) & (share > -0.1), share > rule.limit + rule.hysteresis, describe)
 
 
@@ -207,7 +207,7 @@ def sensor_dead(plant: Plant, results: Table) -> Iterator[Signal]:
 def sensor_stuck(plant: Plant, results: Table) -> Iterator[Signal]:
     rule = plant.alerts.sensor_stuck
     for name, (related, loop) in companions(plant).items():
-        values, witness = results[f"sensors.{name}"], results[f"sensors.{related}"]
+        values, reference = results[f"sensors.{name}"], results[f"sensors.{related}"]
         change = np.abs(values - delayed(values))
 
         def describe(at: int, name: str = name, related: str = related, values: Floats = values) -> str:
@@ -217,14 +217,16 @@ def sensor_stuck(plant: Plant, results: Table) -> Iterator[Signal]:
                 "K. Check the sensor and its input."
             )
 
-        if loop:  # standing fluid ties no two sensors together
-            witness = np.where(results[f"loops.{loop}.running"] == 0, np.nan, witness)
+        if loop:  # without flow, the two sensors need not move together
+            reference = np.where(results[f"loops.{loop}.running"] == 0, np.nan, reference)
         clear = change > rule.hysteresis + 1e-9
-        yield Signal(results.times, change <= 1e-9, clear, describe, name, witness=witness, witness_moves=rule.limit)
+        yield Signal(
+            results.times, change <= 1e-9, clear, describe, name, reference=reference, reference_must_move=rule.limit
+        )
 
 
 def companions(plant: Plant) -> dict[str, tuple[str, str | None]]:
-    """For each temperature sensor that can be judged: another that moves with it, and the loop that links them."""
+    """Maps each temperature sensor that `sensor_stuck` can check to one that moves with it, and their loop if any."""
     pairs: dict[str, tuple[str, str | None]] = {}
     for name, loop in plant.loops.items():
         if loop.hot and loop.cold:
@@ -242,5 +244,5 @@ def companions(plant: Plant) -> dict[str, tuple[str, str | None]]:
     return {name: pair for name, pair in pairs.items() if name != pair[0]}
 
 
-def _steps(plant: Plant) -> int:
+def _steady_steps(plant: Plant) -> int:
     return max(_STEADY_MS // plant.step, 1)

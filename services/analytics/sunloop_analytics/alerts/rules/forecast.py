@@ -1,4 +1,9 @@
-"""The forecast of an overheat: the tank's rise in the last hour, carried on under the sun that is still to come."""
+"""Forecasts an overheat by extrapolating the tank's rise in the last hour over the sunshine still to come.
+
+"Surplus" is the clear-sky irradiance above a hot collector's losses, summed over time. The last hour gives the tank's
+rise for each unit of surplus. The rule fires if the coming surplus would heat the tank until the pump stops, or until
+the collector passes its limit.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -34,11 +39,11 @@ class _ClearDay:
         self.danger_ends = int(self._minutes[clear >= _OVERHEATS_W_M2].max(initial=start))
 
     def surplus(self, start: Ints, end: Ints) -> Floats:
-        """In W/m² times minutes."""
+        """Returns the surplus from `start` to `end`, in W/m² times minutes."""
         return np.asarray(np.interp(end, self._minutes, self._summed) - np.interp(start, self._minutes, self._summed))
 
     def time_of(self, start: int, surplus: float) -> int:
-        """When this much will have come since `start`."""
+        """Returns the time at which the surplus since `start` reaches this amount."""
         wanted = np.interp(start, self._minutes, self._summed) + surplus
         return max(start, int(self._minutes[min(np.searchsorted(self._summed, wanted), len(self._minutes) - 1)]))
 
@@ -86,4 +91,4 @@ def overheat_expected(plant: Plant, results: Table) -> Iterator[Signal]:
     raised = (
         charging & (kelvin_per_surplus * np.minimum(future, _MOST_GROWTH * past) >= headroom) & ~(collector >= limit)
     )
-    yield Signal(times, raised, danger_over | (collector >= limit), describe, again_after=DAY // 2)
+    yield Signal(times, raised, danger_over | (collector >= limit), describe, cooldown_ms=DAY // 2)

@@ -20,8 +20,8 @@ _QUIET_AFTER_OVERHEAT_MS = 10 * MINUTE
 _NEAR_K, _NEAR_WHILE_COOLED_K = 25, 10
 
 
-def _valid(plant: Plant, readings: Table, sensor: str | None) -> tuple[Ints, Floats]:
-    """A dead sensor gives no samples, so it can neither raise nor clear."""
+def _valid_samples(plant: Plant, readings: Table, sensor: str | None) -> tuple[Ints, Floats]:
+    """Returns the times and values of a sensor's valid readings. Invalid ones neither raise nor clear an alert."""
     values = validation.clean(plant.sensors[sensor or ""], readings[sensor or ""])
     known = ~np.isnan(values)
     return readings.times[known], values[known]
@@ -39,7 +39,7 @@ def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
     temperature = validation.clean(sensor, raw)
     invalid = np.isnan(temperature)
     if sensor.max is not None and invalid.any():
-        # `max` is there to drop spikes. A reading that climbed past it is still a temperature.
+        # `max` is meant to drop spikes. A reading that rose past it gradually is still a real temperature.
         unbounded = validation.clean(sensor.model_copy(update={"max": None}), raw)
         climbed = np.abs(unbounded - delayed(unbounded)) <= _NEAR_K
         temperature = np.where(invalid & climbed & (unbounded >= rule.warning), unbounded, temperature)
@@ -68,13 +68,13 @@ def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
 
 def overheat_soon(plant: Plant, readings: Table) -> Iterator[Signal]:
     rule, limit = plant.alerts.overheat_soon, plant.alerts.collector_overheat.warning
-    times, temperature = _valid(plant, readings, plant.collector.temperature)
+    times, temperature = _valid_samples(plant, readings, plant.collector.temperature)
     earlier = np.searchsorted(times, times - _SLOPE_OVER_MS)
     elapsed = times - times[earlier]
     per_ms = (temperature - temperature[earlier]) / np.where(elapsed >= MINUTE, elapsed, np.nan)
     expected = temperature + per_ms * rule.within
     over = temperature >= limit
-    just_over = happened_within(times, over, _QUIET_AFTER_OVERHEAT_MS)
+    recently_over = happened_within(times, over, _QUIET_AFTER_OVERHEAT_MS)
 
     def describe(at: int) -> str:
         minutes = max((limit - temperature[at]) / per_ms[at] / MINUTE, 1)
@@ -84,7 +84,7 @@ def overheat_soon(plant: Plant, readings: Table) -> Iterator[Signal]:
         )
 
     near = limit - np.where(_circulating(plant, readings, times), _NEAR_WHILE_COOLED_K, _NEAR_K)
-    raised = (expected >= limit) & (temperature >= near) & ~just_over
+    raised = (expected >= limit) & (temperature >= near) & ~recently_over
     clear = over | (temperature < near - rule.hysteresis) | (expected < limit - rule.hysteresis)
     yield Signal(times, raised, clear, describe)
 
@@ -95,7 +95,7 @@ def _circulating(plant: Plant, readings: Table, times: Ints) -> Bools:
     flow = loop.flow if loop and loop.flow and not plant.sensors[loop.flow].counter else None
     if loop is None or not (flow or loop.pump):
         return np.zeros(len(times), bool)
-    seen, values = _valid(plant, readings, flow or loop.pump)
+    seen, values = _valid_samples(plant, readings, flow or loop.pump)
     running = np.append(values > (loop.running_above if flow else 0), False)
     return running[np.searchsorted(seen, times, "right") - 1]
 
@@ -104,7 +104,7 @@ def tank_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
     rule = plant.alerts.tank_overheat
     limit = rule.limit or controller.tank_limit_c(plant)
     top = plant.tank.bottom_up[-1]
-    times, temperature = _valid(plant, readings, top)
+    times, temperature = _valid_samples(plant, readings, top)
 
     def describe(at: int) -> str:
         return (
@@ -124,7 +124,7 @@ def frost_risk(plant: Plant, readings: Table) -> Iterator[Signal]:
     assert plant.solar_loop
     rule, sensor = plant.alerts.frost_risk, frost_sensor(plant)
     freezing = fluids.properties(plant.solar_loop[1].fluid).freezing_point_c or 0
-    times, temperature = _valid(plant, readings, sensor)
+    times, temperature = _valid_samples(plant, readings, sensor)
 
     def describe(at: int) -> str:
         return (
@@ -137,7 +137,7 @@ def frost_risk(plant: Plant, readings: Table) -> Iterator[Signal]:
 
 
 def hidden_limits(plant: Plant) -> Iterator[str]:
-    """A warning for each limit that its sensor's `min` or `max` makes an invalid reading."""
+    """Yields a warning for each alert limit that lies outside its sensor's `min` or `max`."""
     alerts, overheat = plant.alerts, plant.alerts.collector_overheat
     limits = [
         ("collector_overheat", plant.collector.temperature, limit) for limit in (overheat.warning, overheat.critical)

@@ -14,16 +14,18 @@ from sunloop_analytics.alerts.signal import Signal
 
 @dataclass(frozen=True)
 class DataRule:
+    """A rule's function, and one that lists the plant-file keys which the rule needs and the plant lacks."""
+
     signals: Callable[[Plant, Table], Iterator[Signal]]
     needs: Callable[[Plant], Lacks]
-    on_readings: bool = False  # else on the results of whole steps
+    on_readings: bool = False  # whether it runs on each reading, instead of on the results of complete steps
 
 
 def _any_loop(plant: Plant, has: Callable[[str], Lacks], what: str) -> Lacks:
     return [] if any(not has(name) for name in plant.loops) else [f"a loop with {what}"]
 
 
-def _frost(plant: Plant) -> Lacks:
+def _frost_needs(plant: Plant) -> Lacks:
     if not plant.solar_loop:
         return needs.role(plant, "solar")
     name, loop = plant.solar_loop
@@ -37,27 +39,27 @@ def _frost(plant: Plant) -> Lacks:
     return fluid + ([] if limits.frost_sensor(plant) else ["collector.temperature (or site.air)"])
 
 
-def _idle_pump(plant: Plant) -> Lacks:
+def _idle_pump_needs(plant: Plant) -> Lacks:
     motion = needs.loop_motion(plant, plant.solar_loop[0]) if plant.solar_loop else needs.role(plant, "solar")
     return keys(plant, "controller", "collector.temperature", "tank.sensors") + motion
 
 
-def _no_circulation(plant: Plant) -> Lacks:
+def _no_circulation_needs(plant: Plant) -> Lacks:
     return keys(plant, "collector.temperature", "tank.sensors") + needs.solar_keys(plant, "pump")
 
 
-def _reverse(plant: Plant) -> Lacks:
+def _reverse_needs(plant: Plant) -> Lacks:
     if not plant.solar_loop:
         return needs.role(plant, "solar")
     by_warmth = keys(plant, "collector.temperature", "site.air") + needs.solar_keys(plant, "pump")
     return either(needs.solar_keys(plant, "flow", "hot", "cold"), by_warmth)
 
 
-def _no_flow(plant: Plant) -> Lacks:
+def _no_flow_needs(plant: Plant) -> Lacks:
     return _any_loop(plant, lambda name: keys(plant, f"loops.{name}.pump", f"loops.{name}.flow"), "pump and flow")
 
 
-def _swapped(plant: Plant) -> Lacks:
+def _swapped_needs(plant: Plant) -> Lacks:
     def lacks(name: str) -> Lacks:
         sun = either(keys(plant, "collector.temperature"), needs.irradiance(plant))
         own = keys(plant, f"loops.{name}.hot", f"loops.{name}.cold") + needs.loop_motion(plant, name)
@@ -70,15 +72,15 @@ DATA_RULES = {
     "collector_overheat": DataRule(limits.collector_overheat, lambda plant: keys(plant, "collector.temperature"), True),
     "overheat_soon": DataRule(limits.overheat_soon, lambda plant: keys(plant, "collector.temperature"), True),
     "overheat_expected": DataRule(
-        forecast.overheat_expected, lambda plant: _idle_pump(plant) + needs.orientation(plant)
+        forecast.overheat_expected, lambda plant: _idle_pump_needs(plant) + needs.orientation(plant)
     ),
     "tank_overheat": DataRule(limits.tank_overheat, lambda plant: keys(plant, "tank.sensors"), True),
-    "frost_risk": DataRule(limits.frost_risk, _frost, True),
-    "pump_not_running": DataRule(diagnoses.pump_not_running, _idle_pump),
-    "no_flow": DataRule(diagnoses.no_flow, _no_flow),
-    "no_circulation": DataRule(diagnoses.no_circulation, _no_circulation),
-    "reverse_circulation": DataRule(diagnoses.reverse_circulation, _reverse),
-    "sensors_swapped": DataRule(diagnoses.sensors_swapped, _swapped),
+    "frost_risk": DataRule(limits.frost_risk, _frost_needs, True),
+    "pump_not_running": DataRule(diagnoses.pump_not_running, _idle_pump_needs),
+    "no_flow": DataRule(diagnoses.no_flow, _no_flow_needs),
+    "no_circulation": DataRule(diagnoses.no_circulation, _no_circulation_needs),
+    "reverse_circulation": DataRule(diagnoses.reverse_circulation, _reverse_needs),
+    "sensors_swapped": DataRule(diagnoses.sensors_swapped, _swapped_needs),
     "low_yield": DataRule(diagnoses.low_yield, lambda plant: needs.expected_power(plant) + needs.solar_heat(plant)),
     "clock_wrong": DataRule(diagnoses.clock_wrong, lambda _: []),  # live sources are watched on any rig
     "sensor_dead": DataRule(diagnoses.sensor_dead, lambda plant: [] if len(plant.sensors) > 1 else ["two sensors"]),

@@ -1,4 +1,4 @@
-"""Looking back over rows by time, since readings and results may have gaps."""
+"""Helpers that look back by time and not by row count, because readings and results may have gaps."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _NEVER = -(2**62)
 
 
 def earlier(times: Ints, values: Floats, ago_ms: int) -> Floats:
-    """Each row's value of `ago_ms` before, or the one before that; missing if it is ten minutes older still."""
+    """Returns for each row the last value at least `ago_ms` older, or NaN if that is ten minutes older still."""
     rows = np.searchsorted(times, times - ago_ms, "right") - 1
     return np.where((rows >= 0) & (times[rows] >= times - ago_ms - _SLACK_MS), values[rows], np.nan)
 
