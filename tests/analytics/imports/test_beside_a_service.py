@@ -9,6 +9,8 @@ import pytest
 from sunloop.store import open_store
 from sunloop.table import Table
 from sunloop.times import HOUR, LATEST_MS, MINUTE
+from sunloop_analytics.engine import Engine
+from sunloop_analytics.storing.results import ResultWriter
 from tests.support.record import Interrupted, assert_holds, assert_rollups_agree, importer, recorder
 from tests.support.rigs import LOOP, NOON, STEADY, small_plant, table
 
@@ -93,7 +95,7 @@ def test_all_of_them_at_the_same_time(store, store_url):
 
     def recompute(own):
         for _ in range(4):
-            list(recorder(plant, own).recompute(NOON, NOON + HOUR))
+            list(ResultWriter(Engine(plant), own, lambda _: None).rewrite(NOON, NOON + HOUR))
 
     def run(work):
         with open_store(store_url) as own:

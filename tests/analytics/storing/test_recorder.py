@@ -12,6 +12,7 @@ from sunloop.store import StoreError, open_store
 from sunloop.table import Table
 from sunloop.times import HOUR, LATEST_MS, MINUTE
 from sunloop_analytics.engine import Engine
+from sunloop_analytics.imports.importer import Importer
 from sunloop_analytics.storing.recorder import Recorder
 from tests.support.rigs import LOOP, NOON, STEADY, assert_same, example, results_of, simulated, small_plant, table
 
@@ -95,7 +96,7 @@ def test_recompute_follows_a_changed_plant_file(store_url):
     with open_store(store_url) as store:
         store.prepare()
         Recorder(Engine(small_plant()), store).record(readings)
-        list(Recorder(Engine(changed), store).recompute(readings.first, LATEST_MS))
+        Importer(Engine(changed), store).recompute(readings.first, LATEST_MS)
         stored = store.read("rig", "results", 0, LATEST_MS)
     assert_same(stored, results_of(changed, readings))
     assert stored["loops.sun.power_w"] == pytest.approx(3 / 60_000 * 500 * 4000 * 8)

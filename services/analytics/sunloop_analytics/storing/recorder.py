@@ -64,12 +64,6 @@ class Recorder:
         found = view.readings(self._results.read_origins(view, start, end)).between(start, end)
         return without_other_kinds(found).without_empty_rows()
 
-    def recompute(self, start: int, end: int) -> Iterator[ComputedSpan]:
-        """Replaces the results of a span with those that the current plant file gives."""
-        self._view = self._tail = None
-        for piece in self._results.rewrite(start, end):
-            yield ComputedSpan(piece.stored.start, piece.stored.end - 1, piece.readings, piece.results)
-
     def _split(self, readings: Table) -> Iterator[Table]:
         """Splits readings into pieces of bounded size that contain no long gap."""
         gaps = np.flatnonzero(np.diff(readings.times) > 4 * (self._engine.lookback_ms + self._results.block_ms)) + 1
