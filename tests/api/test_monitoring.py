@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from sunloop import __version__
 from sunloop.messaging.bus import Broker, Bus
 from tests.support.offline_api import offline_api
 from tests.support.servers import wait_for
@@ -73,3 +74,8 @@ def test_a_store_error_counts_only_while_analytics_is_there_to_report_it(api, re
     assert readiness() == (503, False)
     report("analytics", online=False)  # its will
     assert readiness() == (200, True)
+
+
+def test_the_page_shows_the_version(tmp_path):
+    with offline_api(tmp_path) as api:
+        assert f"<footer>sunloop {__version__} " in api.http.get("/").text

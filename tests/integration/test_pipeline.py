@@ -94,7 +94,6 @@ def test_belfort_runs_live_against_its_four_devices(stack, mosquitto, tmp_path):
         status = sunloop("status", plant, env=stack.env).stdout
         assert "devices.load_meter" in status
         assert status.count(f"version {__version__}") == 2
-        assert f"sunloop {__version__}" in stack.http.get("/").text
 
         assert [service.stop() for service in services] == [0, 0]
         for name in ("gateway", "analytics"):

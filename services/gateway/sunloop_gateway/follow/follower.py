@@ -82,9 +82,7 @@ class Follower:
         """Returns the rows that were added since the last poll, reading about BYTES_AT_ONCE at most."""
         files, started, self._started = self._matching_files(), self._started, True
         if not files:
-            return NewRows(
-                problem=f"no file matches {self._pattern}. Check the path, and that its drive is mounted."
-            )
+            return NewRows(problem=f"no file matches {self._pattern}. Check the path, and that its drive is mounted.")
         newest = next(reversed(files))
         if self._since_ns is None:
             self._since_ns = min(files[newest].st_mtime_ns, time.time_ns())  # a wrong clock may date a file ahead
