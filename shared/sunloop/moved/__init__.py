@@ -6,12 +6,13 @@ The files beside this one are tables from an old name to its new place, one for 
     "old.module:Name": "new.module:NewName"         one name, whether or not its old module still exists
     "module:Class.old": "module:Class.new"          a renamed method, under the class's present name
 
-A name's own entry wins over its module's. `importer.py` applies the tables through an import hook.
+A name's own entry wins over its module's. A name that has no successor points into its package's `retired.py`.
+`importer.py` applies the tables through an import hook.
 """
 
-from sunloop.moved import alerts, gateway, importer, logs, shared, storing
+from sunloop.moved import alerts, follow, gateway, importer, logs, shared, storing
 
-MOVED: dict[str, str] = shared.MOVED | logs.MOVED | gateway.MOVED | alerts.MOVED | storing.MOVED
+MOVED: dict[str, str] = shared.MOVED | logs.MOVED | follow.MOVED | gateway.MOVED | alerts.MOVED | storing.MOVED
 
 
 def install() -> None:

@@ -1,7 +1,6 @@
-"""Old names of the log reader, and of following a log."""
+"""Old names of the log reader."""
 
 MOVED = {
-    "sunloop_gateway.log_sender": "sunloop_gateway.follow.sender",
     "sunloop_gateway.logfile": "sunloop.logs",
     "sunloop_gateway.logfile.account": "sunloop.logs.reading.notes",
     "sunloop_gateway.logfile.account:Account": "sunloop.logs.reading.notes:NoteCollector",
@@ -24,12 +23,6 @@ MOVED = {
     "sunloop_gateway.logfile.exports:COUNTED": "sunloop.logs.reading.exports:RISE_PREFIX",
     "sunloop_gateway.logfile.exports:places": "sunloop.logs.reading.exports:find_columns",
     "sunloop_gateway.logfile.files": "sunloop.logs.reading.batches",
-    "sunloop_gateway.logfile.following": "sunloop_gateway.follow.follower",
-    "sunloop_gateway.logfile.following:LIVE_MS": "sunloop.messaging.messages:LIVE_WITHIN_MS",
-    "sunloop_gateway.logfile.following:MOST_LIVE_ROWS": "sunloop_gateway.follow.follower:MAX_LIVE_ROWS",
-    "sunloop_gateway.logfile.following:News": "sunloop_gateway.follow.follower:NewRows",
-    "sunloop_gateway.logfile.growing": "sunloop_gateway.follow.growing_log",
-    "sunloop_gateway.logfile.growing:Added": "sunloop_gateway.follow.growing_log:NewRows",
     "sunloop_gateway.logfile.headers": "sunloop.logs.layout.headers",
     "sunloop_gateway.logfile.headers:described_unit": "sunloop.logs.layout.headers:unit_from_legend",
     "sunloop_gateway.logfile.headers:locate": "sunloop.logs.layout.headers:find_header",
@@ -100,7 +93,7 @@ MOVED = {
     "sunloop_gateway.logfile.timewords:parts": "sunloop.logs.time.header_words:find_part_columns",
     "sunloop_gateway.logfile.timing": "sunloop.logs.reading.timing",
     "sunloop_gateway.logfile.timing:evident_order": "sunloop.logs.reading.timing:proven_date_order",
-    "sunloop_gateway.logfile.timing:instants": "sunloop.logs.retired:instants",
+    "sunloop_gateway.logfile.timing:instants": "sunloop.retired:instants",
     "sunloop_gateway.logfile.timing:settle": "sunloop.logs.reading.timing:resolve_times",
     "sunloop_gateway.logfile.unpacking": "sunloop.logs.files.unpacking",
     "sunloop_gateway.logfile.unpacking:Scratch": "sunloop.logs.files.unpacking:TempFiles",
