@@ -59,11 +59,7 @@ def lab(
         raise InputError("--worksheet needs a file to write. Add --out worksheet.html.")
     if out:
         export.format_of(out, documents.FORMATS)
-    if experiment.compares:  # a second plant file may follow the first
-        others += [str(each) for each in files if each.suffix.lower() == ".toml"]
-        files = [each for each in files if each.suffix.lower() != ".toml"]
-    elif others:
-        experiment.check_compares()
+    files, others = _sides(experiment, files, others)
     chosen = Choice(plant, files, run, start, end, store, data)
     study = replace(chosen.study(experiment), progress=terminal.remark)
     outcome = experiment.run(
@@ -78,6 +74,16 @@ def lab(
     else:
         _print_outcome(outcome)
         terminal.say(f"\nWrote {out}." if out else "\nAdd --out report.html for the plots, the method and every table.")
+
+
+def _sides(experiment: "Experiment", files: list[Path], others: list[str]) -> tuple[list[Path], list[str]]:
+    """The logs to study, and what to compare them with. A second plant file may be given among the logs."""
+    if experiment.compares:
+        plants = [each for each in files if each.suffix.lower() == ".toml"]
+        return [each for each in files if each not in plants], [*others, *map(str, plants)]
+    if others:
+        experiment.check_compares()
+    return files, others
 
 
 def _print_options(name: str, experiment: "Experiment") -> None:

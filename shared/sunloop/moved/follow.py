@@ -5,7 +5,7 @@ MOVED = {
     "sunloop_gateway.logfile.following": "sunloop_gateway.follow.follower",
     "sunloop_gateway.logfile.following:LIVE_MS": "sunloop.messaging.messages:LIVE_WITHIN_MS",
     "sunloop_gateway.logfile.following:MOST_LIVE_ROWS": "sunloop_gateway.follow.follower:MAX_LIVE_ROWS",
-    "sunloop_gateway.logfile.following:News": "sunloop_gateway.follow.follower:NewRows",
+    "sunloop_gateway.logfile.following:News": "sunloop_gateway.follow.follower:FollowedRows",
     "sunloop_gateway.logfile.growing": "sunloop_gateway.follow.growing_log",
     "sunloop_gateway.logfile.growing:Added": "sunloop_gateway.follow.growing_log:NewRows",
 }

@@ -1,21 +1,20 @@
 """The aside file stops growing at its limit, and can still be emptied."""
 
 import contextlib
-import sys
 from dataclasses import replace
 
 import pytest
 
-from sunloop_analytics.aside.file import MOST_BYTES, AsideFile, Entry, Reason
+from sunloop_analytics.aside.file import MOST_BYTES, AsideEntry, AsideFile, Reason
 from tests.support.rigs import NOON
 
 # A row is 27 bytes of JSON, so an entry is 27 kB. With 16 kB of empty tables, the fourth passes a limit of 110 kB.
-ENTRY = Entry(Reason.STORE_DOWN, [(NOON + n, {"t": 20.5}) for n in range(1000)], NOON, simulated=False)
+ENTRY = AsideEntry(Reason.STORE_DOWN, [(NOON + n, {"t": 20.5}) for n in range(1000)], NOON, simulated=False)
 
 
 @pytest.fixture
 def aside(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys.modules[AsideFile.__module__], "MOST_BYTES", 110_000)
+    monkeypatch.setattr("sunloop_analytics.aside.file.MOST_BYTES", 110_000)
     with contextlib.closing(AsideFile(tmp_path)) as opened:
         yield opened
 

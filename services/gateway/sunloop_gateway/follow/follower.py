@@ -40,7 +40,7 @@ _FINISHED_AFTER_MS = MINUTE
 
 
 @dataclass
-class NewRows:
+class FollowedRows:
     """The rows that one poll found. `problem` says why the newest file cannot be read."""
 
     history: list[Table] = field(default_factory=list)
@@ -78,11 +78,13 @@ class Follower:
     def is_long_form(self) -> bool:
         return any(each.layout and each.layout.series for each in self._logs.values())
 
-    def poll(self) -> NewRows:
+    def poll(self) -> FollowedRows:
         """Returns the rows that were added since the last poll, reading about BYTES_AT_ONCE at most."""
         files, started, self._started = self._matching_files(), self._started, True
         if not files:
-            return NewRows(problem=f"no file matches {self._pattern}. Check the path, and that its drive is mounted.")
+            return FollowedRows(
+                problem=f"no file matches {self._pattern}. Check the path, and that its drive is mounted."
+            )
         newest = next(reversed(files))
         if self._since_ns is None:
             self._since_ns = min(files[newest].st_mtime_ns, time.time_ns())  # a wrong clock may date a file ahead
@@ -90,7 +92,7 @@ class Follower:
         for name, status in files.items():
             self._first_seen.setdefault(name, (status.st_size, now_ms() - LIVE_WITHIN_MS if started else LATEST_MS))
         # Positions change only at the end, so that an unexpected error loses no rows.
-        result, positions = NewRows(), dict(self._positions)
+        result, positions = FollowedRows(), dict(self._positions)
         for name, status in files.items():
             known = positions.get(name)
             if known and (known.offset, known.modified_ns) == (status.st_size, status.st_mtime_ns):
@@ -156,7 +158,7 @@ class Follower:
         status: os.stat_result,
         finished: bool,
         positions: dict[str, Position],
-        result: NewRows,
+        result: FollowedRows,
     ) -> None:
         """Adds a file's new rows to `result`, and advances its entry in `positions`.
 
@@ -192,7 +194,7 @@ class Follower:
             return saved.rewound()
         return Position(order=next((each.order for each in positions.values() if each.order), None))
 
-    def _add_rows(self, new_rows: NewRows, history_until: int, result: NewRows) -> None:
+    def _add_rows(self, new_rows: NewRows, history_until: int, result: FollowedRows) -> None:
         """Splits the rows into history and live, adds them to `result`, and logs their notes."""
         readings = new_rows.readings
         result.skipped_rows += new_rows.skipped_rows
