@@ -49,26 +49,45 @@ def test_import_star_gives_every_released_name(release):
 
 def test_an_old_name_is_the_new_object_and_warns_of_its_place():
     for old, new in MOVED.items():
-        if ":" in old:
+        if ":" in old and "." not in old.partition(":")[2]:
             with pytest.warns(DeprecationWarning, match=re.escape(f"has moved to {new.replace(':', '.')}.")):
                 assert lookup(old) == lookup(new)
 
 
 def test_a_program_sees_the_warning_at_its_own_line(tmp_path):
     program = tmp_path / "program.py"
-    program.write_text("import sunloop_api.heavy\nfrom sunloop_analytics.live import Live\n")
+    program.write_text(
+        "import sunloop_api.heavy\nfrom sunloop_analytics.live import Live\n"
+        "from sunloop import wire\nimport sunloop; sunloop.bus.Bus\n"
+    )
     said = subprocess.run([sys.executable, program], capture_output=True, text=True, check=True).stderr
     assert f"{program}:1: DeprecationWarning: sunloop_api.heavy has moved to sunloop_api.job_runner." in said
     assert f"{program}:2: DeprecationWarning: sunloop_analytics.live.Live has moved to sunloop_analytics.live." in said
+    assert f"{program}:3: DeprecationWarning: sunloop.wire has moved to sunloop.messaging.wire." in said
+    assert f"{program}:4: DeprecationWarning: sunloop.bus has moved to sunloop.messaging.bus." in said
 
 
-def test_patching_an_old_name_patches_the_new_one():
-    from sunloop_api import job_runner
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("sunloop_api.heavy.Heavy", "sunloop_api.job_runner:JobRunner"),
+        ("sunloop_cli.notebook.from_server", "sunloop.notebook:from_server"),
+    ],
+)
+def test_patching_an_old_name_patches_the_new_one_until_it_ends(old, new):
+    original = lookup(new)
+    with mock.patch(old, "patched"):
+        assert lookup(new) == "patched"
+    assert lookup(new) is original
 
-    original = job_runner.JobRunner
-    with mock.patch("sunloop_api.heavy.Heavy", "patched"):
-        assert job_runner.JobRunner == "patched"
-    assert job_runner.JobRunner is original
+
+def test_a_renamed_method_does_the_new_ones_work_and_warns():
+    tank = mock.Mock()
+    with pytest.warns(DeprecationWarning, match=r"LayeredTank\.settle has moved to .*LayeredTank\.cool_and_mix"):
+        lookup("sunloop.physics.layered_tank:LayeredTank.settle")(tank, 20, seconds=60)
+    tank.cool_and_mix.assert_called_once_with(20, seconds=60)
+    methods = [new for old, new in MOVED.items() if "." in old.partition(":")[2]]
+    assert methods and all(callable(lookup(each)) for each in methods)
 
 
 def test_a_name_that_never_existed_is_an_ordinary_error():

@@ -1,4 +1,4 @@
-"""What every sunloop service shares: the plant file, physics, series, messages, stores and the lab."""
+"""What every sunloop service shares: the plant file, physics, series, messages, stores, the log reader and the lab."""
 
 from sunloop import moved
 

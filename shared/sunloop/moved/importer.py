@@ -6,16 +6,20 @@ module-level `__getattr__` (PEP 562) for the names and submodules that have left
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 
 def _warn(old: str, new: str) -> None:
-    """The warning points at the code that called this function's caller."""
-    warnings.warn(f"{old} has moved to {new}.".replace(":", "."), DeprecationWarning, stacklevel=3)
+    """The warning points at the line that used the old name, since Python hides one that points at a library."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("importlib", "_frozen_importlib", __name__)):
+        level += "_bootstrap" not in frame.f_code.co_filename  # `warnings` skips those frames by itself
+        frame = frame.f_back
+    warnings.warn(f"{old} has moved to {new}.".replace(":", "."), DeprecationWarning, stacklevel=level)
 
 
 def _public_names(module: ModuleType) -> list[str]:
@@ -34,21 +38,21 @@ class OldNames:
         self.submodules: set[str] = set()
 
     def place_of(self, name: str) -> tuple[ModuleType, str] | None:
-        """The module that holds an old name now, and the name that it has there."""
+        """The module that holds an old name now, and the name that it has there. A submodule has none."""
         if name in self.names:
             module, _, new_name = self.names[name].partition(":")
             return import_module(module), new_name
-        if self.successor and not name.startswith("__") and hasattr(successor := import_module(self.successor), name):
-            return successor, name
+        if self.successor and not name.startswith("__") and name not in self.submodules:
+            return import_module(self.successor), name
         return None
 
     def add_to(self, module: ModuleType) -> None:
         def find(name: str) -> Any:
             if name == "__all__":  # `import *` asks for it
                 return [*_public_names(import_module(self.successor) if self.successor else module), *self.names]
-            if name in self.submodules and name not in self.names:
+            if name in self.submodules:
                 return import_module(f"{self.module}.{name}")
-            if (place := self.place_of(name)) is None:
+            if (place := self.place_of(name)) is None or not hasattr(*place):
                 raise AttributeError(f"module {self.module!r} has no attribute {name!r}")
             _warn(f"{self.module}.{name}", f"{place[0].__name__}.{place[1]}")
             return getattr(*place)
@@ -56,18 +60,15 @@ class OldNames:
         vars(module)["__getattr__"] = find
         for old, new in self.methods.items():
             owner, _, name = old.partition(".")
-            setattr(getattr(module, owner), name, RenamedMethod(f"{self.module}.{old}", new))
+            setattr(getattr(module, owner), name, _renamed_method(f"{self.module}.{old}", new))
 
 
-class RenamedMethod:
-    """Stands in a class under a method's old name."""
+def _renamed_method(old: str, new: str) -> Callable[..., Any]:
+    def method(self: object, *arguments: Any, **named: Any) -> Any:
+        _warn(old, new)
+        return getattr(self, new.rpartition(".")[2])(*arguments, **named)
 
-    def __init__(self, old: str, new: str) -> None:
-        self._old, self._new = old, new
-
-    def __get__(self, instance: object, owner: type) -> Any:
-        _warn(self._old, self._new)
-        return getattr(owner if instance is None else instance, self._new.rpartition(".")[2])
+    return method
 
 
 class ForwardingModule(ModuleType):
@@ -76,9 +77,7 @@ class ForwardingModule(ModuleType):
     _old_names: OldNames
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # The import system sets each submodule on its package, and those stay here.
-        place = None if name in self._old_names.submodules else self._old_names.place_of(name)
-        if place:
+        if place := self._old_names.place_of(name):
             setattr(*place, value)
         else:
             super().__setattr__(name, value)
@@ -101,9 +100,15 @@ class OldNameLoader(SourceFileLoader):
     def create_module(self, spec: ModuleSpec) -> ModuleType | None:
         if not self._old_names.successor:
             return None
-        module = ForwardingModule(spec.name)
+        module = ForwardingModule(spec.name, f"This module has moved to {self._old_names.successor}.")
         vars(module)["_old_names"] = self._old_names
         return module
+
+    def get_code(self, fullname: str) -> CodeType | None:
+        """`python -m` asks for it."""
+        if self._old_names.successor:
+            raise ImportError(f"{fullname} has moved to {self._old_names.successor}.")
+        return super().get_code(fullname)
 
     def exec_module(self, module: ModuleType) -> None:
         if self._old_names.successor:
