@@ -47,3 +47,10 @@ def test_a_damaged_file_is_kept_with_its_log(tmp_path):
         kept.name: "file",
         f"{kept.name}-wal": "log",
     }
+
+
+def test_every_pragma_is_set(tmp_path):
+    with closing(
+        SqliteFormat(1, "", pragmas=("journal_mode = WAL", "synchronous = OFF")).open(tmp_path / "f", 1)
+    ) as db:
+        assert [db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("journal_mode", "synchronous")] == ["wal", 0]
