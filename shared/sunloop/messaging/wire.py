@@ -160,6 +160,7 @@ class AddressStatus(TypedDict):
 
     kind: str
     failing: bool
+    reason: NotRequired[str | None]  # why it fails; earlier releases do not send it
     last_delivery: str | None
 
 
