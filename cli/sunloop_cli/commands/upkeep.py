@@ -17,6 +17,8 @@ def test_alerts(
     plant_file: Annotated[Path | None, typer.Argument(metavar="[PLANT]", help="To name a rig in it.")] = None,
 ) -> None:
     """Send a trial notice to every address in SUNLOOP_NOTIFY."""
+    from concurrent.futures import ThreadPoolExecutor
+
     from sunloop.system.settings import read_settings
     from sunloop_analytics.alerts.notify.notices import Notice
     from sunloop_analytics.alerts.notify.targets import targets
@@ -31,11 +33,12 @@ def test_alerts(
     notice = Notice(
         f"TEST, {name}: a trial alert", "This is a test. Real alerts will reach you in the same way.", "info"
     )
-    sent = {target.name: target.send(notice) for target in addresses}
-    for target, delivered in sent.items():
-        terminal.say(f"{target}: {'delivered' if delivered else 'FAILED'}")
-    if not all(sent.values()):
-        raise SunloopError("Not every address took it. Check those URLs, their passwords and the network.")
+    with ThreadPoolExecutor(len(addresses)) as pool:
+        sent = list(pool.map(lambda target: target.send(notice), addresses))
+    for target in addresses:
+        terminal.say(f"{target.name}: " + (f"FAILED: {target.failure.reason}" if target.failure else "delivered"))
+    if not all(sent):
+        raise SunloopError("Not every address took it. Correct those that failed, and try again.")
 
 
 @grafana.command("push")

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from sunloop.system.process import Worker
-from sunloop_analytics.alerts.notify.targets import DeliveryResult, WebAddress
+from sunloop_analytics.alerts.notify.targets import WebAddress
 
 log = logging.getLogger(__name__)
 
@@ -14,7 +14,6 @@ _EVERY_S, _RETRY_S = 60, 10
 class Heartbeat:
     def __init__(self, url: str, is_healthy: Callable[[], bool]) -> None:
         self._address, self._is_healthy = WebAddress(url, "SUNLOOP_HEARTBEAT"), is_healthy
-        self._failing = False
         self._worker = Worker("heartbeat", self._beat)
 
     def start(self) -> None:
@@ -26,8 +25,8 @@ class Heartbeat:
     def _beat(self) -> float:
         if self._worker.stopping or not self._is_healthy():
             return 1
-        failing = self._address.call() is not DeliveryResult.DELIVERED
-        if failing and not self._failing:
-            log.warning("SUNLOOP_HEARTBEAT does not answer with success. Check the URL; it is tried again.")
-        self._failing = failing
-        return _RETRY_S if failing else _EVERY_S
+        before = self._address.failure
+        self._address.call()
+        if (failure := self._address.failure) and failure != before:
+            log.warning("SUNLOOP_HEARTBEAT fails, and is tried again: %s", failure.reason)
+        return _RETRY_S if failure else _EVERY_S
