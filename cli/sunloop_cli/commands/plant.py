@@ -17,12 +17,14 @@ def check(plant_file: PlantFile) -> None:
     from sunloop_analytics.alerts.rules.limits import hidden_limits
     from sunloop_analytics.alerts.rules.table import rules_off
     from sunloop_cli import inputs, terminal
+    from sunloop_gateway.drivers import build_drivers
 
     plant = inputs.plant_from(plant_file)
     terminal.say(
         f"{plant_file} is valid: {plant.name}, with {len(plant.sensors)} sensor(s) and {len(plant.devices)} device(s)."
     )
-    for warning in (*unused_keys(plant), *hidden_limits(plant)):
+    device_warnings = [warning for driver in build_drivers(plant) for warning in driver.warnings()]
+    for warning in (*unused_keys(plant), *hidden_limits(plant), *device_warnings):
         terminal.say(f"Warning: {warning}")
     rows = [
         (name, each.unit, each.meaning) for name, each in catalogue(plant).items() if not name.startswith("sensors.")

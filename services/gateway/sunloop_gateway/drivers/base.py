@@ -17,7 +17,7 @@ from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant, Sensor, units
 from sunloop.plant.fields import Duration, Section
 from sunloop.table import Table
-from sunloop.times import HOUR, MINUTE, SECOND
+from sunloop.times import HOUR, MINUTE, SECOND, format_duration, rounded_duration
 from sunloop_gateway.drivers.line import Line, ResultT
 
 Timeout = Annotated[Duration, Field(gt=0, le=10 * MINUTE)]
@@ -125,6 +125,21 @@ class Driver(ABC, Generic[SettingsT, ChannelT]):
     def problems(self) -> list[str]:
         """Error messages for mistakes in the plant file that validating each key alone does not find."""
         return []
+
+    def warnings(self) -> list[str]:
+        """Messages for settings that are valid, but that would leave gaps or give values that cannot be trusted."""
+        plant = self.context.plant
+        interval = self.settings.interval or min(plant.step if plant else MINUTE, MINUTE)
+        expiring = {name: sensor.max_age for name, sensor in self.sensors.items() if sensor.max_age < interval}
+        if not expiring:
+            return []
+        listed = ", ".join(f"sensors.{name} ({format_duration(max_age)})" for name, max_age in expiring.items())
+        return [
+            f"devices.{self.name} has an interval of {format_duration(interval)}, which is over the max_age of "
+            f"{listed}. Each reading expires before the next, which can leave gaps in results and alerts. Set "
+            f'max_age = "{rounded_duration(1.2 * interval + SECOND)}" on each, or '
+            f'interval = "{format_duration(max(min(expiring.values()), SECOND // 10))}" on the device.'
+        ]
 
     @cached_property
     def line(self) -> str:

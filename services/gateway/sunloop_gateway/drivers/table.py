@@ -1,5 +1,6 @@
 """The table of drivers. Builds a plant's drivers, and validates their keys in the plant file."""
 
+import logging
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -12,6 +13,8 @@ from sunloop.plant import Plant, Sensor
 from sunloop.plant.explain import explain
 from sunloop.plant.fields import Section
 from sunloop_gateway.drivers.base import AnyDriver, Context
+
+log = logging.getLogger(__name__)
 
 # A driver's name in the plant file, and its class in this folder.
 _CLASSES = {
@@ -37,6 +40,7 @@ def build_drivers(
     """Builds a driver for each device. No device is opened, so this also serves to validate a plant file.
 
     Plants that are given the same dict as `lines` share their ports. Build all their drivers before reading any.
+    Drivers that are built to be read, with a broker or for a probe, have their warnings logged.
     """
     context = Context(broker, probing, {} if lines is None else lines, plant, data)
     drivers: list[AnyDriver] = []
@@ -65,6 +69,9 @@ def build_drivers(
     problems += filter(None, map(_line_conflict, drivers))
     if problems:
         raise InputError("\n".join(problems[:20]))
+    if broker or probing:
+        for warning in (each for driver in drivers for each in driver.warnings()):
+            log.warning("%s: %s", plant.id, warning)
     return drivers
 
 
