@@ -90,6 +90,10 @@ class Emulator:
         return self
 
     def __exit__(self, *_):
+        if self._running:
+            self.unplug()
+
+    def unplug(self):
         self._running = False
         self._thread.join()
         for each in filter(None, (self._listener, self._connection)):

@@ -2,7 +2,8 @@
 
 `base` defines `Driver`, whose `read` returns a `Sample`. `table` builds one driver for each device of a plant file.
 `modbus`, `mbus` and `onewire` query their device at each poll. The devices of `vbus`, `serial_lines` and `mqtt` send on
-their own, and `listening` holds their values until the next poll. `file` follows another program's log.
+their own, and `listening` holds their values until the next poll. `json_values` reads the JSON of the last two.
+`file` follows another program's log.
 
 `port` is the serial or TCP connection, and `line` lets several drivers share one. `modbus_link`, `mbus_records` and
 `vbus_packets` hold the protocol details of the drivers that they are named after.

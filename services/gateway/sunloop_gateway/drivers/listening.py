@@ -10,12 +10,42 @@ import time
 from collections.abc import Callable, Collection
 from typing import Generic, NamedTuple, TypeVar
 
+from sunloop.plant.fields import Section
 from sunloop.system.process import Worker
 from sunloop_gateway.drivers.base import AnyDriver, DeviceError
+from sunloop_gateway.drivers.json_values import NoValue, Where
 from sunloop_gateway.drivers.port import Port
 
 Value = TypeVar("Value")
 _MAX_KEYS = 1000
+
+
+class SentChannel(Section):
+    """The keys that a sensor has on both MQTT and serial devices."""
+
+    where: Where | None = None  # its value is inside the JSON object that has these values
+    on_change: bool = False  # it is sent only when it changes, so its last value holds while the device is up
+
+
+def update_last(driver: AnyDriver, last: dict[str, float | NoValue], results: dict[str, float | NoValue]) -> None:
+    """Records what a message gave each sensor. An `on_change` value stays through messages about other things."""
+    for name, value in results.items():
+        is_held = driver.channels[name].on_change and isinstance(last.get(name), float)
+        if not (is_held and isinstance(value, NoValue) and value.unrelated):
+            last[name] = value
+
+
+def regular_sensors(driver: AnyDriver) -> list[str]:
+    """The sensors that are sent even when they do not change, so that their silence shows a fault."""
+    return [name for name, channel in driver.channels.items() if not channel.on_change]
+
+
+def on_change_problems(driver: AnyDriver) -> list[str]:
+    return [
+        f"sensors.{name}: on_change repeats a value at each poll, and per_row would count it each time. Remove one."
+        for name, channel in driver.channels.items()
+        if channel.on_change and driver.sensors[name].per_row
+    ]
 
 
 def allowed_silence_s(driver: AnyDriver, *names: str) -> float:
@@ -32,8 +62,9 @@ def allowed_silence_s(driver: AnyDriver, *names: str) -> float:
 class LatestValues(Generic[Value]):
     """The latest value for each key. Each is returned only once, so that an old value never counts as a new reading."""
 
-    def __init__(self, timeout_s: float) -> None:
-        self._timeout_s = timeout_s
+    def __init__(self, timeout_s: float, regular: Collection[str] | None = None) -> None:
+        """If `regular` is given, only those keys have a usual interval: the gaps between changes predict nothing."""
+        self._timeout_s, self._regular = timeout_s, regular
         self._changed = threading.Condition()
         self._unread: dict[str, Value] = {}
         self._arrivals: dict[str, tuple[float, float]] = {}  # by key: last arrival, and the usual interval
@@ -47,7 +78,8 @@ class LatestValues(Generic[Value]):
                 if key in self._arrivals or len(self._arrivals) < _MAX_KEYS:
                     last_at, interval = self._arrivals.get(key, (now, 0.0))
                     # The interval's growth is limited, so that one outage is not taken for the device's usual pace.
-                    self._arrivals[key] = (now, min(now - last_at, 2 * interval + 60))
+                    interval = min(now - last_at, 2 * interval + 60)
+                    self._arrivals[key] = (now, interval if self._regular is None or key in self._regular else 0)
                     self._unread[key] = value
             self._failure = None
             self._changed.notify_all()
@@ -80,6 +112,11 @@ class LatestValues(Generic[Value]):
     def nothing_received(self) -> bool:
         return not self._arrivals
 
+    @property
+    def listened_s(self) -> float:
+        """The time since the first `take`."""
+        return 0 if self._first_take_at is None else time.monotonic() - self._first_take_at
+
     def is_overdue(self, key: str | None = None, allowed_s: float = 0) -> bool:
         """Whether `key` has been silent for too long. With no key, whether all keys have.
 
@@ -90,7 +127,7 @@ class LatestValues(Generic[Value]):
         with self._changed:
             arrivals = [each for name, each in self._arrivals.items() if key in (None, name)]
         if not arrivals:
-            return now - (self._first_take_at or now) >= allowed_s
+            return self.listened_s >= allowed_s
         return all(now - last_at > max(self._timeout_s, allowed_s, 3 * interval) for last_at, interval in arrivals)
 
 
