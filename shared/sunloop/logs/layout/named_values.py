@@ -1,0 +1,145 @@
+"""Parses one line that names its own values: a JSON object, or pairs such as "tc=60.5" and "T: 21.5 H: 45".
+
+A line may start with a time, as the Arduino IDE and FHEM write it. Words between that time and the first name say
+where the values come from, such as FHEM's device. Values stay text, and are parsed later like a table's cells.
+"""
+
+import json
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from sunloop.logs import names
+from sunloop.logs.time.zones import ZONE_NAME
+
+_MAX_DEPTH, _MAX_PAIRS_CHARS = 8, 10_000
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[AP]M\b)?"
+_DATE = r"(?:[A-Z][a-z]{2} )?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? [A-Z][a-z]{2} \d{4}|[A-Z][a-z]{2} \d\d?,? \d{4})"
+# After a space, only abbreviations that are unlikely to be the name of a device.
+_ABBREVIATION = "UTC|GMT|[CEW]ES?T|MES?Z|[ECMP][SD]T|BST|A[ECW][SD]T|NZ[SD]T|JST|IST"
+_ZONE = rf"(?:Z?(?: ?[+-]\d\d:?\d\d\b|[+-]\d\d\b)|Z\b| (?:{_ABBREVIATION}|{ZONE_NAME})(?![\w:=]))?"
+_TIME = rf"{_DATE}(?:[T_;\t]|,? +|,| - ){_CLOCK}{_ZONE}|{_CLOCK}"
+_LEADING_TIME = re.compile(rf"\[?({_TIME}|\d+(?:\.\d+)?(?=[\]\s,;]))\]?(\s*->|\s+-\s|\s*[>:](?!\d))?[\s,;|]*")
+_FHEM_TIME = re.compile(r"\d{4}-\d\d-\d\d_")
+_NAME = re.compile(r"(?:^|(?<=[\s,;|&(]))([^\W\d][^:=,;|&\t]{0,60}?|\d\w*[^\W\d]\w*) *([:=])[ \t]*")
+_VALUE = re.compile(
+    rf'"(?P<quoted>[^"]*)"|(?P<number>{_TIME}|[+\-−]?[.,]?\d+(?:[.,]\d+)*(?:[eE][+-]?\d+)?)'
+    r"(?:(?P<space> *)(?P<unit>(?>[^\s\d.,;|&:=][^\s,;|&:=]*))(?! *[:=]))?|(?>[^\s,;|&:=]+)(?! *[:=])"
+)
+_OTHER_UNIT = re.compile(r"[mk]?[VA]|lx|lux|ppm|Hz|rpm|m?s|[mc]?m|k?[oO]hms?|dBm?")
+_SEPARATORS = " \t,;|&"
+
+
+@dataclass
+class NamedValues:
+    """One line. Nested JSON keys are joined with dots. `unnamed` are numbers that follow the Arduino IDE's time."""
+
+    time: str = ""
+    source: str = ""
+    values: dict[str, str] = field(default_factory=dict)
+    unnamed: list[str] = field(default_factory=list)
+    is_json: bool = False
+
+
+def parse(line: str) -> NamedValues:
+    """Returns what the line holds, which may be nothing. Raises ValueError for a JSON object that is not whole."""
+    line = line.strip().lstrip("\ufeff\x1e")
+    match = None if line.startswith("{") else _LEADING_TIME.match(line)
+    time, rest = (re.sub(r"[;\t]|(?<=\d),(?=\d\d?:)", " ", match[1]), line[match.end() :]) if match else ("", line)
+    if start := re.match(r'([^{"=]*)\{\s*"', rest):
+        values: dict[str, str] = {}
+        _flatten(_load(rest[start.end(1) :].rstrip(",]")), "", values, _MAX_DEPTH)
+        return NamedValues(time, start[1].strip(" \t:,;["), values, is_json=True)
+    if match and "->" in (match[2] or "") and re.fullmatch(r"(?:[-\d.\s,;]|nan|ovf)+", rest):
+        return NamedValues(time, unnamed=re.split(r" *[,;\t] *| +", rest.rstrip(",;")))
+    found = NamedValues(time)
+    if _FHEM_TIME.match(time):
+        found.source, _, rest = rest.partition(" ")
+        if re.fullmatch(r"[^\s:=]+", rest):  # the device's own state, as in "pump on"
+            return NamedValues(time, "", {found.source: rest})
+    _add_pairs(rest[:_MAX_PAIRS_CHARS], found)
+    return found
+
+
+def _load(text: str) -> Any:
+    try:
+        return _DECODER.decode(text)
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+
+
+def _unambiguous(number: str) -> str:
+    """Adds a zero to a JSON number such as 1.234, so that its point is never taken for a thousands separator."""
+    return number + "0" if number[-4:-3] == "." and number[-3:].isdecimal() else number
+
+
+_DECODER = json.JSONDecoder(parse_float=_unambiguous, parse_int=str, parse_constant=str)
+
+
+def _flatten(value: Any, path: str, found: dict[str, str], depth_left: int) -> None:
+    """Adds each value under its path. A string that holds an object, as MQTT payloads do, counts as that object."""
+    if isinstance(value, str):
+        try:
+            value = _load(value) if value.startswith("{") else value
+        except ValueError:
+            return
+    if isinstance(value, str | bool):
+        found[path] = value if isinstance(value, str) else str(value).lower()
+    elif value and depth_left:
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            _flatten(each, f"{path}.{key}" if path else str(key), found, depth_left - 1)
+
+
+def _add_pairs(text: str, found: NamedValues) -> None:
+    """Adds the text's pairs. Stray text after a value stays with it, so that a garbled value is unreadable."""
+    pair = _NAME.search(text)
+    if pair and re.search(r"(?:^|[\s,;|])[+-]?[\d.]+(?:$|[\s,;|])", text[: pair.start()]):
+        return  # a row of a table, with a note after its numbers
+    if pair and (before := text[: pair.start()].strip(_SEPARATORS + "[]()")):
+        found.source = "/".join(filter(None, (found.source, before)))
+    while pair:
+        name, (value, end) = pair[1].strip(), _value_at(text, pair.end())
+        following = _NAME.search(text, end)
+        stray = text[end : following.start() if following else len(text)].rstrip(_SEPARATORS + ")")
+        if stray and not (value[-1:] in ("C", "F") and re.fullmatch(r"[\s,/|~(]+-?[\d.]+ ?\W?[CF]", stray)):
+            value += stray  # but "21.5°C 70.7°F" is one reading in two units
+        if not found.values:
+            name = _without_source(name, pair, found, is_heading=not value and pair[2] == ":", alone=not following)
+        if name:
+            found.values[f"{name} {len(found.values) + 1}" if name in found.values else name] = value
+        pair = following
+
+
+def _without_source(name: str, pair: re.Match[str], found: NamedValues, is_heading: bool, alone: bool) -> str:
+    """Returns a line's first name, after moving to `found.source` the words in it that belong to the whole line.
+
+    Those are a heading, as in "Roof: T: 21", and the first words of "roof T=21 H=45". A name such as "Heat index"
+    stays whole if it is alone, or follows only a time of day, since the sketch then wrote all of the text.
+    """
+    source = ""
+    if is_heading and not alone:
+        source, name = name, ""
+    elif not alone and not name.endswith((")", "]")) and (pair[0] == f"{name}=" or len(found.time) > 15):
+        source, _, last = name.rpartition(" ")
+        source, name = (source, last) if last[0].isalpha() else ("", name)
+    found.source = "/".join(filter(None, (found.source, source.strip())))
+    return name
+
+
+def _value_at(text: str, start: int) -> tuple[str, int]:
+    """Returns the value that starts there, with any unit, and where it ends."""
+    match = _VALUE.match(text, start)
+    if match is None:
+        return "", start
+    if not match["unit"]:
+        return match[0] if match["quoted"] is None else match["quoted"], match.end()
+    unit = match["unit"].strip("()[]")
+    if match["space"] and not _is_unit(unit):
+        return match["number"], match.end("number")
+    return f"{match['number']} {unit}".rstrip(), match.end()
+
+
+@lru_cache(maxsize=1000)
+def _is_unit(word: str) -> bool:
+    return bool(names.known_unit(word) or _OTHER_UNIT.fullmatch(word))
