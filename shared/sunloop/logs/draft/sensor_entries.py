@@ -9,7 +9,7 @@ import numpy as np
 from sunloop.logs import names
 from sunloop.logs.draft import roles
 from sunloop.logs.draft.survey import Survey, SurveyedColumn
-from sunloop.logs.layout import headers
+from sunloop.logs.layout import headers, records
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.preamble import PreambleField
 from sunloop.logs.reading import exports, timing
@@ -137,7 +137,9 @@ def _describe_column(
     unit_text = next(filter(headers.is_unit, unit_texts), "") or headers.unit_from_legend(
         column_name if is_series else header, legend, fields
     )
-    if not is_series and column_name.endswith(f"/{header}"):
+    if layout.record_form:
+        title = title[header.rindex(records.short_name(header, layout.headers)) :] or title
+    elif not is_series and column_name.endswith(f"/{header}"):
         title = f"{column_name.removesuffix(header)}{title}"
     if re.fullmatch(r"#\d+", title):
         title = f"column {title}"

@@ -53,6 +53,7 @@ class Survey(TimedRows):
             # Beside the values, a long form's columns mostly number its rows or tables.
             extra = [n for n in indexes if not re.search(r"(?i)^(?:table|#|)$|id$", layout.headers[n])]
             indexes = [series.value_column, *(n for n in extra if n not in layout.text_columns)]
+        self._indexes = indexes
         self.columns: dict[tuple[str | None, int], SurveyedColumn] = {}
         count = 0
         for cells, lines in self.blocks(log, others | set(indexes), set(), lambda _: None):
@@ -70,6 +71,10 @@ class Survey(TimedRows):
                     label, indexes, {n: cells[n].filter(in_series) for n in indexes}, rows[in_series], lines[in_series]
                 )
 
+    def add_columns(self, added: range) -> set[int]:
+        self._indexes.extend(added)
+        return set(added)
+
     def column_names(self) -> dict[tuple[str | None, int], str]:
         """Returns, for each column, the value that a sensor's `column` key needs to select it."""
         headers, series = self.layout.headers, self.layout.series
@@ -78,7 +83,7 @@ class Survey(TimedRows):
         for label, index in self.columns:
             header = (
                 headers[index]
-                if names.find_columns(headers[index], headers) == [index] and headers[index]
+                if headers[index] and (self.layout.record_form or self.layout.find_columns(headers[index]) == [index])
                 else f"#{index + 1}"
             )
             if label is not None and series and index == series.value_column:

@@ -18,7 +18,7 @@ from sunloop.logs import names, numbers, preamble
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files import log_text
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout import headers, long_form
+from sunloop.logs.layout import headers, long_form, records
 from sunloop.logs.time import column_search, header_words, stamps, start, zones
 from sunloop.logs.time.column_search import Rows, TimeCandidate
 from sunloop.logs.time.spellings import INTERVAL
@@ -55,6 +55,20 @@ class Layout:
     preamble: Rows = field(default_factory=list)
     leading_rows: frozenset[tuple[str, ...]] = frozenset()  # the non-empty cells of each line before the data
     is_export: bool = False  # written by sunloop
+    record_form: records.RecordForm | None = None  # set if each line names its values; later lines may add headers
+
+    def find_columns(self, wanted: str) -> list[int]:
+        """Returns the columns that a sensor's `column` may mean."""
+        if self.record_form:
+            return records.find_columns(wanted, self.headers)
+        return names.find_columns(wanted, self.headers)
+
+    def cells(self, line: bytes) -> list[str]:
+        """Returns one line's cells, in the order of the headers."""
+        if self.record_form is None:
+            return split_line(line, self.separator, self.encoding)
+        found = self.record_form.cells(records.parse_line(line))
+        return [found.get(header, "") for header in self.headers]
 
     @property
     def is_hobo(self) -> bool:
@@ -104,6 +118,8 @@ def detect(
     if settings is None or is_export or log.defines_times:
         settings = Logfile(stamp="start") if settings else Logfile()
     try:
+        if table := records.find(log.head[:_SAMPLE_LINES], settings):
+            return _layout_of_records(log, table, settings, default_zone)
         candidate = _search_head(log.head, settings)
         layout = _layout_in_best_encoding(log, candidate, wanted, settings, default_zone)
     except NeedsSettingError as error:
@@ -180,7 +196,7 @@ def _explain_missing_times(lines: list[bytes], settings: Logfile) -> str:
     if b"\0" in b"".join(lines[:20]):
         return "it is not text, a workbook or Parquet. Export it as CSV from the program that wrote it."
     if filled[0][1].lstrip()[:1] in (b"{", b"<") or filled[0][1].lstrip()[:2] in (b"[", b"[{"):
-        return "it is JSON or XML, not a table. Export it as CSV."
+        return "it is one JSON or XML document, not a table. Export it as CSV, or with one JSON object on each line."
     if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not settings.time_column:
         return f"no rows with a date and time follow line {filled[-1][0]}. Give a log that has readings."
     cells = {
@@ -218,17 +234,10 @@ def _build_layout(
     time = column_search.refine(candidate.time, titles, sample, settings)
     # With both keys given, the user overrules whatever the preamble says.
     preamble_rows = [] if settings.header_row and settings.timezone else header.preamble(rows)
-    fields = preamble.parse_fields(preamble_rows)
     time_titles = [(n + 1, rows[n][column]) for n in header.lines for column in time.columns if column < len(rows[n])]
-    example = " ".join(sample[0][column] for column in time.columns)
-    lines = [" ".join(filter(None, row)) for row in preamble_rows]
-    stated_zone = zones.find_stated_zone(example, _constant_suffixes(header), time_titles, lines, fields, default_zone)
-    start_source = ""
-    if time.is_relative or time.prefix.startswith("2000"):  # 2000 is the placeholder for a missing year
-        time, zone, start_source = start.with_start(
-            time, [title for _, title in time_titles], fields, log.name, settings, default_zone
-        )
-        stated_zone = zones.StatedZone(zone, "given with the start") if zone else stated_zone
+    time, stated_zone, start_source = _with_zone_and_start(
+        log.name, time, header, time_titles, preamble_rows, settings, default_zone
+    )
     text_columns, numeric_columns = _classify_columns(sample, time)
     cells = pl.Series(list({row[column] for row in sample for column in numeric_columns}), dtype=pl.String)
     return Layout(
@@ -252,6 +261,59 @@ def _build_layout(
         preamble=preamble_rows,
         leading_rows=frozenset(tuple(filter(None, row)) for row in rows[: header.first_row]),
     )
+
+
+def _layout_of_records(log: LogText, table: records.RecordTable, settings: Logfile, default_zone: tzinfo) -> Layout:
+    titles, sample = table.headers, table.sample
+    time_count = len(table.form.time_keys)
+    time = column_search.refine(
+        table.candidate.time, titles[:time_count], [row[:time_count] for row in sample], settings
+    )
+    preamble_rows = [[records.decode(line).strip()] for line in log.head[: table.first_row]]
+    time_titles = [(table.first_row + 1, titles[column]) for column in time.columns]
+    header = headers.Header([], titles, table.first_row, sample)
+    time, stated_zone, start_source = _with_zone_and_start(
+        log.name, time, header, time_titles, preamble_rows, settings, default_zone
+    )
+    cells = pl.Series(list({cell for row in sample for cell in row[time_count:] if cell.isascii()}), dtype=pl.String)
+    return Layout(
+        separator="\t",
+        encoding="utf-8",
+        headers=titles,
+        units=records.units_of(titles),
+        first_row=table.first_row,
+        width=len(titles),
+        time=time,
+        zone=stated_zone.zone,
+        decimal_marks=numbers.decimal_marks(cells),
+        sample=sample,
+        settings=settings,
+        stated_zone=stated_zone,
+        start_source=start_source,
+        preamble=preamble_rows,
+        record_form=table.form,
+    )
+
+
+def _with_zone_and_start(
+    name: str,
+    time: TimeColumn,
+    header: headers.Header,
+    time_titles: list[tuple[int, str]],
+    preamble_rows: Rows,
+    settings: Logfile,
+    default_zone: tzinfo,
+) -> tuple[TimeColumn, zones.StatedZone, str]:
+    """Returns the time with any start or year that it lacks, the zone that the log states, and the start's source."""
+    fields = preamble.parse_fields(preamble_rows)
+    example = " ".join(header.sample[0][column] for column in time.columns)
+    lines = [" ".join(filter(None, row)) for row in preamble_rows]
+    stated_zone = zones.find_stated_zone(example, _constant_suffixes(header), time_titles, lines, fields, default_zone)
+    if not time.is_relative and not time.prefix.startswith("2000"):  # 2000 is the placeholder for a missing year
+        return time, stated_zone, ""
+    titles = [title for _, title in time_titles]
+    time, zone, source = start.with_start(time, titles, fields, name, settings, default_zone)
+    return time, zones.StatedZone(zone, "given with the start") if zone else stated_zone, source
 
 
 def _constant_suffixes(header: headers.Header) -> str:

@@ -15,7 +15,7 @@ from sunloop.logs import names
 from sunloop.logs.layout import headers
 
 SeriesKey = tuple[str, ...]
-_KEY_WORDS = [
+KEY_WORDS = [
     "entityid",
     "field",
     "sensor",
@@ -44,7 +44,7 @@ _KEY_WORDS = [
     "capteur",
     "givare",
 ]
-_VALUE_WORDS = ("state", "value", "wert", "messwert", "valeur", "värde", "reading")
+VALUE_WORDS = ("state", "value", "wert", "messwert", "valeur", "värde", "reading")
 _UNIT_WORDS = ("unit", "units", "unitofmeasurement", "einheit", "unité", "enhet", "measurement")
 _INFLUX_WORDS = ("result", "table", "start", "stop")
 _LABEL_SEPARATOR = "\x1f"
@@ -86,8 +86,8 @@ def find(titles: Sequence[str], sample: Sequence[Sequence[str]], time_columns: S
     words = [names.normalize(names.split_unit(title)[0]) for title in titles]
     cells = _filled_cells(titles, sample, time_columns)
     numeric = {column for column, filled in cells.items() if _has_number(filled)}
-    value = _first_column_named(_VALUE_WORDS, words)
-    keys = [words.index(word) for word in _KEY_WORDS if word in words]
+    value = _first_column_named(VALUE_WORDS, words)
+    keys = [words.index(word) for word in KEY_WORDS if word in words]
     if "_value" in titles:
         keys += _influx_tag_columns(words, cells, taken=[*keys, value])
     if value is None:

@@ -94,7 +94,9 @@ def _describe(log: TimedRows) -> str:
     """Returns how a log was read: its header line, time columns, zone and form."""
     layout = log.layout
     parts = ["sunloop's own export, in standard units"] if layout.is_export else []
-    if not log.defines_times and not log.is_transposed:
+    if layout.record_form:
+        parts.append("a JSON object on each line" if layout.record_form.is_json else "names and values on each line")
+    elif not log.defines_times and not log.is_transposed:
         parts.append("no header" if layout.header_line is None else f"header on line {layout.header_line + 1}")
     parts += [_describe_time(log), _describe_zone(log)]
     if layout.series and layout.series.value_column is not None:

@@ -49,7 +49,8 @@ class ParsedLog(TimedRows):
         used = {*self._column_by_sensor.values(), *layout.time.columns}
         self.unused_names = {header for index, header in enumerate(layout.headers) if header and index not in used}
         # Allocate for the most rows that the file could hold. Memory pages that are never written cost nothing.
-        self._capacity, self._row_count = log.size // min(layout.width, layout.comments_from or layout.width) + 2, 0
+        least_row_bytes = 3 if layout.record_form else min(layout.width, layout.comments_from or layout.width)
+        self._capacity, self._row_count = log.size // least_row_bytes + 2, 0
         self.columns: dict[str, Floats] = {name: np.empty(self._capacity) for name in self._column_by_sensor}
         text_columns = {index for index, _ in self._wanted_series.values()}
         if layout.series:
@@ -66,6 +67,15 @@ class ParsedLog(TimedRows):
             found[name] = raw if values is raw else validation.keeping_ends(raw, values)
         return found
 
+    def add_columns(self, added: range) -> set[int]:
+        before, self._column_by_sensor = self._column_by_sensor, self._match_headers({})
+        for name, index in before.items():
+            if self._column_by_sensor[name] != index:  # a new header fits better, so the values so far were not its own
+                self.columns[name][: self._row_count] = np.nan
+        used = set(self._column_by_sensor.values())
+        self.unused_names.update(self.layout.headers[index] for index in added if index not in used)
+        return used
+
     def check_header(self, cells: list[str], number: int) -> None:
         """Raises InputError if the line is a repeated header, as in concatenated files, that moves a column in use."""
         layout = self.layout
@@ -81,11 +91,13 @@ class ParsedLog(TimedRows):
     def _match_headers(self, aliases: dict[str, str]) -> dict[str, int]:
         """Returns the column of each sensor that has one. Raises InputError if a sensor matches several."""
         indexes = {}
-        for name in self._plant.sensors.keys() - self.exported.keys():
+        for name in (name for name in self._plant.sensors if name not in self.exported):
             column = column_name(self._plant, name)
-            found = names.find_columns(column, self.layout.headers)
-            if not found:
-                found = names.find_columns(aliases.get(column, "#0"), self.layout.headers)  # there is no column 0
+            found = self.layout.find_columns(column)
+            if not found and column in aliases:
+                found = self.layout.find_columns(aliases[column])
+            if len(found) > 1 and self.layout.record_form:
+                raise self._several_series_error(name, [self.layout.headers[index] for index in found])
             if len(found) > 1:
                 raise InputError(
                     f'{self.name}: columns {found[0] + 1} and {found[1] + 1} are both "{column}". '
@@ -94,7 +106,7 @@ class ParsedLog(TimedRows):
             if found:
                 indexes[name] = found[0]
                 self._check_unit(name, found[0])
-        return {name: indexes[name] for name in self._plant.sensors if name in indexes}
+        return indexes
 
     def _match_series(self) -> dict[str, tuple[int, str]]:
         """Returns the value column and the series name for each sensor of a long form that matches no header."""
@@ -164,13 +176,16 @@ class ParsedLog(TimedRows):
         earlier = [self._label_by_sensor[name]] if name in self._label_by_sensor else []
         labels = list(dict.fromkeys(earlier + labels))
         if len(labels) > 1:
-            choices = '", "'.join(list(long_form.shortest_names(labels[:50]).values())[:6])
-            raise InputError(
-                f'{self.name}: "{column_name(self._plant, name)}" holds several series, such as "{choices}". '
-                f"Set sensors.{name}.column to one of them."
-            )
+            raise self._several_series_error(name, list(long_form.shortest_names(labels[:50]).values()))
         if labels:
             self._label_by_sensor[name] = labels[0]
+
+    def _several_series_error(self, name: str, choices: list[str]) -> InputError:
+        listed = '", "'.join(choices[:6])
+        return InputError(
+            f'{self.name}: "{column_name(self._plant, name)}" holds several series, such as "{listed}". '
+            f'Name one for sensors.{name}, as in column = "{choices[0]}".'
+        )
 
     def _parse_column(self, name: str, cells: pl.Series, lines: Ints) -> Floats:
         """Returns a sensor's values, and counts its unreadable cells. A cell that says "unavailable" gives ENDED."""

@@ -16,8 +16,9 @@ import polars as pl
 from sunloop.logs import numbers
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout.detection import Layout, split_line
+from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import rows
+from sunloop.logs.reading.record_rows import RecordBlock, split_records
 from sunloop.logs.time.stamps import Stamps
 from sunloop.plant import units
 from sunloop.table import Floats, Ints
@@ -68,12 +69,21 @@ class TimedRows:
         """Yields, for each block, the requested columns by index and the rows' line numbers.
 
         `float_columns` are parsed as floats if the block has only plain numbers in them. Otherwise they are text.
+        Where records bring new headers, `add_columns` is asked for more.
         """
         layout, line = self.layout, log.first_line_number(self.layout.first_row)
         times, line_numbers = [self.stamps], [self.lines]
         for text in log.blocks(layout.first_row):
-            block = rows.split_rows(text, layout)
-            cells = self._read_columns(block, text_columns | set(layout.time.columns), float_columns)
+            block: rows.RowBlock | RecordBlock
+            if layout.record_form:
+                block = split_records(self.name, text, self.layout, layout.record_form)
+                known, self.layout = len(self.layout.headers), block.layout
+                if len(self.layout.headers) > known:
+                    text_columns = text_columns | self.add_columns(range(known, len(self.layout.headers)))
+                cells = block.columns(text_columns | float_columns | set(layout.time.columns))
+            else:
+                block = rows.split_rows(text, layout)
+                cells = self._read_columns(block, text_columns | set(layout.time.columns), float_columns)
             lines = block.kept + line
             try:
                 stamps = layout.time.read(cells, lines - layout.first_row - 1, self.default_zone)
@@ -107,6 +117,10 @@ class TimedRows:
                 decimal="," if "," in error.cell and self.layout.separator != "," else ".",
             ) from None
 
+    def add_columns(self, added: range) -> set[int]:
+        """Called when the layout has gained these columns. Returns further columns to read."""
+        return set()
+
     def check_header(self, cells: list[str], number: int) -> None:
         """Called for a line among the rows that may be a header. A subclass may raise InputError to refuse it."""
 
@@ -119,7 +133,9 @@ class TimedRows:
                 pass
         return block.columns(text_columns | float_columns, set())
 
-    def _record_skipped_rows(self, block: rows.RowBlock, untimed: Ints, first_line: int, last_timed_line: int) -> None:
+    def _record_skipped_rows(
+        self, block: rows.RowBlock | RecordBlock, untimed: Ints, first_line: int, last_timed_line: int
+    ) -> None:
         """Counts a block's broken rows and rows without a time, except those that may be a footer."""
         if last_timed_line:  # rows follow the held lines, so those were not a footer
             not_footer, self._possible_footer = self._possible_footer, []
@@ -130,7 +146,7 @@ class TimedRows:
             line, number = block.line(index), first_line + index
             fault = block.faults.get(index, "") if index in broken else None
             if not fault and number > last_timed_line and self._may_be_footer(line):
-                self.check_header(split_line(line, self.layout.separator, self.layout.encoding), number)
+                self.check_header(self.layout.cells(line), number)
                 self._possible_footer.append((line, number, fault))
             else:
                 self._record_skipped_row(line, number, fault)
@@ -138,7 +154,7 @@ class TimedRows:
     def _may_be_footer(self, line: bytes) -> bool:
         """Whether the line starts with a word, as a legend or a row of sums does, while the data rows do not."""
         starts_with_word = re.match(rb'"?[A-Za-z*]', line) and not self.layout.sample[0][0][:1].isalpha()
-        return bool(starts_with_word) and len(self._possible_footer) < 100
+        return bool(starts_with_word) and not self.layout.record_form and len(self._possible_footer) < 100
 
     def _record_skipped_row(self, line: bytes, number: int, fault: str | None) -> None:
         """Counts one row. `fault` is None for an unreadable time, and "" for a wrong number of cells."""
@@ -148,7 +164,7 @@ class TimedRows:
         if self.skipped.count >= _MAX_DIAGNOSED_ROWS:
             self.skipped.add(f"line {number}")
             return
-        cells = split_line(line.removeprefix(b"\xef\xbb\xbf"), layout.separator, layout.encoding)
+        cells = layout.cells(line.removeprefix(b"\xef\xbb\xbf"))
         if not fault:
             self.check_header(cells, number)
             if tuple(filter(None, cells)) in layout.leading_rows:  # a repeated header, where files were concatenated

@@ -36,6 +36,7 @@ INTERVAL = r"^(.*?\d:\d\d[^/]*?)(?: ?/ ?| - | ?– ?| to | bis )(?:\d.*:\d\d.*|P
 _REWRITES = (
     (r"\s+", " "),
     (r"([+-]\d\d:?\d\d) ?(?:\(.*\)|\[.*\]|[A-Z]{3,5})$", r"\1"),  # +0200 (CEST)
+    (r"(\d)Z([+-]\d\d:?\d\d)$", r"\1\2"),  # mosquitto_sub 2.0 writes a Z after its local time
     (r"^[ '\[]+|[ '\]]+$| Uhr$", ""),
     (INTERVAL, r"\1"),
     (r"^(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?)[ ,-]+(\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),  # the time first

@@ -144,7 +144,7 @@ def test_midnight_or_the_header_tells_day_from_month(tmp_path, content, first):
         (two_rows("when", "day 21 at 14.0M#"), "", 'Line 3 reads "day 21.*time_column.*time_format'),
         (two_rows("time", "2026-06-21 14:0M#"), 'time_column = "tiem"', 'no such column. Did you mean "time"'),
         (two_rows("time", "2026-06-21 14:0M#"), 'time_format = "%d.%m.%Y"', "no row has a time that fits"),
-        ('{"time": 1, "t": 2}', "", "JSON or XML"),
+        ('{\n"time": [1],\n"t": [2]\n}', "", "JSON or XML"),
         (bytes(range(256)) * 9, "", "not text"),
     ],
     ids=range(13),

@@ -1,0 +1,237 @@
+"""Treats a log whose lines name their own values as a table, one line at a time.
+
+Such a line is a record: see `named_values`. The table's first columns hold the time. Every other value gets a column
+whose header is its path: what names the record's series, such as an MQTT topic or a device, and then its key, as in
+"roof/temperature". So the values of two devices never share a column. A path may first appear on any line, and then
+adds a column.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sunloop.logs import names
+from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.layout import headers, long_form, named_values
+from sunloop.logs.layout.named_values import NamedValues
+from sunloop.logs.time import column_search, header_words, stamps
+from sunloop.logs.time.column_search import Rows, TimeCandidate
+from sunloop.logs.time.time_column import TimeColumn
+from sunloop.plant.logfile import Logfile
+
+MAX_COLUMNS = 5000
+LEADING_TIME = "time of the line"  # the header of a time that stands before the names
+_MAY_BE_RECORD = re.compile(rb"=|[^\d\s] ?:|[A-Za-z]\d+:|\d: |->|_\d\d:\d\d:\d\d \S+ \S+$")
+_MESSAGE_KEYS = frozenset(("qos", "retain", "payloadlen", "mid", "_msgid"))  # from mosquitto_sub and Node-RED
+_NUMBERED_SERIES = re.compile(r"(?:sensor|device|node|station|dev)?(?:id)?|stn|channel|addr(?:ess)?|mac|model")
+
+
+@dataclass(frozen=True)
+class RecordForm:
+    """Which keys of a log's records hold the time, and which name the series."""
+
+    is_json: bool
+    time_keys: tuple[str, ...]
+    series_keys: tuple[str, ...]
+    unnamed_count: int = 0  # of the numbers in a usual line without names
+
+    def cells(self, record: NamedValues) -> dict[str, str]:
+        """Returns the record's cells by header. It has none unless it has a value besides the time."""
+        values = dict(record.values)
+        found = {key: record.time if key == LEADING_TIME else values.pop(key, "") for key in self.time_keys}
+        series = "/".join(filter(None, [record.source, *(values.pop(key, "") for key in self.series_keys)]))
+        for key, value in values.items():
+            header, unit_keys = _header(series, key)
+            if header and header not in found:
+                unit = next((values[each] for each in unit_keys if each in values), "") if unit_keys else ""
+                found[header] = f"{value} {unit}" if unit and value[-1:].isdigit() and headers.is_unit(unit) else value
+        if len(record.unnamed) == self.unnamed_count:
+            found |= {f"#{number}": value for number, value in enumerate(record.unnamed, 2)}
+        return found if len(found) > len(self.time_keys) else {}
+
+
+@dataclass(frozen=True)
+class RecordTable:
+    """A log's first records as a table. `candidate.rows` starts with the headers of the time."""
+
+    form: RecordForm
+    candidate: TimeCandidate
+    headers: list[str]
+    sample: Rows
+    first_row: int
+
+
+def decode(line: bytes) -> str:
+    """Decodes each line by itself, since the first that is not ASCII may come late."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
+def parse_line(line: bytes) -> NamedValues:
+    """Returns the line's record, which is empty for a comment or for broken JSON."""
+    try:
+        return NamedValues() if line.startswith(b"#") else named_values.parse(decode(line))
+    except ValueError:
+        return NamedValues()
+
+
+def find(lines: list[bytes], settings: Logfile) -> RecordTable | None:
+    """Returns the lines as a table if they are records, and None if they may be an ordinary table."""
+    filled = [line for line in lines if line.strip()]
+    late = filled[len(filled) // 2 :][-40:]
+    late_records = [parse_line(line) for line in late if _MAY_BE_RECORD.search(line)]
+    late_records = [record for record in late_records if _is_record(record, settings)]
+    plain_rows = sum(bool(re.search(rb"\d[,;\t|] *-?\d", line)) for line in late) - len(late_records)
+    if len(late_records) < max(len(late) / 4, plain_rows, 1):
+        return None
+    records = {n: record for n, line in enumerate(lines) if _is_record(record := parse_line(line), settings)}
+    first = min(records)
+    is_json = sum(record.is_json for record in records.values()) > len(records) / 2
+    if (not is_json and settings.header_row is not None) or _has_header(lines[:first], lines[first]):
+        return None
+    if len(records) == 1 and sum(map(stamps.is_date, records[first].values.values())) > 3:
+        return None  # one document with a list of times
+    candidate = _find_time(list(records.values()), settings)
+    time_keys = tuple(candidate.rows[0][:-1])
+    unnamed_count = Counter(len(record.unnamed) for record in reversed(records.values())).most_common(1)[0][0]
+    form = RecordForm(is_json, time_keys, _series_keys(records.values(), time_keys), unnamed_count)
+    cells = [form.cells(record) for record in records.values()]
+    titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]
+    sample = [[each.get(title, "") for title in titles] for n in candidate.timed if (each := cells[n - 1])]
+    # A line such as "Start: 2026-06-21 12:00" belongs to the preamble.
+    first_row = next((n for n, each in zip(records, cells, strict=True) if each), first)
+    return RecordTable(form, candidate, titles, sample, first_row) if sample else None
+
+
+def find_columns(wanted: str, titles: Sequence[str]) -> list[int]:
+    """Returns the columns whose whole path is `wanted`, or else those whose path ends with it or shortens to it."""
+    parts = _parts(wanted)
+    found = [column for column, title in enumerate(titles) if parts and _shortens_to(_parts(title), parts)]
+    whole = [column for column in found if "".join(_parts(titles[column])) == "".join(parts)]
+    return [column for column in whole if titles[column] == wanted] or whole or found
+
+
+def units_of(titles: Iterable[str]) -> list[str]:
+    return [names.split_unit(title)[1] for title in titles]
+
+
+def short_name(header: str, titles: Sequence[str]) -> str:
+    """Returns the shortest end of the path that no other header has, and that is more than a number."""
+    ends = [header[mark.end() :] for mark in re.finditer(r"[/.](?![^\[(]*[\])])", header)][::-1]
+    unique = (end for end in ends if end[:1].isalpha() and sum(each.endswith(end) for each in titles) == 1)
+    return next((end for end in unique if names.normalize(end) not in long_form.VALUE_WORDS), header)
+
+
+@lru_cache(maxsize=20_000)
+def _parts(path: str) -> tuple[str, ...]:
+    parts = [names.normalize(part) for part in re.split("[/.]", path)]
+    parts = [part for part in parts if part != "payload"]
+    if (bare := names.split_unit(path))[1] and names.known_unit(bare[1]):
+        return _parts(bare[0])
+    return tuple(parts[:-1] if len(parts) > 1 and parts[-1] in long_form.VALUE_WORDS else parts)
+
+
+def _shortens_to(path: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
+    remaining = iter(path[:-1])
+    is_end = any("".join(path[start:]) == "".join(wanted) for start in range(len(path)))
+    return is_end or (path[-1:] == wanted[-1:] and all(part in remaining for part in wanted[:-1]))
+
+
+@lru_cache(maxsize=20_000)
+def _header(series: str, key: str) -> tuple[str, tuple[str, ...]]:
+    """Returns a key's header, or "" if it holds no reading, and the keys that may give its unit."""
+    parent, dot, last = key.rpartition(".")
+    if key in _MESSAGE_KEYS or last.lower() in ("unit", "units"):
+        return "", ()
+    is_value = last.lower() in ("value", "val", "payload") or (series and last.lower() in ("wert", "valeur", "värde"))
+    path = re.sub(r"^payload(?:\.|$)", "", parent if is_value else key)
+    header = "/".join(filter(None, (series, path))) or key
+    return header.encode(errors="replace").decode(), (f"{parent}{dot}unit", f"{parent}{dot}units") if is_value else ()
+
+
+def _is_record(record: NamedValues, settings: Logfile) -> bool:
+    """Whether the line is JSON, or has a value and a time."""
+    if record.is_json or record.unnamed:
+        return True
+    if record.time:
+        return any(headers.is_number(value) or value in ("on", "off") for value in record.values.values())
+    has_time = settings.time_column or any(header_words.is_time_header(key, 1) for key in record.values)
+    return bool(has_time) and len(record.values) > 1 and any(map(_is_reading, record.values.values()))
+
+
+def _is_reading(value: str) -> bool:
+    return headers.is_number(value) and not _is_written_time(value)
+
+
+def _is_written_time(value: str) -> bool:
+    return stamps.is_date(value) or stamps.is_clock(value)
+
+
+def _has_header(above: list[bytes], first: bytes) -> bool:
+    """Whether a line just above the first names a time, and has as many cells."""
+    for line in [each for each in above if each.strip() and not _MAY_BE_RECORD.search(each)][-4:]:
+        for separator in (b"\t", b";", b",", b"|", None):
+            cells = line.split(separator)
+            if 1 < len(cells) == len(first.split(separator)) and header_words.is_time_header(decode(cells[0])):
+                return True
+    return False
+
+
+def _find_time(records: list[NamedValues], settings: Logfile) -> TimeCandidate:
+    """Finds the time before the names, else under a key of the record itself, else under a nested key."""
+    if settings.time_column == (0,):
+        rows = [["readings"]] * (len(records) + 1)
+        return TimeCandidate("\t", rows, TimeColumn(0, "rows"), list(range(1, len(rows))))
+    examples = {key: value for record in records for key, value in record.values.items() if value}
+    likely = [key for key, value in examples.items() if header_words.is_time_header(key) or _is_written_time(value)]
+    likely.sort(key=lambda key: not header_words.is_time_header(key, 1))  # "t" is the time only if nothing else is
+    groups = [[key for key in likely if "." not in key], likely, [key for key in examples if "." not in key][:30]]
+    given = [each for each in settings.time_column if isinstance(each, str)]
+    if given:
+        keys = [LEADING_TIME, *examples]
+        groups = [[keys[column] for name in given for column in find_columns(name, keys)[:1]]]
+    elif sum(bool(record.time) for record in records) > len(records) / 2:
+        groups = [[LEADING_TIME]]
+    found = [each for keys in groups if keys and (each := _search(records, keys, settings, bool(given)))]
+    if found:
+        best = next((each for each in found if not each.time.is_relative), found[0])
+        keys, width = best.rows[0], len(best.rows[0])
+        time = column_search.refine(best.time, keys, [best.rows[n] for n in best.timed], settings)
+        # Searching again with only the chosen keys numbers them from 0.
+        chosen = [keys[column] for column in time.columns if column < width - 1]
+        return _search(records, chosen, settings, bool(given)) or best
+    raise NeedsSettingError(
+        f"its lines name their values ({', '.join(list(examples)[:8])}), but no time was found among them. Under "
+        "[logfile], set time_column to the name of the time, and time_format to its spelling, such as "
+        '"%d.%m.%Y %H:%M". If lines have no time, set time_column = 0, start, and their spacing as '
+        'elapsed_unit = "10s".'
+    )
+
+
+def _search(records: list[NamedValues], keys: list[str], settings: Logfile, given: bool) -> TimeCandidate | None:
+    """Searches a table of these keys for its time. A last column stands for the readings, which a row must have."""
+    rows = [[each.time if key == LEADING_TIME else each.values.get(key, "") for key in keys] for each in records]
+    rows = [[*keys, "readings"], *([*row, "0"] for row in rows)]
+    settings = settings.model_copy(update={"header_row": None, "time_column": tuple(keys) if given else ()})
+    return column_search.best_candidate(list(column_search.find_candidates("\t", rows, settings)))
+
+
+def _series_keys(records: Iterable[NamedValues], time_keys: Sequence[str]) -> tuple[str, ...]:
+    """Returns the keys that name a series: words such as "topic" with text, and ids whose values recur."""
+    values: dict[str, list[str]] = {}
+    for record in records:
+        for key, value in record.values.items():
+            values.setdefault(key, []).append(value)
+    found = []
+    for key, seen in values.items():
+        word = names.normalize(re.sub(r"^(?:payload|tags)\.", "", key))
+        is_text = word in long_form.KEY_WORDS and not all(re.fullmatch(r"[+-]?\d*[.,]?\d*", each) for each in seen)
+        is_id = _NUMBERED_SERIES.fullmatch(word) and len(set(seen)) <= len(seen) / 2 and "." not in "".join(seen)
+        has_readings = values.keys() - {key, *time_keys}  # a lone "sensor=21" is itself the reading
+        if word and key not in time_keys and (is_text or is_id) and has_readings:
+            found.append(key)
+    return tuple(found)

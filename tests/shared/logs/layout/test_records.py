@@ -1,0 +1,128 @@
+"""Logs whose lines name their values: JSON Lines, the Arduino IDE and FHEM."""
+
+import io
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from sunloop.errors import InputError
+from sunloop.logs import draft_plant, read_logs
+from sunloop.logs.files import log_text
+from sunloop.logs.layout import detection
+from sunloop.logs.reading.parsing import ParsedLog
+from sunloop.plant import parse_plant
+from sunloop.times import MINUTE, iso
+from tests.support.logs import ONE_SENSOR, read_log, write_log
+from tests.support.rigs import NOON, small_plant
+
+NAME = "log_2026-06-21.txt"
+TST = '{"tst":"2026-06-21T14:0@:00.000000+0200","qos":0,"retain":0,'
+# Each is written for three minutes, with the minute for @. The column then reads 20.5, 21.5 and 22.5.
+FORMS = {
+    "flat": ('{"time":"2026-06-21T12:0@:00Z","t":2@.5,"on":true,"x":null}', "t"),
+    "in an array": ('{"time":"2026-06-21T12:0@:00Z","t":2@.5},', "t"),
+    "date and time": ('{"t":2@.5,"date":"21.06.2026","time":"14:0@:00"}', "t"),
+    "nested": ('{"ts":UNIX,"tank":{"top":2@.5,"low":1},"temps":[1,2]}', "tank.top"),
+    "a list": ('{"ts":UNIX,"temps":[1,2@.5]}', "temps.1"),
+    "a value and its unit": ('{"ts":UNIX,"t":{"value":2@.5,"unit":"°C"}}', "t"),
+    "node-red": ('{"_msgid":"a@","topic":"","payload":{"t":2@.5,"at":"2020-01-01"},"ts":UNIX000}', "payload.t"),
+    "a time in the payload": ('{"topic":"roof","payload":{"Time":"2026-06-21T14:0@:00","DS":{"t":2@.5}}}', "t"),
+    "topics": (TST + '"topic":"roof/t","payload":"2@.5"}\n' + TST + '"topic":"lab/t","payload":"7"}', "roof/t"),
+    "payloads": (TST + '"topic":"a","payload":{"t":7}}\n' + TST + '"topic":"x/b","payload":{"t":2@.5}}', "b/t"),
+    "a quoted payload": (TST + r'"topic":"a","payload":"{\"t\":2@.5}"}', "t"),
+    "mosquitto 2.0": ('{"tst":"2026-06-21T14:0@:00.000000Z+0200","topic":"t","payload":2@.5}', "t"),
+    "ids": ('{"time":"2026-06-21 14:0@","id":5,"t":2@.5}\n{"time":"2026-06-21 14:0@","id":6,"t":7}', "5/t"),
+    "a running id": ('{"id":@,"time":"2026-06-21 14:0@","t":2@.5}', "t"),
+    "JSON after a topic": ('2026-06-21T14:0@:00+0200 tele/roof {"Time":"2020-01-01T00:00:00","t":2@.5}', "roof/t"),
+    "arduino": ("14:0@:00.000 -> a=1 t=2@.5", "t"),
+    "the serial plotter": ("14:0@:00.000 -> a1:10,t1:2@.5,b:3", "t1"),
+    "two units": ("14:0@:00.000 -> Humidity: 45.00%  Air temp: 2@.50°C 70.70°F  Heat index: 1°C 34°F", "Air temp"),
+    "spaced units": ("14:0@:00.000 -> U: 12.1 V t = 2@.5 *C\tp = 3 hPa\n14:0@:00.000 -> ", "t"),
+    "headings": ("14:0@:00.000 -> Roof: t=2@.5 h=1\n14:0@:00.000 -> Lab: t=7 h=1", "Roof/t"),
+    "no names": ("14:0@:00.000 -> 7,2@.5", "#3"),
+    "decimal commas": ("21.06.2026;14:0@:00;a=1,5;t=2@,5", "t"),
+    "an empty value": ("[2026-06-21 14:0@:00] a= t=2@.5", "t"),
+    "logfmt": ('msg="a b=1" time=2026-06-21T14:0@:00+02:00 t=2@.5', "t"),
+    "devices": ("2026-06-21 14:0@:00 roof h=1 t=2@.5\n2026-06-21 14:0@:00 lab h=1 t=7", "roof/t"),
+    "fhem": ("2026-06-21_14:0@:00 wz measured-temp: 2@.5 (Celsius)\n2026-06-21_14:0@:00 pump on", "measured-temp"),
+    "fhem's state": ("2026-06-21_14:0@:00 roof T: 2@.5 H: 45\n2026-06-21_14:0@:00 lab T: 7 H: 45", "roof/T"),
+    "fhem's dummy": ("2026-06-21_14:0@:00 t 2@.5\n2026-06-21_14:0@:00 u 7", "t"),
+}  # fmt: skip
+
+
+def lines(form):
+    return "".join(form.replace("@", str(n)).replace("UNIX", str(NOON // 1000 + 60 * n)) + "\n" for n in range(3))
+
+
+def sensor(column):
+    return f'[sensors]\nt = {{ unit = "degC", column = "{column}" }}\n'
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_a_form_is_read_and_drafted(tmp_path, name):
+    form, column = FORMS[name]
+    logs = read_log(tmp_path, lines(form), "", sensor(column), NAME)
+    assert (logs.readings.times.tolist(), logs.skipped_rows) == ([NOON + n * MINUTE for n in range(3)], 0)
+    assert logs.readings["t"] == approx([20.5, 21.5, 22.5])
+    drafted = read_logs(parse_plant(draft_plant(tmp_path / NAME, "rig").text), [tmp_path / NAME])
+    assert approx([20.5, 21.5, 22.5]) in [each.tolist() for each in drafted.readings.columns.values()]
+
+
+@pytest.mark.parametrize("name", ["topics", "payloads", "ids", "headings", "devices", "fhem's state"])
+def test_two_devices_never_share_a_sensor(tmp_path, name):
+    with pytest.raises(InputError, match="holds several series"):
+        read_log(tmp_path, lines(FORMS[name][0]), name=NAME)
+
+
+@pytest.mark.parametrize("form", ['{{"time":"{}","{}":{}}}\n', "{} {}={}\n"])
+def test_a_name_may_first_appear_late(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(log_text, "BLOCK_BYTES", 5000)
+    text = "".join(form.format(iso(NOON + n * MINUTE), "a" if n < 500 else "t", n % 100) for n in range(503))
+    assert read_log(tmp_path, text).readings["t"][-4:] == approx([np.nan, 0, 1, 2], nan_ok=True)
+    assert list(parse_plant(draft_plant(tmp_path / "log.csv", "rig").text).sensors) == ["a", "t"]
+    head, last = text.encode()[:300].rpartition(b"\n")[0], text.splitlines(keepends=True)[-1].encode()
+    layout = detection.detect(log_text.LogText("log", io.BytesIO(head)))
+    block = ParsedLog(small_plant(ONE_SENSOR), log_text.LogText("log", io.BytesIO(last)), layout, lambda _: None)
+    assert block.columns["t"].tolist() == [2]
+
+
+def test_a_damaged_line_is_counted_and_gives_no_number(tmp_path):
+    damage = '{"time":"2026-06-21T12:05:00Z","t":2\n{"t":9}\n{"a":' + "[" * 100_000 + "\n"
+    logs = read_log(tmp_path, lines(FORMS["flat"][0]) * 2 + damage)
+    assert (len(logs.readings), logs.skipped_rows) == (3, 3) and "JSON that is cut short" in logs.notes[0]
+    text = "14:00:00.000 -> Starting\n" + lines("14:0@:00.000 -> t=2@.5") + "14:03:00.000 -> t=214:04:00.000 -> a=1\n"
+    logs = read_log(tmp_path, text + "14:05:00.000 -> Read failed\n", name=NAME)
+    assert logs.readings["t"] == approx([20.5, 21.5, 22.5, np.nan], nan_ok=True) and logs.skipped_rows == 1
+
+
+def test_a_json_number_has_a_decimal_point_whatever_the_plant_file_says(tmp_path):
+    line = json.dumps({"time": iso(NOON), "t": 1.234})
+    assert read_log(tmp_path, line, 'decimal = ","').readings["t"].tolist() == [1.234]
+
+
+def test_lines_without_a_time_may_be_evenly_spaced(tmp_path):
+    keys = 'time_column = 0\nstart = 2026-06-21T14:00:00\nelapsed_unit = "1min"'
+    for form in ('{"t":2@.5}', "a=1 t=2@.5"):
+        assert read_log(tmp_path, lines(form), keys).readings.times.tolist() == [NOON + n * MINUTE for n in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "keys", "column"),
+    [
+        ("time,t,note\n", "2026-06-21 14:0@,2@.5,mode=3", "", "t"),
+        ("time;state;t\n", "2026-06-21 14:0@;Mode: 3;2@.5", "", "t"),
+        ("time,t,extra\n", '2026-06-21 14:0@,2@.5,"{""a"":1}"', "", "t"),
+        ("time;t;extra\n", '2026-06-21 14:0@;2@.5;{"a":1}', "", "t"),
+        ("", "2026-06-21_14:0@:00 roof temperature: 2@.5", "header_row = 0", "#4"),
+    ],
+)
+def test_a_table_with_names_in_its_cells_stays_a_table(tmp_path, header, row, keys, column):
+    assert read_log(tmp_path, header + lines(row), keys, sensor(column)).readings["t"].tolist() == [20.5, 21.5, 22.5]
+
+
+def test_daily_files_share_a_layout(tmp_path):
+    text = '{"a":1,"date":"2026-06-2#","time":"14:0@:00","t":2@.5}'
+    paths = [write_log(tmp_path, lines(text.replace("#", str(day))), f"{day}.jsonl") for day in range(1, 4)]
+    assert read_logs(small_plant(ONE_SENSOR), paths).readings["t"].tolist() == [20.5, 21.5, 22.5] * 3
