@@ -161,9 +161,7 @@ def _extract_file(batch: ParsedLog, file: _QueuedFile, first_line: int, lines: i
 
 def _with_sample_from(layout: Layout, file: _QueuedFile) -> Layout:
     """Returns the layout with this file's first row as its sample, which messages quote."""
-    return replace(
-        layout, sample=[detection.split_line(file.rows[: file.rows.find(b"\n")], layout.separator, layout.encoding)]
-    )
+    return replace(layout, sample=[layout.cells(file.rows[: file.rows.find(b"\n")])])
 
 
 def _layout_signature(table: LogText, layout: Layout) -> list[bytes]:
