@@ -62,6 +62,7 @@ UNITS = {
         Unit("ml/min", VOLUME_FLOW, 0.001),
         Unit("gpm", VOLUME_FLOW, 3.785411784),  # US gallons
         Unit("kg/s", MASS_FLOW),
+        Unit("g/s", MASS_FLOW, 0.001),
         Unit("kg/min", MASS_FLOW, 1 / 60),
         Unit("kg/h", MASS_FLOW, 1 / 3600),
         Unit("ml", VOLUME, 0.001),
@@ -99,14 +100,16 @@ UNITS = {
 # In any but their own case, "mw" and "mwh" mean mega, which comes later in UNITS.
 _SPELLINGS = {name.lower(): name for name in UNITS} | {
     **dict.fromkeys(("°c", "c", "oc", "*c", "gradc", "degreec", "degreesc"), "degC"),
-    **dict.fromkeys(("celsius", "degreecelsius", "degreescelsius", "gradcelsius", "degréscelsius"), "degC"),
+    **dict.fromkeys(
+        ("celsius", "degreecelsius", "degreescelsius", "gradcelsius", "gradencelsius", "degréscelsius"), "degC"
+    ),
     **dict.fromkeys(("°f", "f", "*f", "fahrenheit", "degreesf", "degreesfahrenheit"), "degF"),
     **dict.fromkeys(("litre", "litres", "liter", "liters"), "l"),
-    **dict.fromkeys(("°", "degree", "degrees"), "deg"),
+    **dict.fromkeys(("°", "degree", "degrees", "graden"), "deg"),
     "kelvin": "K",
     **dict.fromkeys(("wm-2", "wm2", "w.m-2", "watt/m2", "watts/m2", "w/qm", "wattperkvadratmeter"), "W/m2"),
-    **dict.fromkeys(("m/sec", "ms-1", "meters/second", "meterpersekund"), "m/s"),
-    **dict.fromkeys(("percent", "procent", "prozent", "%rh"), "%"),
+    **dict.fromkeys(("m/sec", "mps", "ms-1", "meters/second", "meterpersekund"), "m/s"),
+    **dict.fromkeys(("percent", "procent", "procenten", "prozent", "%rh"), "%"),
     **dict.fromkeys(("watt", "watts"), "W"),
     **dict.fromkeys(("lpm", "l/mn"), "l/min"),
     **dict.fromkeys(("l/hr", "lph"), "l/h"),
@@ -115,7 +118,8 @@ _SPELLINGS = {name.lower(): name for name in UNITS} | {
     "kg/hr": "kg/h",
     "kj/hr": "kJ/h",
     "hektopascal": "hPa",
-    "kph": "km/h",
+    **dict.fromkeys(("kph", "kmh"), "km/h"),
+    "g/sec": "g/s",
     "pt1000": "ohm_pt1000",
     "pt100": "ohm_pt100",
 }

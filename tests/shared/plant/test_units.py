@@ -20,7 +20,7 @@ SIZES = {
         "m3/s": 1,
         "gpm": 231 * INCH**3 / MINUTE,
     },
-    "kg/s": {"kg/s": 1, "kg/min": 1 / MINUTE, "kg/h": 1 / HOUR},
+    "kg/s": {"kg/s": 1, "g/s": 1e-3, "kg/min": 1 / MINUTE, "kg/h": 1 / HOUR},
     "l": {"ml": 1e-6, "l": LITRE, "m3": 1},
     "W": {"mW": 1e-3, "W": 1, "kW": 1e3, "MW": 1e6, "kJ/h": 1e3 / HOUR},
     "kWh": {"mWh": 1e-3 * HOUR, "Wh": HOUR, "kWh": 1e3 * HOUR, "MWh": 1e6 * HOUR, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9},
