@@ -93,6 +93,19 @@ def units_in(cells: pl.Series) -> list[str]:
     return [str(each) for each in suffixes.unique(maintain_order=True).head(20)]
 
 
+def has_unit(cells: pl.Series, unit_text: str) -> pl.Series:
+    """Returns a mask of the cells whose number is followed by this text."""
+    return (cells.str.strip_chars().str.extract(_WITH_UNIT, 2) == unit_text).fill_null(False)
+
+
+def without_unit(cells: pl.Series, rows: pl.Series) -> pl.Series:
+    return cells.str.strip_chars().str.replace(_WITH_UNIT, "$1").zip_with(rows, cells)
+
+
+def is_convertible(source: units.Unit, target: units.Unit) -> bool:
+    return source.kind is target.kind and not (source.platinum_ohms or target.platinum_ohms)
+
+
 def _fallback_marks(cells: pl.Series, file_marks: set[str]) -> set[str]:
     """Returns the file's decimal marks, for a column that proves none. Raises if a cell like 1,234 stays ambiguous."""
     ambiguous = cells.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
@@ -116,12 +129,10 @@ def _strip_units(cells: pl.Series, unit: units.Unit | None) -> tuple[pl.Series, 
     any_unit = unit is not None and unit.kind is units.NUMBER and len(suffixes) == 1
     for suffix in suffixes:
         cell_unit = names.known_unit(suffix)
-        convertible = (
-            unit and cell_unit and cell_unit.kind is unit.kind and not (unit.platinum_ohms or cell_unit.platinum_ohms)
-        )
+        convertible = unit and cell_unit and is_convertible(cell_unit, unit)
         if convertible or any_unit:
-            rows = (cells.str.extract(_WITH_UNIT, 2) == suffix).fill_null(False)
-            cells = cells.str.replace(_WITH_UNIT, "$1").zip_with(rows, cells)
+            rows = has_unit(cells, suffix)
+            cells = without_unit(cells, rows)
             if convertible and unit and cell_unit:
                 factor[rows.to_numpy()] = cell_unit.factor / unit.factor
                 shift[rows.to_numpy()] = (cell_unit.shift - unit.shift) / unit.factor

@@ -9,7 +9,7 @@ import numpy as np
 from sunloop.logs import names
 from sunloop.logs.draft import roles
 from sunloop.logs.draft.survey import Survey, SurveyedColumn
-from sunloop.logs.layout import headers, records
+from sunloop.logs.layout import headers, records, title_units
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.preamble import PreambleField
 from sunloop.logs.reading import exports, timing
@@ -19,7 +19,6 @@ from sunloop.table import Floats, Ints
 from sunloop.times import DAY, MINUTE, SECOND, rounded_duration
 
 _DEFAULT_MAX_AGE = 2 * MINUTE
-_BARE_UNITS = ("C", "F", "K", "W", "c", "w", "l")  # too short to be told from other words without "_" or "/" before
 
 
 @dataclass
@@ -132,7 +131,7 @@ def _describe_column(
     """Returns a column's title, and its unit from the cells, else from the header, else from the legend."""
     header = layout.headers[column.index]
     is_series = layout.series is not None and layout.series.value_column == column.index
-    title, unit_in_title = _title_and_unit(column_name if is_series else header or column_name)
+    title, unit_in_title = title_units.title_and_unit(column_name if is_series else header or column_name)
     unit_texts = (column.unit, unit_in_title, layout.units[column.index], "state" * column.is_state)
     unit_text = next(filter(headers.is_unit, unit_texts), "") or headers.unit_from_legend(
         column_name if is_series else header, legend, fields
@@ -153,26 +152,3 @@ def _holds_readings(layout: Layout, column: SurveyedColumn, sensor: DraftedSenso
     is_rare = (sensor.interval or 0) > DAY and not layout.on_change and count < row_count / 2
     is_text = column.unreadable_cells > 10 * count and count < 10
     return count > 0 and not (is_date or is_rare or is_text)
-
-
-def _title_and_unit(header: str) -> tuple[str, str]:
-    """Splits a header into title and unit, also in "101 (C)- Roof", "T1/°C", "T1 in °C" and "flow_l_min".
-
-    These forms are less certain than those of `names.split_unit`, so only a draft uses them.
-    """
-    title, unit_text = names.split_unit(header)
-    if headers.is_unit(unit_text):
-        return title, unit_text
-    for match in re.finditer(r"[\[(]([^\[\]()]*)[\])]", header):
-        if headers.is_unit(match[1].strip()):
-            return header[: match.start()] + header[match.end() :], match[1].strip()
-    for mark in re.finditer(r" in |[ _/,]+|(?=°)", header):
-        rest = header[mark.end() :]
-        for unit_text in (rest, rest.replace("_per_", "/").replace("_", "/"), rest.replace("_", "")):
-            is_bare = unit_text in _BARE_UNITS and (
-                mark[0] == " " or re.match(r"(?i)(?:phase|sensor|ch|channel|zone)$", header[: mark.start()])
-            )
-            if mark.start() and not is_bare and unit_text not in ("f", "k", "state") and headers.is_unit(unit_text):
-                return header[: mark.start()], unit_text
-    # "G(h)" and "Gd(h)" differ only by what is in the brackets, so a short one stays in the name.
-    return (header if len(names.split_unit(header)[1]) == 1 else title), ""

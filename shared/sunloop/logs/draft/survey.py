@@ -95,7 +95,7 @@ class Survey(TimedRows):
     def _append_block(self, label: str | None, indexes: list[int], cells: Cells, rows: Ints, lines: Ints) -> None:
         for index in indexes:
             column = self.columns.setdefault((label, index), SurveyedColumn(index, label))
-            values = numbers.read_plain_numbers(cells[index], self._decimal_mark)
+            values = self.read_plain_numbers(cells[index])
             if values is None:
                 values = self._parse_text_cells(column, cells[index], lines)
             column.add(rows, values)
@@ -105,6 +105,6 @@ class Survey(TimedRows):
         column.unit = column.unit or next(filter(names.known_unit, numbers.units_in(cells)), "")
         header = self.layout.headers[column.index]
         values, unreadable = self.read_numbers(header, cells, lines, names.known_unit(column.unit) or units.UNITS["1"])
-        column.unreadable_cells += len(unreadable or ())
+        column.unreadable_cells += len(unreadable)
         column.is_state |= bool((~np.isnan(values)).any()) and not cells.str.contains(r"\d").any()
         return values

@@ -15,6 +15,8 @@ MAX_TEXT_BYTES, MAX_WORKBOOK_BYTES, MAX_LINE_BYTES = 8_000_000_000, 200_000_000,
 BLOCK_BYTES = 8_000_000
 HEAD_BYTES = 400_000
 _MAX_NESTING = 3
+_HTML_BREAK = re.compile(rb"(?m)<br ?/?>$")  # Weather Underground ends each line with one
+_SIDE_FILE = re.compile(r"(?i)(?:meta_?dat|read_?me|liesmich|licen[cs]e)[^/]*$|\.(?:html?|pdf|xml|md|png|jpe?g)$")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -35,12 +37,15 @@ class LogText:
         self.defines_times = False  # True for a weather file: [logfile] does not apply
         self.may_be_transposed = True  # False for formats that name their own columns
         self.is_transposed = False  # in the file, its times run along the header
+        self.has_siblings = False  # one of several files in an archive
+        self.is_side_file = False  # by its name, it describes the other files of its archive
         self.aliases: dict[str, str] = {}  # from another name that a sensor may use, to the header
         self.notes: list[str] = []
         file.seek(0)
         head = file.read(HEAD_BYTES)
         self._cr_ends_lines = b"\n" not in head
-        lines = self._with_lf_endings(head.removeprefix(codecs.BOM_UTF8)).split(b"\n")
+        self._has_html_breaks = b"<br" in head[:4000]
+        lines = self._without_html_breaks(self._with_lf_endings(head.removeprefix(codecs.BOM_UTF8))).split(b"\n")
         self.head = lines if self.size <= HEAD_BYTES else lines[:-1] or lines
 
     def blocks(self, skip_lines: int) -> Iterator[bytes]:
@@ -58,22 +63,27 @@ class LogText:
             if len(rest := block[cut:]) > MAX_LINE_BYTES:
                 raise InputError(f"{self.name}: a line is over 1 MB long, so this is not a log of rows.")
             if cut:
-                yield block[:cut]
+                yield self._without_html_breaks(block[:cut])
         if rest := rest.strip(b"\x1a\0"):
-            yield rest + b"\n"
+            yield self._without_html_breaks(rest) + b"\n"
 
     def first_line_number(self, skip_lines: int) -> int:
         """Returns the number, counted from 1, of the first line that `blocks(skip_lines)` yields."""
         return skip_lines + 1
 
+    def last_lines(self) -> list[bytes]:
+        self.file.seek(max(self.size - 4000, 0))
+        return self._with_lf_endings(self.file.read()).split(b"\n")[1:]
+
     def footer_lines(self) -> list[bytes]:
         """Returns the lines below the last row, last line first. Some logs explain their columns there."""
-        self.file.seek(max(self.size - 4000, 0))
-        lines = self._with_lf_endings(self.file.read()).split(b"\n")
-        return list(takewhile(lambda line: not re.search(rb"\d:\d\d|^\W*\d", line), reversed(lines[1:])))
+        return list(takewhile(lambda line: not re.search(rb"\d:\d\d|^\W*\d", line), reversed(self.last_lines())))
 
     def _with_lf_endings(self, data: bytes) -> bytes:
         return data.replace(b"\r", b"\n" if self._cr_ends_lines else b"")
+
+    def _without_html_breaks(self, text: bytes) -> bytes:
+        return _HTML_BREAK.sub(b"", text) if self._has_html_breaks else text
 
 
 def extract_tables(
@@ -95,8 +105,7 @@ def extract_tables(
     elif unpacking.is_packed(start):
         if not nesting_left:
             raise InputError(f"{name} is packed more than {_MAX_NESTING} times. Unpack it first.")
-        for member, content in unpacking.unpack(name, file, temp_files):
-            yield from extract_tables(member, content, temp_files, nesting_left - 1)
+        yield from _tables_in_archive(name, file, temp_files, nesting_left - 1)
     elif start.startswith(b"PAR1"):
         log = LogText(name, conversions.parquet_as_text(name, file, temp_files))
         log.may_be_transposed = False
@@ -111,6 +120,16 @@ def extract_tables(
         yield log
     else:
         yield LogText(name, file)
+
+
+def _tables_in_archive(name: str, file: IO[bytes], temp_files: TempFiles, nesting_left: int) -> Iterator[LogText]:
+    members = unpacking.unpack(name, file, temp_files)
+    side_files = {member for member, _ in members if _SIDE_FILE.search(member.removeprefix(name))}
+    for member, content in members:
+        for table in extract_tables(member, content, temp_files, nesting_left):
+            table.has_siblings |= len(members) > 1
+            table.is_side_file |= member in side_files and len(side_files) < len(members)
+            yield table
 
 
 def candidate_encodings(lines: list[bytes]) -> Iterator[str]:

@@ -19,7 +19,7 @@ ZIP_SIGNATURE = b"PK\x03\x04"
 _CHUNK_BYTES, _IN_MEMORY_BYTES = 4_000_000, 1_000_000
 _OPENERS_BY_SIGNATURE: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\0": lzma.open,
 }
 

@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 
+import numpy as np
 import polars as pl
 
 from sunloop.errors import InputError, suggest
@@ -24,6 +25,7 @@ from sunloop.logs.time.column_search import Rows, TimeCandidate
 from sunloop.logs.time.spellings import INTERVAL
 from sunloop.logs.time.time_column import TimeColumn
 from sunloop.plant.logfile import Logfile
+from sunloop.times import DAY
 
 SEPARATORS = "\t;,| "
 _SAMPLE_LINES, _MAX_SAMPLE_LINES = 400, 3000
@@ -55,6 +57,8 @@ class Layout:
     preamble: Rows = field(default_factory=list)
     leading_rows: frozenset[tuple[str, ...]] = frozenset()  # the non-empty cells of each line before the data
     is_export: bool = False  # written by sunloop
+    legend: list[str] = field(default_factory=list)  # the lines before the data, with the header's left empty
+    remarks: tuple[str, ...] = ()  # on the start of its times
     record_form: records.RecordForm | None = None  # set if each line names its values; later lines may add headers
 
     def find_columns(self, wanted: str) -> list[int]:
@@ -114,6 +118,8 @@ def detect(
     """Returns the log's layout, or raises InputError. `wanted` are the sensors' column names."""
     if not any(line.strip() for line in log.head):
         raise InputError(f"{log.name} is empty. Give a log with a header and rows.")
+    if log.is_side_file:
+        raise InputError(f"{log.name}: by its name, it only describes the other files. Unpack it to read it as a log.")
     is_export = bool(_EXPORT_HEADER.match(log.head[0]))
     if settings is None or is_export or log.defines_times:
         settings = Logfile(stamp="start") if settings else Logfile()
@@ -124,7 +130,30 @@ def detect(
         layout = _layout_in_best_encoding(log, candidate, wanted, settings, default_zone)
     except NeedsSettingError as error:
         raise error.with_file_name(log.name) from None
+    if log.has_siblings and _is_history(layout, default_zone):
+        raise InputError(
+            f"{log.name}: its rows are months apart, as in a station's history. Unpack it to read it as a log."
+        )
     return replace(layout, is_export=is_export)
+
+
+def _is_history(layout: Layout, default_zone: tzinfo) -> bool:
+    """Whether the rows are usually over two months apart, or the only row spans from one date to another."""
+    time, sample = layout.time, layout.sample
+    if len(sample) == 1:
+        return (
+            sum(
+                bool(re.search(r"(?i)^(?:von|bis|valid)|(?:from|to|start|end)[ _]?date", each))
+                for each in layout.headers
+            )
+            > 1
+        )
+    cells = {column: pl.Series([row[column] for row in sample], dtype=pl.String) for column in time.columns}
+    found = time.read(cells, np.arange(len(sample)), default_zone)
+    gaps = np.abs(np.diff(found.day_first))
+    if found.month_first is not None:
+        gaps = np.fmin(gaps, np.abs(np.diff(found.month_first)))
+    return not layout.on_change and bool((gaps > 62 * DAY).mean() > 0.5)
 
 
 def _search_head(head: list[bytes], settings: Logfile) -> TimeCandidate:
@@ -232,12 +261,13 @@ def _build_layout(
     )
     rows, titles, sample = candidate.rows, header.titles, header.sample
     time = column_search.refine(candidate.time, titles, sample, settings)
-    # With both keys given, the user overrules whatever the preamble says.
-    preamble_rows = [] if settings.header_row and settings.timezone else header.preamble(rows)
+    preamble_rows = header.preamble(rows)
     time_titles = [(n + 1, rows[n][column]) for n in header.lines for column in time.columns if column < len(rows[n])]
-    time, stated_zone, start_source = _with_zone_and_start(
+    time, stated_zone, start_source, remarks = _with_zone_and_start(
         log.name, time, header, time_titles, preamble_rows, settings, default_zone
     )
+    last_rows = [split_line(line, candidate.separator, encoding) for line in log.last_lines()[-4:]]
+    last_rows = [row for row in last_rows if len(row) == len(sample[0]) and _has_same_shape(row, sample[-1], time)]
     text_columns, numeric_columns = _classify_columns(sample, time)
     cells = pl.Series(list({row[column] for row in sample for column in numeric_columns}), dtype=pl.String)
     return Layout(
@@ -255,7 +285,9 @@ def _build_layout(
         settings=settings,
         stated_zone=stated_zone,
         start_source=start_source,
-        series=long_form.find(titles, sample, time.columns),
+        series=long_form.find(titles, sample, time.columns, last_rows if len(log.head) > len(rows) else ()),
+        legend=[log.head[n].decode(encoding, "replace") if row else "" for n, row in enumerate(preamble_rows)],
+        remarks=remarks,
         comments_from=_first_comment_column(titles, [*numeric_columns, *time.columns], candidate.separator),
         text_columns=text_columns,
         preamble=preamble_rows,
@@ -272,7 +304,7 @@ def _layout_of_records(log: LogText, table: records.RecordTable, settings: Logfi
     preamble_rows = [[records.decode(line).strip()] for line in log.head[: table.first_row]]
     time_titles = [(table.first_row + 1, titles[column]) for column in time.columns]
     header = headers.Header([], titles, table.first_row, sample)
-    time, stated_zone, start_source = _with_zone_and_start(
+    time, stated_zone, start_source, remarks = _with_zone_and_start(
         log.name, time, header, time_titles, preamble_rows, settings, default_zone
     )
     cells = pl.Series(list({cell for row in sample for cell in row[time_count:] if cell.isascii()}), dtype=pl.String)
@@ -291,6 +323,8 @@ def _layout_of_records(log: LogText, table: records.RecordTable, settings: Logfi
         stated_zone=stated_zone,
         start_source=start_source,
         preamble=preamble_rows,
+        legend=[row[0] for row in preamble_rows],
+        remarks=remarks,
         record_form=table.form,
     )
 
@@ -303,17 +337,26 @@ def _with_zone_and_start(
     preamble_rows: Rows,
     settings: Logfile,
     default_zone: tzinfo,
-) -> tuple[TimeColumn, zones.StatedZone, str]:
-    """Returns the time with any start or year that it lacks, the zone that the log states, and the start's source."""
+) -> tuple[TimeColumn, zones.StatedZone, str, tuple[str, ...]]:
+    """Returns the time with any start or year that it lacks, the zone that is stated, the start's source, and notes."""
     fields = preamble.parse_fields(preamble_rows)
     example = " ".join(header.sample[0][column] for column in time.columns)
     lines = [" ".join(filter(None, row)) for row in preamble_rows]
-    stated_zone = zones.find_stated_zone(example, _constant_suffixes(header), time_titles, lines, fields, default_zone)
+    stated_zone = zones.find_stated_zone(
+        example, _constant_suffixes(header), time_titles, lines, fields, default_zone, bool(settings.timezone)
+    )
     if not time.is_relative and not time.prefix.startswith("2000"):  # 2000 is the placeholder for a missing year
-        return time, stated_zone, ""
+        return time, stated_zone, "", ()
     titles = [title for _, title in time_titles]
     time, zone, source = start.with_start(time, titles, fields, name, settings, default_zone)
-    return time, zones.StatedZone(zone, "given with the start") if zone else stated_zone, source
+    time, notes = start.with_first_day(time, [row[time.column] for row in header.sample], source)
+    notes += start.notes_on_start(time, fields, name, settings)
+    return time, zones.StatedZone(zone, "given with the start") if zone else stated_zone, source, tuple(notes)
+
+
+def _has_same_shape(row: list[str], other: list[str], time: TimeColumn) -> bool:
+    """Whether the two rows' times differ only in their digits."""
+    return all(re.sub(r"\d+", "0", row[column]) == re.sub(r"\d+", "0", other[column]) for column in time.columns)
 
 
 def _constant_suffixes(header: headers.Header) -> str:

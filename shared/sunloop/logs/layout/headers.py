@@ -179,7 +179,10 @@ def column_units(header: Header, rows: Rows) -> list[str]:
 
 
 def unit_from_legend(header: str, legend: list[str], fields: list[PreambleField]) -> str:
-    """Returns the unit from a line about the column, such as "T2m: air temperature (degree Celsius)", or else ""."""
+    """Returns the unit from a line about the column, such as "T2m: air temperature (degree Celsius)", or else "".
+
+    It may start with a scale, as in "0.1 m/s": see `split_scale`.
+    """
     name = names.split_unit(header)[0] if names.known_unit(names.split_unit(header)[1]) else header
     for field in fields:
         if re.fullmatch(rf"(?i){re.escape(name)}[ _]units?", field.key) and is_unit(field.value):
@@ -189,9 +192,18 @@ def unit_from_legend(header: str, legend: list[str], fields: list[PreambleField]
             spellings = (
                 re.findall(r"[\[(]([^\[\]()]*)[\])]", description[1])[::-1] + re.split("[;,\t]", description[1])[-1:]
             )
-            if unit := next((each.strip() for each in spellings if is_unit(each.strip())), ""):
-                return unit
+            for spelling in spellings + re.findall(r"\bin (?:[\d.,]+ )?(?:degrees \w+|[^\s;,]+)", description[1])[-1:]:
+                if is_unit(split_scale(unit := spelling.strip().removeprefix("in "))[1]):
+                    return str(unit)
     return ""
+
+
+def split_scale(spelling: str) -> tuple[float, str]:
+    """Returns the scale and the unit in "0.1 m/s". Without a scale, that is 1."""
+    match = re.fullmatch(r"(0[.,]0*1|1/100?) ?(\D.*)", spelling)
+    if match is None:
+        return 1, spelling
+    return 1 / int(match[1][2:]) if "/" in match[1] else float(match[1].replace(",", ".")), match[2]
 
 
 def is_unit(spelling: str) -> bool:

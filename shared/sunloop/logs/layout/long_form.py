@@ -8,6 +8,7 @@ string.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import polars as pl
 
@@ -38,6 +39,10 @@ KEY_WORDS = [
     "device",
     "deviceid",
     "station",
+    "stn",
+    "stationid",
+    "stationsid",
+    "numposte",
     "host",
     "location",
     "kanal",
@@ -47,6 +52,7 @@ KEY_WORDS = [
 VALUE_WORDS = ("state", "value", "wert", "messwert", "valeur", "värde", "reading")
 _UNIT_WORDS = ("unit", "units", "unitofmeasurement", "einheit", "unité", "enhet", "measurement")
 _INFLUX_WORDS = ("result", "table", "start", "stop")
+_ID_ENDING = "(?:id|station|stn|poste)$"
 _LABEL_SEPARATOR = "\x1f"
 MAX_SERIES = 10_000
 
@@ -81,10 +87,18 @@ class LongForm:
         )
 
 
-def find(titles: Sequence[str], sample: Sequence[Sequence[str]], time_columns: Sequence[int]) -> LongForm | None:
-    """Returns the columns of the long form, or None for an ordinary log with a column for each sensor."""
+def find(
+    titles: Sequence[str],
+    sample: Sequence[Sequence[str]],
+    time_columns: Sequence[int],
+    last_rows: Sequence[Sequence[str]] = (),
+) -> LongForm | None:
+    """Returns the columns of the long form, or None for an ordinary log with a column for each sensor.
+
+    `last_rows` are from the end of the log, since one station's rows may fill the whole sample.
+    """
     words = [names.normalize(names.split_unit(title)[0]) for title in titles]
-    cells = _filled_cells(titles, sample, time_columns)
+    cells = _filled_cells(titles, [*sample, *last_rows], time_columns)
     numeric = {column for column, filled in cells.items() if _has_number(filled)}
     value = _first_column_named(VALUE_WORDS, words)
     keys = [words.index(word) for word in KEY_WORDS if word in words]
@@ -92,8 +106,8 @@ def find(titles: Sequence[str], sample: Sequence[Sequence[str]], time_columns: S
         keys += _influx_tag_columns(words, cells, taken=[*keys, value])
     if value is None:
         # A column of numbers under a name such as "Sensor" holds readings, unless it is called an id.
-        keys = [column for column in keys if column not in numeric or re.search("(?:id|station)$", words[column])]
-    keys = keys or _key_from_repeated_times(sample, time_columns, words, cells, numeric)
+        keys = [column for column in keys if column not in numeric or re.search(_ID_ENDING, words[column])]
+    keys = keys or _key_from_repeated_times([*sample, *last_rows], time_columns, words, cells, numeric)
     if value is not None:
         return LongForm(tuple(keys), value, _first_column_named(_UNIT_WORDS, words)) if keys else None
     # A number that never changes, such as the id of the only station, does not make a long form.
@@ -134,12 +148,21 @@ def _key_from_repeated_times(
     if not time_columns or len(set(times)) > len(times) * 0.6:
         return []
     for column, filled in cells.items():
-        if column in numeric and not re.search(r"(?:id|nr|no|channel|sensor)$", words[column]):
+        if column in numeric and not _may_be_ids(words[column], filled, len(times) / len(set(times))):
             continue
         pairs = {(time, row[column]) for time, row in zip(times, sample, strict=True) if column < len(row)}
         if len(pairs) >= len(times) * 0.95 and len(set(filled)) <= len(times) / 2:
             return [column]
     return []
+
+
+def _may_be_ids(word: str, cells: list[str], rows_per_time: float) -> bool:
+    """Whether numbers may name series: by their title, or as a few whole numbers that are long or stand in blocks."""
+    if re.search(f"{_ID_ENDING}|(?:nr|no|number|code|site|node|channel|sensor)$", word):
+        return True
+    distinct, changes = set(cells), sum(a != b for a, b in pairwise(cells))
+    is_few = len(distinct) <= rows_per_time * 1.5 and all(map(str.isdecimal, distinct))
+    return is_few and (changes < len(distinct) or min(map(len, distinct)) >= 3)
 
 
 def label_of(series: LongForm, row: Sequence[str]) -> str:

@@ -81,12 +81,7 @@ def parse_line(line: bytes) -> NamedValues:
 
 def find(lines: list[bytes], settings: Logfile) -> RecordTable | None:
     """Returns the lines as a table if they are records, and None if they may be an ordinary table."""
-    filled = [line for line in lines if line.strip()]
-    late = filled[len(filled) // 2 :][-40:]
-    late_records = [parse_line(line) for line in late if _MAY_BE_RECORD.search(line)]
-    late_records = [record for record in late_records if _is_record(record, settings)]
-    plain_rows = sum(bool(re.search(rb"\d[,;\t|] *-?\d", line)) for line in late) - len(late_records)
-    if len(late_records) < max(len(late) / 4, plain_rows, 1):
+    if not _are_records(lines, settings):
         return None
     records = {n: record for n, line in enumerate(lines) if _is_record(record := parse_line(line), settings)}
     first = min(records)
@@ -95,6 +90,20 @@ def find(lines: list[bytes], settings: Logfile) -> RecordTable | None:
         return None
     if len(records) == 1 and sum(map(stamps.is_date, records[first].values.values())) > 3:
         return None  # one document with a list of times
+    return _as_table(records, is_json, settings)
+
+
+def _are_records(lines: list[bytes], settings: Logfile) -> bool:
+    """Whether a quarter of the last lines are records, and no more of them look like a table's rows."""
+    filled = [line for line in lines if line.strip()]
+    late = filled[len(filled) // 2 :][-40:]
+    late_records = [parse_line(line) for line in late if _MAY_BE_RECORD.search(line)]
+    late_records = [record for record in late_records if _is_record(record, settings)]
+    plain_rows = sum(bool(re.search(rb"\d[,;\t|] *-?\d", line)) for line in late) - len(late_records)
+    return len(late_records) >= max(len(late) / 4, plain_rows, 1)
+
+
+def _as_table(records: dict[int, NamedValues], is_json: bool, settings: Logfile) -> RecordTable | None:
     candidate = _find_time(list(records.values()), settings)
     time_keys = tuple(candidate.rows[0][:-1])
     unnamed_count = Counter(len(record.unnamed) for record in reversed(records.values())).most_common(1)[0][0]
@@ -103,7 +112,7 @@ def find(lines: list[bytes], settings: Logfile) -> RecordTable | None:
     titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]
     sample = [[each.get(title, "") for title in titles] for n in candidate.timed if (each := cells[n - 1])]
     # A line such as "Start: 2026-06-21 12:00" belongs to the preamble.
-    first_row = next((n for n, each in zip(records, cells, strict=True) if each), first)
+    first_row = next((n for n, each in zip(records, cells, strict=True) if each), 0)
     return RecordTable(form, candidate, titles, sample, first_row) if sample else None
 
 
@@ -187,15 +196,8 @@ def _find_time(records: list[NamedValues], settings: Logfile) -> TimeCandidate:
         rows = [["readings"]] * (len(records) + 1)
         return TimeCandidate("\t", rows, TimeColumn(0, "rows"), list(range(1, len(rows))))
     examples = {key: value for record in records for key, value in record.values.items() if value}
-    likely = [key for key, value in examples.items() if header_words.is_time_header(key) or _is_written_time(value)]
-    likely.sort(key=lambda key: not header_words.is_time_header(key, 1))  # "t" is the time only if nothing else is
-    groups = [[key for key in likely if "." not in key], likely, [key for key in examples if "." not in key][:30]]
     given = [each for each in settings.time_column if isinstance(each, str)]
-    if given:
-        keys = [LEADING_TIME, *examples]
-        groups = [[keys[column] for name in given for column in find_columns(name, keys)[:1]]]
-    elif sum(bool(record.time) for record in records) > len(records) / 2:
-        groups = [[LEADING_TIME]]
+    groups = _possible_time_keys(records, examples, given)
     found = [each for keys in groups if keys and (each := _search(records, keys, settings, bool(given)))]
     if found:
         best = next((each for each in found if not each.time.is_relative), found[0])
@@ -210,6 +212,18 @@ def _find_time(records: list[NamedValues], settings: Logfile) -> TimeCandidate:
         '"%d.%m.%Y %H:%M". If lines have no time, set time_column = 0, start, and their spacing as '
         'elapsed_unit = "10s".'
     )
+
+
+def _possible_time_keys(records: list[NamedValues], examples: dict[str, str], given: list[str]) -> list[list[str]]:
+    """Returns groups of keys to search for the time, the likeliest first. `given` is [logfile] time_column."""
+    if given:
+        keys = [LEADING_TIME, *examples]
+        return [[keys[column] for name in given for column in find_columns(name, keys)[:1]]]
+    if sum(bool(record.time) for record in records) > len(records) / 2:
+        return [[LEADING_TIME]]
+    likely = [key for key, value in examples.items() if header_words.is_time_header(key) or _is_written_time(value)]
+    likely.sort(key=lambda key: not header_words.is_time_header(key, 1))  # "t" is the time only if nothing else is
+    return [[key for key in likely if "." not in key], likely, [key for key in examples if "." not in key][:30]]
 
 
 def _search(records: list[NamedValues], keys: list[str], settings: Logfile, given: bool) -> TimeCandidate | None:

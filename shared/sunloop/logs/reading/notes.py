@@ -43,7 +43,7 @@ class NoteCollector:
             self._skipped.append((log.name, log.skipped))
         if bad_cells and bad_cells.count:
             self._bad_cells.append((log.name, bad_cells))
-        for text in _zone_notes(log):
+        for text in dict.fromkeys([*_zone_notes(log, times), *log.remarks]):
             self.add_note(log.name, f"{log.name}: {text}")
         group = self._groups.setdefault(_describe(log), _FileGroup())
         group.files.append(log.name)
@@ -129,7 +129,13 @@ def _describe_zone(log: TimedRows) -> str:
     return f"zone {zone}, {why}"
 
 
-def _zone_notes(log: TimedRows) -> Iterator[str]:
+def _differ(stated: tzinfo | None, used: tzinfo, times: Ints) -> bool:
+    """Whether the two zones have different offsets at some of the times."""
+    some = times[:: len(times) // 12 + 1].tolist()
+    return stated is None or any(to_datetime(t, stated).utcoffset() != to_datetime(t, used).utcoffset() for t in some)
+
+
+def _zone_notes(log: TimedRows, times: Ints) -> Iterator[str]:
     """Yields a note if [logfile] timezone, or a zone that the log mentions, was not used."""
     layout, given = log.layout, log.layout.settings.timezone
     zone, why = timing.zone_of(log)
@@ -142,8 +148,12 @@ def _zone_notes(log: TimedRows) -> Iterator[str]:
                 'clock, set time_format = "unix_local".'
             )
     elif given and zone is not log.default_zone and zone.utcoffset(None) != log.default_zone.utcoffset(None):
-        cure = " To overrule that, set header_row too." * why.startswith("given on line")
-        yield f"its zone is {zone}, {why}, so [logfile] timezone was not used.{cure}"
+        yield f"its zone is {zone}, {why}, so [logfile] timezone was not used."
+    elif given and layout.stated_zone.overruled_mention and _differ(layout.stated_zone.zone, zone, times):
+        yield (
+            f'{layout.stated_zone.overruled_mention}, but [logfile] timezone = "{given}" was used. Remove that key if '
+            "the log is right."
+        )
     elif layout.stated_zone.unused_mention and not given:
         mention = layout.stated_zone.unused_mention
         yield f"{mention}, but the times were read in {zone}. If that is wrong, set [logfile] timezone."

@@ -11,9 +11,9 @@ from sunloop import validation
 from sunloop.errors import InputError
 from sunloop.logs import names, numbers
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout import long_form
+from sunloop.logs.layout import ambiguities, long_form
 from sunloop.logs.layout.detection import Layout
-from sunloop.logs.reading import exports
+from sunloop.logs.reading import exports, unit_checks
 from sunloop.logs.reading.scanning import Cells, ProblemCount, TimedRows
 from sunloop.plant import Plant, units
 from sunloop.table import Bools, Floats, Ints
@@ -47,6 +47,8 @@ class ParsedLog(TimedRows):
         self._wanted_series = self._match_series()
         self._label_by_sensor: dict[str, str] = {}  # the label of the series that a sensor has matched
         used = {*self._column_by_sensor.values(), *layout.time.columns}
+        self.remarks.extend(ambiguities.notes_on(layout, list(self._column_by_sensor.values())))
+        self._labels: list[pl.Series] = []  # of a long form's rows, if some sensor names a header and no series
         self.unused_names = {header for index, header in enumerate(layout.headers) if header and index not in used}
         # Allocate for the most rows that the file could hold. Memory pages that are never written cost nothing.
         least_row_bytes = 3 if layout.record_form else min(layout.width, layout.comments_from or layout.width)
@@ -58,6 +60,7 @@ class ParsedLog(TimedRows):
         for cells, lines in self.blocks(log, text_columns, set(self._column_by_sensor.values()), on_bytes_read):
             self._append_block(cells, lines)
         self.columns = {name: column[: self._row_count] for name, column in self.columns.items()}
+        self._check_mixed_series()
 
     def calibrated(self) -> dict[str, Floats]:
         """Returns the columns with each sensor's calibration applied. Those of an export already have it."""
@@ -126,14 +129,9 @@ class ParsedLog(TimedRows):
         return found
 
     def _check_unit(self, name: str, index: int) -> None:
-        """Raises InputError if the column states another unit than the sensor, and no calibration explains that."""
-        sensor, unit = self._plant.sensors[name], names.known_unit(self.layout.units[index])
-        calibrated = sensor.scale != 1 or sensor.offset != 0 or sensor.measure.platinum_ohms
-        if unit and unit.kind is sensor.kind and unit is not sensor.measure and not calibrated:
-            raise InputError(
-                f'{self.name}: the column "{self.layout.headers[index]}" is in {unit.name}, but '
-                f'sensors.{name}.unit is {sensor.unit}. Set unit = "{unit.name}".'
-            )
+        sensor = self._plant.sensors[name]
+        unit_checks.check_header(self.name, self.layout, index, name, sensor)
+        self.remarks.extend(unit_checks.notes_on_unit(self.layout, index, name, sensor))
 
     def _append_block(self, cells: Cells, lines: Ints) -> None:
         found = {name: self._parse_column(name, cells[index], lines) for name, index in self._column_by_sensor.items()}
@@ -153,6 +151,8 @@ class ParsedLog(TimedRows):
         keys = {label: long_form.key_of(label) for label in present}
         for name in (name for name, index in self._column_by_sensor.items() if index == series.value_column):
             self._assign_series(name, present)
+        if self._column_by_sensor:
+            self._labels.append(labels)
         found = {}
         for name, (index, wanted) in self._wanted_series.items():
             matching = [label for label, key in keys.items() if long_form.matches_series(wanted, key)]
@@ -170,6 +170,27 @@ class ParsedLog(TimedRows):
             unused = [label for label in present[:200] if label not in self._label_by_sensor.values()]
             self.unused_names.update(long_form.key_of(label)[0] for label in unused)
         return found
+
+    def _check_mixed_series(self) -> None:
+        """Refuses a sensor that names no series if several have values at the same times. Notes it if they overlap."""
+        series = self.layout.series
+        if series is None or not self._labels or (labels := pl.concat(self._labels)).n_unique() < 2:
+            return
+        table = pl.DataFrame({"label": labels, "time": self.stamps.day_first})
+        for name, index in self._column_by_sensor.items():
+            rows = table.filter(~np.isnan(self.columns[name])).unique(maintain_order=True).drop_nans()
+            spans = rows.group_by("label", maintain_order=True).agg(first=pl.min("time"), last=pl.max("time"))
+            starts, ends = spans.sort("first").select("first", "last")
+            if index in series.columns or (not (starts[1:] < ends[:-1]).any() and rows["time"].is_unique().all()):
+                continue
+            keys = long_form.shortest_names(spans["label"].head(50)).values()
+            choices = [f"{key}/{self.layout.headers[index]}" for key in keys]
+            if rows["time"].n_unique() < 0.6 * len(rows):
+                raise self._several_series_error(name, choices)
+            self.remarks.append(
+                f'"{self.layout.headers[series.key_columns[0]]}" tells several series apart, but {name} was read from '
+                f'all of them. To read one, name it, as in column = "{choices[0]}".'
+            )
 
     def _assign_series(self, name: str, labels: list[str]) -> None:
         """Records the series that a sensor matches. Raises InputError if it matches more than one."""
@@ -190,9 +211,11 @@ class ParsedLog(TimedRows):
     def _parse_column(self, name: str, cells: pl.Series, lines: Ints) -> Floats:
         """Returns a sensor's values, and counts its unreadable cells. A cell that says "unavailable" gives ENDED."""
         unit = units.UNITS["1"] if name in self.exported else self._plant.sensors[name].measure
+        if (plain := self.read_plain_numbers(cells)) is not None:
+            return plain
+        if name not in self.exported:
+            cells = unit_checks.without_other_units(self.name, cells, lines, name, self._plant.sensors[name])
         values, unreadable = self.read_numbers(name, cells, lines, unit)
-        if unreadable is None:
-            return values
         for row in unreadable[:5]:
             self.bad_cells.add(f'line {lines[row]} ("{cells[row][:20]}" for {name})')
         self.bad_cells.count += len(unreadable[5:])

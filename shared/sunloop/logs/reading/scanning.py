@@ -2,7 +2,7 @@
 
 Not every line without a time is a broken row. Blank lines, comments, a repeated header and a footer are dropped without
 a note. A line that starts with a word is held as a possible footer, and counts as skipped only if rows with a time
-follow it.
+follow it. Directly below the rows, one that has a row's cells or reports an error is no footer, unless it is a summary.
 """
 
 import re
@@ -25,6 +25,8 @@ from sunloop.table import Floats, Ints
 
 TOO_EARLY = "a time before 1971"
 _MAX_EXAMPLES, _MAX_DIAGNOSED_ROWS = 5, 1000
+_SUMMARY = re.compile(rb'(?i)"?(?:min|max|mean|avg|average|sum|total|mittel|moyenne|medel|std|median|count|gesamt|end)')
+_ERROR = re.compile(rb"(?i)err|fail|fault|fehler|timeout")
 Cells = dict[int, pl.Series]
 
 
@@ -57,6 +59,7 @@ class TimedRows:
         self.name, self.layout, self.default_zone = log.name, layout, default_zone
         self.defines_times, self.is_transposed = log.defines_times, log.is_transposed
         self.skipped = ProblemCount()
+        self.remarks = list(layout.remarks)  # where the log can be read in another way
         self.date_order: str | None = None  # "dmy" or "mdy", once `timing` has decided
         self.stamps, self.lines = Stamps.from_wall(np.empty(0)), np.empty(0, np.int32)
         marks = {layout.settings.decimal} if layout.settings.decimal else layout.decimal_marks or {"."}
@@ -100,14 +103,14 @@ class TimedRows:
             on_bytes_read(len(text))
         self.stamps, self.lines = Stamps.join(times), np.concatenate(line_numbers)
 
-    def read_numbers(
-        self, name: str, cells: pl.Series, lines: Ints, unit: units.Unit
-    ) -> tuple[Floats, list[int] | None]:
-        """Returns a column's numbers, and the rows with an unreadable cell. These are None if all cells are plain."""
+    def read_plain_numbers(self, cells: pl.Series) -> Floats | None:
+        """Returns a column's numbers, or None unless every cell is a bare number."""
         if cells.dtype == pl.Float64:
-            return numbers.infinite_to_nan(cells.to_numpy()), None
-        if (values := numbers.read_plain_numbers(cells, self._decimal_mark)) is not None:
-            return values, None
+            return numbers.infinite_to_nan(cells.to_numpy())
+        return numbers.read_plain_numbers(cells, self._decimal_mark)
+
+    def read_numbers(self, name: str, cells: pl.Series, lines: Ints, unit: units.Unit) -> tuple[Floats, list[int]]:
+        """Returns a column's numbers, and the rows with an unreadable cell."""
         try:
             return numbers.read_numbers(cells, self.layout.decimal_marks, self.layout.settings.decimal, unit)
         except numbers.AmbiguousNumberError as error:
@@ -145,7 +148,11 @@ class TimedRows:
         for index in sorted([*broken, *untimed.tolist()]):
             line, number = block.line(index), first_line + index
             fault = block.faults.get(index, "") if index in broken else None
-            if not fault and number > last_timed_line and self._may_be_footer(line):
+            is_set_apart = bool(self._possible_footer) or (
+                index > 0 and rows.is_blank_or_comment(block.line(index - 1))
+            )
+            is_row = not is_set_apart and not _SUMMARY.match(line) and (fault is None or _ERROR.search(line))
+            if not fault and number > last_timed_line and not is_row and self._may_be_footer(line):
                 self.check_header(self.layout.cells(line), number)
                 self._possible_footer.append((line, number, fault))
             else:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from sunloop.logs import names
 from sunloop.logs.time import zones
@@ -65,6 +66,7 @@ def is_time_suffix(header: str, cell: str) -> bool:
 
 def elapsed_unit_ms(header: str) -> float | None:
     """Returns the length in ms of the unit in a header such as "Time (s)" or "millis", or None if it has none."""
+    header = re.sub(r"(?<=[\])])[^\[(]*$", "", header)  # as in "Time (s) Run #1"
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
     return next((ms for ms, pattern in _ELAPSED_UNITS.items() if words and re.fullmatch(pattern, words[-1])), None)
 
@@ -77,7 +79,7 @@ def has_part_headers(headers: Sequence[str]) -> bool:
 def find_part_columns(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, int]:
     """Returns the columns that each hold one part of the time, as in {"year": 0, "month": 1}."""
     found: dict[str, int] = {}
-    for column, header in enumerate(headers):
+    for column, header in enumerate(_with_hour_spelled_out(headers)):
         part = next((name for name in _possible_parts(header) if name not in found), None)
         # Under "Time" or a zone's name, whole numbers beside a date are the time of day.
         is_clock = not part and found.keys().isdisjoint(TIME_OF_DAY_PARTS) and bool(_CLOCK.fullmatch(header))
@@ -90,6 +92,11 @@ def find_part_columns(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> 
     if "day" in found and "month" not in found and "year" in found:
         found.setdefault("day_of_year", found.pop("day"))
     return found
+
+
+def _with_hour_spelled_out(headers: Sequence[str]) -> list[str]:
+    """KNMI calls the hour H, which anywhere but after its date may be a humidity."""
+    return ["HH" if pair == ("YYYYMMDD", "H") else pair[1] for pair in pairwise(["", *headers])]
 
 
 def _part_in_cells(named_part: str | None, cells: list[str]) -> str | None:

@@ -15,9 +15,10 @@ from sunloop.logs.preamble import PreambleField
 from sunloop.logs.time import header_words, spellings, stamps
 from sunloop.logs.time.time_column import TimeColumn, as_floats
 from sunloop.plant.logfile import Logfile
-from sunloop.times import SECOND, to_datetime, to_ms
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, to_datetime, to_ms
 
 _START = re.compile(r"start|begin|début|debut|acquisition|^date$|^datum$|^time$", re.IGNORECASE)
+_FILE_NAME = "the file's name"
 _PLACEHOLDER_START = datetime(2000, 1, 1)
 
 
@@ -40,7 +41,7 @@ def with_start(
         else _start_in_preamble(fields, needs_time_of_day, settings, default_zone)
     )
     if not start and not needs_time_of_day and (day := _date_in_file_name(name)):
-        start, source = day, "the file's name"
+        start, source = day, _FILE_NAME
     unit = settings.elapsed_ms or _elapsed_unit_ms(time, titles, fields) if needs_time_of_day else SECOND
     if not start or not unit:
         title = f'"{titles[0]}"' if titles and titles[0] else "its time column"
@@ -53,6 +54,45 @@ def with_start(
     if not time.is_relative:
         return replace(time, prefix=time.prefix.replace("2000", str(start.year))), None, source
     return replace(time, origin_ms=to_ms(start.replace(tzinfo=UTC)), unit_ms=unit), start.tzinfo, source
+
+
+def with_first_day(time: TimeColumn, clocks: Sequence[str], source: str) -> tuple[TimeColumn, list[str]]:
+    """Returns the time column and any note, for times of day that are dated by the file's name and start late.
+
+    A logger that opens a file at midnight may first write a row that it sampled just before. Such a row is of the day
+    before the one in the name. The first row alone can decide this, so that a followed log keeps its dates.
+    """
+    if source != _FILE_NAME or time.form != "clock":
+        return time, []
+    times = stamps.from_clock(pl.Series(clocks, dtype=pl.String))
+    early, passes_midnight = DAY - times[0], bool((times < times[0] - 12 * HOUR).any())
+    is_day_before = 0 < early < (MINUTE if passes_midnight else 10 * SECOND)
+    if not is_day_before and not (passes_midnight and 0 < early <= HOUR):
+        return time, []
+    days = [f"{to_datetime(int(time.origin_ms - back)):%Y-%m-%d}" for back in (0, DAY)]
+    used, other = days[::-1] if is_day_before else days
+    note = (
+        f"its first row, at {clocks[0]}, is just before midnight, and was dated {used}. If it is of {other}, set "
+        f"start = {other} under [logfile]."
+    )
+    return replace(time, origin_ms=time.origin_ms - DAY * is_day_before), [note]
+
+
+def notes_on_start(time: TimeColumn, fields: Sequence[PreambleField], name: str, settings: Logfile) -> list[str]:
+    """Returns a note if [logfile] start overrules another start in the preamble, or another day in the file's name."""
+    if settings.start is None:
+        return []
+    is_elapsed = time.form in ("seconds", "rows")
+    try:
+        stated, source = _start_in_preamble(fields, is_elapsed, settings, UTC)
+    except NeedsSettingError:
+        return []
+    if not stated and not is_elapsed:
+        stated, source = _date_in_file_name(name), _FILE_NAME
+    form = "%Y-%m-%d %H:%M:%S" if is_elapsed else "%Y-%m-%d" if time.is_relative else "%Y"
+    if not stated or stated.strftime(form) == settings.start.strftime(form):
+        return []
+    return [f"{source} gives the start {stated:{form}}, but [logfile] start, {settings.start:{form}}, was used."]
 
 
 def _elapsed_unit_ms(time: TimeColumn, titles: Sequence[str], fields: Sequence[PreambleField]) -> float | None:

@@ -46,13 +46,20 @@ ZONE_NAME = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US
 _OFFSET = r"[+-] ?[01]?\d(?::?[0-5]\d)?(?!\d)"
 _MENTION = re.compile(
     rf"(?P<name>{ZONE_NAME})|(?P<both>CET ?/ ?CEST|MEZ ?/ ?MESZ|CE\(S\)T|ME\(S\)Z)"
-    rf"|(?<![A-Za-z])(?:(?i:UTC|GMT) ?(?P<offset>{_OFFSET})|(?P<short>(?i:UTC|GMT)|{ABBREVIATION})(?![A-Za-z]))"
+    r"|(?:(?<![A-Za-z])|(?<=[Dd]ate|[Tt]ime|[Zz]eit)|(?<=stamp))"  # also "DateUTC"
+    rf"(?:(?i:UTC|GMT) ?(?P<offset>{_OFFSET})|(?P<short>(?i:UTC|GMT)|{ABBREVIATION})(?![A-Za-z]))"
     r"|(?P<universal>(?i:universal time))|(?P<standard>(?i:local standard time|normalzeit|winterzeit|normaltid))"
 )
 _ZONE_KEY = re.compile(
     r"time ?_?zone|zeitzone|tidszon|fuseau|(?:utc|gmt).?offset|offset.(?:from.)?(?:utc|gmt)|^tz$", re.I
 )
 _ABOUT_TIME = re.compile(r"time|zeit|heure|horaire|tijd|\btid|stamp|\bdat(?:es?|um)\b", re.I)
+# Abbreviations that are also words or initials, as in "TU Graz" and "roof WEST".
+_ALSO_WORDS = frozenset(("TU", "UT", "WET", "WEST", "WAT", "CAT", "EAT", "IST", "AST"))
+_BEFORE_ZONE = re.compile(
+    rf"(?:{_ABOUT_TIME.pattern}|hour|uur|zone|\b(?:in|en|i|are|is)\b|\d:\d\d|^)(?:s|en)?[\W_]*$", re.I
+)
+_NAME_FOLLOWS = re.compile(r"[ -](?!(?i:time|zeit|zone|hour|standard)|UTC|GMT)[A-ZÄÖÜÉ]")
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
 _UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
@@ -65,6 +72,7 @@ class StatedZone:
     zone: tzinfo | None = None
     where: str = ""
     binding: bool = True
+    overruled_mention: str = ""  # of a zone in the preamble, for a note if [logfile] timezone differs
     unused_mention: str = ""  # a mention of a zone that may or may not be that of the rows
 
 
@@ -78,15 +86,30 @@ def from_abbreviation(name: str, default_zone: tzinfo) -> timezone:
     if not fitting:
         choices = [str(timezone(each)).removeprefix("UTC") for each in meanings]
         raise NeedsSettingError(
-            f"its times are in {name}, which may be {' or '.join(choices)}. Under [logfile], set timezone to one.",
+            f"its times are in {name}, which may be {' or '.join(choices)}. Under [logfile], set "
+            f'timezone = "{choices[0]}", or to the one that is meant.',
             timezone=choices[0],
         )
     return timezone(fitting[0])
 
 
+def _mentions(text: str) -> list[re.Match[str]]:
+    """Returns the mentions of zones, without the abbreviations that begin a name or that may be a word."""
+
+    def is_plain(match: re.Match[str]) -> bool:
+        if not match["short"] or match["short"].upper() in ("UTC", "GMT"):
+            return True
+        before, begins_name = text[max(match.start() - 40, 0) : match.start()], _NAME_FOLLOWS.match(text, match.end())
+        if match["short"] in _ALSO_WORDS:
+            return bool(_BEFORE_ZONE.search(before)) and not begins_name and not (before == "" and text != match[0])
+        return not begins_name or bool(re.search(r"(?i)(?:\bin|zone\W*) $", before))
+
+    return list(filter(is_plain, _MENTION.finditer(text)))
+
+
 def find_in_text(text: str, default_zone: tzinfo) -> tzinfo | None:
     """Returns the zone that the text mentions, if any. A zone's name or an offset wins over an abbreviation."""
-    matches = list(_MENTION.finditer(text))
+    matches = _mentions(text)
     match = next((each for each in matches if each["name"] or each["offset"]), matches[0] if matches else None)
     if match is None:
         return None
@@ -112,11 +135,12 @@ def find_stated_zone(
     lines: Sequence[str],
     fields: Sequence[PreambleField],
     default_zone: tzinfo,
+    is_given: bool = False,
 ) -> StatedZone:
     """Returns the zone that the log states, looking in the rows, then in the header, then in the preamble.
 
     `example` is one row's time, and `cell` the text of any zone column. `headers` are the time columns' headers with
-    their line numbers. `lines` and `fields` are the preamble.
+    their line numbers. `lines` and `fields` are the preamble. `is_given` says that [logfile] sets the zone.
     """
     name = re.search(ZONE_NAME, example)
     if zone := find_in_text(name[0] if name else cell, default_zone) or _parse_offset(cell):
@@ -125,7 +149,13 @@ def find_stated_zone(
         if zone := find_in_text(header, default_zone):
             return StatedZone(zone, f"named in the header on line {line}")
     titles = " ".join(header for _, header in headers)
-    stated = _zone_in_fields(fields, titles, default_zone) or _zone_in_free_text(lines, titles, default_zone)
+    try:
+        stated = _zone_in_fields(fields, titles, default_zone) or _zone_in_free_text(lines, titles, default_zone)
+    except NeedsSettingError:
+        if not is_given:
+            raise
+        line, match = next((n, found[0]) for n, text in enumerate(lines, 1) if (found := _mentions(text)))
+        return StatedZone(overruled_mention=f"line {line} mentions {match[0]}")
     if stated.zone:
         return stated
     if re.search(r"\bLST\b", f"{titles} {' '.join(lines)}"):
@@ -141,10 +171,10 @@ def _zone_in_fields(fields: Sequence[PreambleField], titles: str, default_zone: 
     # An offset is what the rows were written with, even beside a zone's name. A "local" zone only describes the site.
     keyed = [field for field in fields if _ZONE_KEY.search(field.key)]
     for field in sorted(keyed, key=lambda field: (bool(_LOCAL.search(field.key)), "offset" not in field.key.lower())):
-        if zone := find_in_text(field.value, default_zone) or _parse_offset(field.value):
+        if zone := find_in_text(f"zone {field.value}", default_zone) or _parse_offset(field.value):
             if _LOCAL.search(titles) and zone.utcoffset(None) == timedelta():
                 return None
-            return StatedZone(zone, f"given on line {field.line}")
+            return _from_preamble(zone, field.line)
     return None
 
 
@@ -152,13 +182,17 @@ def _zone_in_free_text(lines: Sequence[str], titles: str, default_zone: tzinfo) 
     """Returns the zone from a line about the rows' times. Without one, only `unused_mention` may be set."""
     unused_mention = ""
     for number, text in enumerate(lines, 1):
-        if match := _MENTION.search(text):
+        for match in _mentions(text)[:1]:
             about_rows = _ABOUT_TIME.search(text) and not re.search(r"\d:\d\d", text[: match.start()])
             may_be_local = _LOCAL.search(titles + text) and not match["standard"]
             if about_rows and not may_be_local and (zone := find_in_text(text, default_zone)):
-                return StatedZone(zone, f"given on line {number}")
+                return _from_preamble(zone, number)
             unused_mention = unused_mention or f"line {number} mentions {match[0]}"
     return StatedZone(unused_mention=unused_mention)
+
+
+def _from_preamble(zone: tzinfo, line: int) -> StatedZone:
+    return StatedZone(zone, f"given on line {line}", False, f"line {line} gives the zone {zone}")
 
 
 def _from_windows_label(cities: str, winter: tzinfo, default_zone: tzinfo) -> tzinfo:

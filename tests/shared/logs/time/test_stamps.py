@@ -166,7 +166,11 @@ def test_a_wrong_key_is_refused_in_the_plant_file(keys):
     ("content", "keys", "note"),
     [
         (two_rows("Exported 2026-06-22 09:00 UTC\ntime", "2026-06-21 14:0M#"), "", "line 1 mentions UTC"),
-        (two_rows("timezone: UTC\ntime", "2026-06-21 14:0M#"), 'timezone = "+02:00"', "timezone was not used"),
+        (
+            two_rows("timezone: UTC\ntime", "2026-06-21 14:0M#"),
+            'timezone = "+02:00"',
+            'gives the zone UTC, but [logfile] timezone = "+02:00" was used',
+        ),
         (two_rows("time", "25-06-14 14:0M#"), "", "was read as a day in 2014"),
         (two_rows("time", "2090-06-21 14:0M#"), "", "in the future"),
         (two_rows("time", "2026-06-21 14:0M#") + "1970-01-01 00:00,1\n", "", "a time before 1971"),

@@ -1,0 +1,197 @@
+"""What the plant file states against what a log says, and logs that can be read in two ways."""
+
+import bz2
+import io
+import zipfile
+
+import pytest
+from pytest import approx
+
+from sunloop.errors import InputError
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso
+from tests.support.logs import read_log
+from tests.support.rigs import NOON
+
+ROWS = "2026-06-21 14:00,20.5\n2026-06-21 14:01,21.5\n"
+
+
+def sensor(column, keys):
+    return f'[sensors]\nt = {{ {keys}, column = "{column}" }}\n'
+
+
+@pytest.mark.parametrize(
+    ("above", "hours_east"),
+    [
+        ("TU Graz time series\ntime", 2),
+        ("Time series of the TU\ntime", 2),
+        ("Data and time, UT Austin\ntime", 2),
+        ("Time series, roof WEST\ntime", 2),
+        ("WET lab, time log\ntime", 2),
+        ("Time log, MST Solar GmbH\ntime", 2),
+        ("Zeitreihe Vorlauf IST\ntime", 2),
+        ("Time TU Wien", 2),
+        ("TU Graz, times in UTC\ntime", 0),
+        ("Heure TU", 0),
+        ("Les heures sont en TU\ntime", 0),
+        ("Timestamps recorded using EST\ntime", -5),
+        ("Time zone: CET Central European\ntime", 1),
+        ("DateUTC", 0),
+    ],
+)
+def test_an_abbreviation_is_a_zone_only_where_it_plainly_is_one(tmp_path, above, hours_east):
+    assert read_log(tmp_path, f"{above},t\n{ROWS}").readings.first == NOON + (2 - hours_east) * HOUR
+
+
+@pytest.mark.parametrize(
+    ("log", "keys", "first", "note"),
+    [
+        ("All times in UTC\ntime,t\n" + ROWS, 'timezone = "Europe/Paris"', NOON, "line 1 gives the zone UTC, but"),
+        ("Times in CST\ntime,t\n" + ROWS, 'timezone = "+02:00"', NOON, "line 1 mentions CST, but"),
+        ("Times in CEST\ntime,t\n" + ROWS, 'timezone = "Europe/Paris"', NOON, None),
+        ("Start: 2026-01-01 10:00\nTime (s),t\n0,1\n", "start = 2026-06-21T14:00:00", NOON, "line 1 gives the start"),
+        ("Start: 2026-06-21 14:00\nTime (s),t\n0,1\n", "start = 2026-06-21T14:00:00", NOON, None),
+        ("Time (s),t\n1,1\n", 'start = 2026-06-21T13:59:00\nelapsed_unit = "min"', NOON, "gives another unit"),
+        ("Date (mm/dd/yyyy),t\n01/07/2026 14:00,1\n", 'date_order = "dmy"', NOON + 10 * DAY, "gives another order"),
+        ("period_end,t\n" + ROWS, 'stamp = "start"', NOON, 'but [logfile] stamp = "start" was used'),
+        ("time,t\n" + ROWS, 'decimal = ","', NOON, "another decimal mark"),
+        ("last_changed,t\n" + ROWS, "on_change = false", NOON, "on_change = false was used"),
+    ],
+)
+def test_the_plant_file_wins_with_a_note_where_they_differ(tmp_path, log, keys, first, note):
+    logs = read_log(tmp_path, log, keys)
+    assert logs.readings.first == first
+    assert [note in each for each in logs.notes[:-1]] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "unit"),
+    [
+        ("flow [kg/h]", "120", "l/min"),
+        ("flow (g/s)", "120", "kg/s"),
+        ("heat [W]", "120", "kWh"),
+        ("Active energy Wh (C)", "120", "kWh"),
+        ("TemperatureF", "120", "degC"),
+        ("Temperature (°F) Run #1", "120", "degC"),
+        ("flow_l_h", "120", "l/min"),
+        ("flow", "120 kg/h", "l/min"),
+    ],
+)
+def test_another_unit_stops_the_reading_unless_calibrated_or_plain(tmp_path, header, cell, unit):
+    log = f"time,{header}\n2026-06-21 14:00,{cell}\n"
+    with pytest.raises(InputError, match=f"but sensors.t.unit is {unit}"):
+        read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}"'))
+    assert read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}", scale = 0.5')).readings["t"] == approx([60])
+    assert read_log(tmp_path, log, "", sensor(header, 'unit = "1"')).readings["t"] == approx([120])
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        *((each, "degC") for each in ("T_w", "T_pt100", "T_oc", "Tank 300 litres", "T (1)", "T [°]", "Sensor W")),
+        ("Active energy Wh (C)", "Wh"),
+        ("Relay [%]", "state"),
+    ],
+)
+def test_what_only_looks_like_another_unit_stops_nothing(tmp_path, header, unit):
+    logs = read_log(tmp_path, f"time,{header}\n{ROWS}", "", sensor(header, f'unit = "{unit}"'))
+    assert logs.readings["t"].tolist() == [20.5, 21.5]
+
+
+@pytest.mark.parametrize(
+    ("above", "unit", "note"),
+    [
+        ("T = air (in 0.1 degrees Celsius)\n\ntime,T\n", "degC", 'set unit = "degC" and scale = 0.1'),
+        ("T: flow (kg/h)\n\ntime,T\n", "l/min", 'set unit = "kg/h"'),
+        ("time,T (J/cm2)\n", "W/m2", "scale to 10000 divided by"),
+    ],
+)
+def test_a_legends_unit_gets_a_note(tmp_path, above, unit, note):
+    logs = read_log(tmp_path, above + ROWS, "", sensor("T", f'unit = "{unit}"'))
+    assert note in logs.notes[0] and logs.readings["t"].tolist() == [20.5, 21.5]
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "Values are means for the hour ending at the time\ntime,t\n" + ROWS,
+        "# HH = tijd (Uurvak 05 loopt van 04.00 UT tot 5.00 UT)\nYYYYMMDD,H,t\n20260621,3,1\n",
+        "Date,Hour,t\n2026-06-21,24,1\n",
+        "time,t\n2026-06-21 24:00,1\n",
+    ],
+)
+def test_a_time_that_may_end_its_interval_gets_a_note(tmp_path, log):
+    assert 'set stamp = "end"' in read_log(tmp_path, log).notes[0]
+    assert len(read_log(tmp_path, log, 'stamp = "end"').notes) == 1
+
+
+def test_a_second_time_gets_a_note_unless_it_is_only_shifted(tmp_path):
+    def notes(step):
+        rows = "".join(f"{iso(NOON + n * MINUTE)},{iso(NOON + HOUR + n * step)},1\n" for n in range(9))
+        return read_log(tmp_path, "sent,taken,t\n" + rows).notes[:-1]
+
+    assert notes(MINUTE) == [] and "set time_column = 2" in notes(2 * MINUTE)[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "before_midnight", "cure"),
+    [
+        ("23:59:58,1\n", DAY + 2 * SECOND, "2026-06-21"),
+        ("23:59:30,1\n00:00:30,1\n", DAY + 30 * SECOND, "2026-06-21"),
+        ("23:58:00,1\n00:00:00,1\n", 2 * MINUTE, "2026-06-20"),
+    ],
+)
+def test_a_first_row_just_before_midnight(tmp_path, rows, before_midnight, cure):
+    logs = read_log(tmp_path, "time,t\n" + rows, name="log_2026-06-21.csv")
+    assert logs.readings.first == NOON + 10 * HOUR - before_midnight and f"set start = {cure}" in logs.notes[0]
+    cured = read_log(tmp_path, "time,t\n" + rows, f"start = {cure}", name="log_2026-06-21.csv")
+    assert iso(cured.readings.first).startswith(cure)
+
+
+@pytest.mark.parametrize(("title", "count"), [("STN", 900), ("NUM_POSTE", 900), ("Messort", 4), ("code", 4)])
+def test_stations_one_after_the_other(tmp_path, title, count):
+    rows = (f"{iso(NOON + n * MINUTE)},{station},{station}\n" for station in (1, 2) for n in range(count))
+    log = f"time,{title},t\n" + "".join(rows)
+    with pytest.raises(InputError, match='column = "1/t"'):
+        read_log(tmp_path, log)
+    assert set(read_log(tmp_path, log, "", sensor("2/t", 'unit = "degC"')).readings["t"]) == {2}
+
+
+def test_stations_on_their_own_clocks_get_a_note(tmp_path):
+    rows = "".join(f"{iso(NOON + n * MINUTE)},{'ab'[n % 2]},{n}\n" for n in range(6))
+    assert (
+        'read from all of them. To read one, name it, as in column = "a/t"'
+        in read_log(tmp_path, "time,station,t\n" + rows).notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("last", "skipped"), [("ERROR,7", 1), ("Sensor failure", 1), ("Minimum,7", 0), ("\nUnit,degC", 0), ("Bye", 0)]
+)
+def test_a_last_row_that_is_no_footer_is_counted(tmp_path, last, skipped):
+    assert read_log(tmp_path, f"time,t\n{ROWS}{last}\n").skipped_rows == skipped
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_of_any_level(tmp_path, level):
+    assert read_log(tmp_path, bz2.compress(f"time,t\n{ROWS}".encode(), level)).rows == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("Metadaten_Fehlwerte.txt", "time,t\n2026-06-21 14:02,9\n"),
+        ("stations.csv", "t;date\n9;1990-01-01\n9;2004-01-01\n9;2015-06-01\n"),
+        ("stations.csv", "t;von_datum;bis_datum\n9;19900101;20041231\n"),
+    ],
+)
+def test_a_side_file_in_a_zip(tmp_path, name, content):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr(name, content)
+        archive.writestr("data.csv", "time,t\n" + ROWS)
+    logs = read_log(tmp_path, packed.getvalue(), name="log.zip")
+    assert logs.readings["t"].tolist() == [20.5, 21.5] and f"{name} was left out" in logs.notes[0]
+
+
+def test_html_breaks_at_the_ends_of_lines(tmp_path):
+    logs = read_log(tmp_path, "time,t<br>\n" + ROWS.replace("\n", "<br />\n<br>\n"))
+    assert (logs.readings["t"].tolist(), logs.skipped_rows) == ([20.5, 21.5], 0)
