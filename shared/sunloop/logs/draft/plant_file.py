@@ -18,11 +18,13 @@ from sunloop.logs.draft.sensor_entries import DraftedSensor, draft_entries
 from sunloop.logs.draft.survey import Survey
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout import detection
+from sunloop.logs.layout import ambiguities, detection
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import timing
 from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.opening import open_tables
+from sunloop.logs.reading.reader import read_logs
+from sunloop.plant import parse_plant
 from sunloop.plant.logfile import Logfile
 from sunloop.plant.model import MAX_SENSORS
 from sunloop.table import Floats
@@ -38,9 +40,12 @@ _GUESS_COMMENTS = {
     "decimal": "a guess: the numbers do not tell the decimal mark from a thousands separator",
     "timezone": "a guess: the log's abbreviation has several meanings",
     "header_row": "the log has no header, so its columns go by number",
+    "time_column": "a guess: the first column rises, so it is taken as the time since the start",
+    "stamp": "the log's legend says that a time is the end of its interval",
     "elapsed_unit": "a guess: the log does not tell the unit of its elapsed time",
     "start": "the log does not tell when it began: set this, and remove the # before it",
 }
+_MAX_CHECKED_BYTES = 20_000_000  # a larger log is not read a second time to check its draft
 _PLACEHOLDER_SITE = {"latitude": 0, "longitude": 0}
 
 
@@ -69,7 +74,10 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
     fields = preamble.parse_fields(layout.preamble)
     sensors, left_out = draft_entries(survey, times, legend, fields)
     if not sensors:
-        raise InputError(f"{path}: no column holds numbers. Give a log of readings, or check its header.")
+        raise InputError(
+            f"{path}: no column beside the time holds numbers, from line {layout.first_row + 1} on. Give a log of "
+            "readings."
+        )
     left_out += [each.column for each in sensors[MAX_SENSORS:]]
     named = _assign_names(sensors[:MAX_SENSORS])
     interval = max(sensors, key=lambda each: len(each.times)).interval
@@ -78,17 +86,35 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
         f'id = "{plant_id}"',
         f'step = "{format_duration(step)}"',
         *_site_lines(_site_position(layout, fields, sensors), zone),
-        *_role_lines(roles.suggest_roles({name: (each.title, each.kind) for name, each in named.items()})),
+        *_role_lines(
+            roles.suggest_roles({name: (each.title, each.kind) for name, each in named.items() if not each.is_dead})
+        ),
         *_logfile_lines(guesses),
         *(_device_lines(path) if follow else ()),
         *_sensor_lines(named, left_out, step, layout.on_change, "log" if follow else None),
     ]
     collector = NoteCollector(parse_zone(zone or "UTC"))
+    survey.remarks.extend(ambiguities.notes_on(layout, ()))
     collector.add_log(survey, np.unique(times[~np.isnan(times)]).astype(np.int64), interval)
     notes = [f"[logfile] {key}: {_GUESS_COMMENTS[key]}." for key in guesses]
     notes += [*collector.problems(), *(() if "start" in guesses else collector.descriptions())]
+    if len(tables) > 1:
+        notes.append(f"{path} holds {len(tables)} tables. The draft is of {table.name}, and leaves out the others.")
     # JSON leaves the DEL character unescaped, which TOML does not allow.
-    return Draft("\n".join(lines).replace("\x7f", "\\u007f") + "\n", notes)
+    text = "\n".join(lines).replace("\x7f", "\\u007f") + "\n"
+    return Draft(
+        text, notes + ([] if "start" in guesses else _refusal_of(text, path, sum(each.size for each in tables)))
+    )
+
+
+def _refusal_of(text: str, path: Path, size: int) -> list[str]:
+    """Returns a note if the draft cannot read its log, which only an edit of the log or a key can cure."""
+    try:
+        if size <= _MAX_CHECKED_BYTES:
+            read_logs(parse_plant(text), [path])
+    except InputError as error:
+        return [f"The draft does not yet read the log. {error}"]
+    return []
 
 
 def _survey_largest_table(path: Path, tables: list[LogText]) -> tuple[LogText, Survey, Floats, dict[str, Any]]:
@@ -97,12 +123,16 @@ def _survey_largest_table(path: Path, tables: list[LogText]) -> tuple[LogText, S
     Each time that a table is refused for lack of a setting, it is read again with the guess that the error carries.
     """
     failure = InputError(f"{path} is empty. Give a log with a header and rows.")
-    for number, table in enumerate(sorted(tables, key=lambda table: -table.size)):
+    for number, table in enumerate(sorted(tables, key=lambda table: (table.is_side_file, -table.size))):
         guesses: dict[str, Any] = {}
         while True:
             try:
                 settings, default_zone = Logfile(**guesses), parse_zone(guesses.get("timezone", "UTC"))
-                survey = Survey(table, detection.detect(table, (), settings, default_zone), default_zone)
+                layout = detection.detect(table, (), settings, default_zone)
+                if "stamp" not in guesses and ambiguities.line_on_interval_end(layout) and not layout.time.interval:
+                    guesses["stamp"] = "end"
+                    continue
+                survey = Survey(table, layout, default_zone)
                 return table, survey, timing.resolve_times(survey, None, []), guesses
             except InputError as error:
                 new_guesses = error.guesses if isinstance(error, NeedsSettingError) else {}
@@ -216,4 +246,7 @@ def _sensor_lines(
     yield from (f"{name} = {sensor.as_toml(step, on_change, device)}" for name, sensor in sensors.items())
     if left_out:
         yield ""
-        yield "# Left out, as they hold no readings or too few: " + json.dumps(left_out[:50], ensure_ascii=False)[1:-1]
+        yield (
+            "# Left out, as they hold no readings, too few, or those of another time column: "
+            + json.dumps(left_out[:50], ensure_ascii=False)[1:-1]
+        )

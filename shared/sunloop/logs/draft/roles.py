@@ -51,7 +51,7 @@ _OTHER_QUANTITY = (
 _TANK_HEIGHTS_M = ((r"bottom|unten|\b(bas|low|lower|botten|nedre)\b", 0.3), (r"top|oben|\b(haut|upper|ovre)\b", 1.3))
 _UNITS_BY_NAME = (
     ("degC", r"temp(?!s)|vorlauf|rue?cklauf|\bt (?!s\b)[a-z0-9]|\btt\b"),
-    ("W/m2", r"irradian|eclairement|\b(ghi|dhi|dni|poa|gti)\b|^g[bd]? [hin]$"),
+    ("W/m2", r"irradian|eclairement|solar rad|\b(ghi|dhi|dni|poa|gti)\b|^g[bd]? [hin]$"),
 )
 
 
@@ -77,8 +77,11 @@ def suggest_roles(sensors: Mapping[str, tuple[str, units.Kind]]) -> dict[str, st
     """Returns TOML values by plant-file key, such as "site.air". `sensors` has each sensor's header and kind."""
     found: dict[str, str] = {}
     tank = []
+    is_weather_station = any(split_words(header) == "out hum" for header, _ in sensors.values())
     for name, (header, kind) in sensors.items():
         text = split_words(re.sub(r"(?i) in (?:°|deg).*", "", header))
+        if is_weather_station:  # where "out" and "in" are not the ends of a loop
+            text = {"temp out": "outdoor", "in temp": "indoor", "solar rad": "ghi"}.get(text, text)
         role = None if re.search(_NO_ROLE, text) else next(_matching_roles(text, kind), None)
         if role == "tank.sensors":
             tank.append(

@@ -9,16 +9,17 @@ import numpy as np
 from sunloop.logs import names
 from sunloop.logs.draft import roles
 from sunloop.logs.draft.survey import Survey, SurveyedColumn
-from sunloop.logs.layout import headers, records, title_units
+from sunloop.logs.layout import ambiguities, headers, records, title_units
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.preamble import PreambleField
 from sunloop.logs.reading import exports, timing
 from sunloop.logs.time import stamps
 from sunloop.plant import units
 from sunloop.table import Floats, Ints
-from sunloop.times import DAY, MINUTE, SECOND, rounded_duration
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, rounded_duration
 
 _DEFAULT_MAX_AGE = 2 * MINUTE
+_ELAPSED_TIME = re.compile(r"(?i)(?:^|#\d+ )(?:time|zeit|temps|tid) ?[\[(](?:m?s|min|h)[\])]")
 
 
 @dataclass
@@ -32,6 +33,7 @@ class DraftedSensor:
     values: Floats
     is_counter: bool = False  # known to be one, from an export
     is_transposed: bool = False  # from a table with a column for each period, which usually holds amounts
+    scale: float = 1  # of a unit such as "0.1 m/s"
 
     @property
     def interval(self) -> int | None:
@@ -47,13 +49,19 @@ class DraftedSensor:
     def kind(self) -> units.Kind:
         return self.unit.kind
 
+    @property
+    def is_dead(self) -> bool:
+        """Whether it holds only a marker for a missing value, as an input with no sensor does."""
+        markers = (*(self.unit.markers or self.kind.markers), -999, -999.9, -9999.9, 888.8, -888.8)
+        return bool(np.isin(self.values, markers).all())
+
     def as_toml(self, step: int, on_change: bool, device: str | None = None) -> str:
-        """Returns the sensor's inline table, with a comment on the first thing that was guessed."""
+        """Returns the sensor's inline table, with a comment on each thing that was guessed."""
         keys, comments = [f'unit = "{self.unit.name}"', f"column = {json.dumps(self.column, ensure_ascii=False)}"], []
         keys += [f'device = "{device}"'] if device else []
+        scale = self.scale
         if (joules := headers.joules_per_m2(self.unit_text)) and self.interval:
-            scale = joules / (self.interval / SECOND)
-            keys += [f"scale = {scale:.10g}"] * (scale != 1)
+            scale *= joules / (self.interval / SECOND)
             comments.append(f"from {self.unit_text} in {rounded_duration(self.interval)}")
         elif not names.known_unit(self.unit_text):
             comments.append(
@@ -61,6 +69,9 @@ class DraftedSensor:
                 if self._likely_unit()
                 else "the log does not tell the unit: set it"
             )
+        keys += [f"scale = {scale:.10g}"] * (scale != 1)
+        comments += [f"the log gives it in {self.scale:g} {self.unit_text}"] * (self.scale != 1)
+        comments += ["it holds only a marker for no reading"] * self.is_dead
         if self.is_counter or self.kind in (units.ENERGY, units.VOLUME):
             amounts = self._holds_amounts_per_row() and not self.is_counter
             keys.append("per_row = true" if amounts else "counter = true")
@@ -69,7 +80,7 @@ class DraftedSensor:
             keys.append("missing = [-999]")
         if not on_change and (max_age := self._max_age(step)):
             keys.append(f'max_age = "{max_age}"')
-        return f"{{ {', '.join(keys)} }}" + "".join(f"  # {comment}" for comment in comments[:1])
+        return f"{{ {', '.join(keys)} }}" + (f"  # {'; '.join(comments)}" if comments else "")
 
     def _likely_unit(self) -> str | None:
         """Returns the unit that the title suggests, if the values are plausible in it."""
@@ -99,6 +110,10 @@ class DraftedSensor:
         if not interval:
             return None
         usual = max(interval, float(np.percentile(gaps[gaps < 1.9 * interval], 99)))
+        # A logger with two rates has runs of equal long gaps. Those of an outage or of each night stand alone.
+        is_steady = np.abs(np.diff(gaps)) <= gaps[1:] / 10
+        steady = gaps[2:][is_steady[1:] & is_steady[:-1] & (gaps[2:] <= 3 * HOUR)]
+        usual = max(usual, float(steady.max(initial=0)))
         return rounded_duration(min(usual * 1.2, DAY)) if usual > max(step, _DEFAULT_MAX_AGE) else None
 
 
@@ -110,6 +125,7 @@ def draft_entries(
     `legend` are the lines above and below the data, which may give units.
     """
     layout, sensors, left_out = survey.layout, [], []
+    clocks = ambiguities.other_clocks(layout)
     for key, column_name in survey.column_names().items():
         column = survey.columns[key]
         header, (own_times, values) = layout.headers[column.index], column.readings(times)
@@ -117,8 +133,14 @@ def draft_entries(
             continue
         title, unit_text = _describe_column(layout, column, column_name, legend, fields)
         is_counter = layout.is_export and bool(names.find_columns(exports.RISE_PREFIX + title, layout.headers))
-        sensor = DraftedSensor(column_name, title, unit_text, own_times, values, is_counter, survey.is_transposed)
-        if _holds_readings(layout, column, sensor, len(times)):
+        scale, unit_text = headers.split_scale(unit_text)
+        sensor = DraftedSensor(
+            column_name, title, unit_text, own_times, values, is_counter, survey.is_transposed, scale
+        )
+        is_own_run = (
+            column.index not in clocks and ambiguities.clock_of(layout, clocks, column.index) == layout.time.column
+        )
+        if is_own_run and _holds_readings(layout, column, sensor, len(times)):
             sensors.append(sensor)
         else:
             left_out.append(column_name)
@@ -132,7 +154,10 @@ def _describe_column(
     header = layout.headers[column.index]
     is_series = layout.series is not None and layout.series.value_column == column.index
     title, unit_in_title = title_units.title_and_unit(column_name if is_series else header or column_name)
-    unit_texts = (column.unit, unit_in_title, layout.units[column.index], "state" * column.is_state)
+    if layout.record_form and re.search(r"/.$", header):  # a name such as K, and not a unit
+        title, unit_in_title = header, ""
+    in_row = layout.units[column.index] if layout.units[column.index] != names.split_unit(header)[1] else ""
+    unit_texts = (column.unit, in_row, unit_in_title, layout.units[column.index], "state" * column.is_state)
     unit_text = next(filter(headers.is_unit, unit_texts), "") or headers.unit_from_legend(
         column_name if is_series else header, legend, fields
     )
@@ -146,9 +171,10 @@ def _describe_column(
 
 
 def _holds_readings(layout: Layout, column: SurveyedColumn, sensor: DraftedSensor, row_count: int) -> bool:
-    """False for a column that is empty, holds dates, is rarely filled, or is text with a few stray numbers."""
+    """False for a column that is empty, holds times, is rarely filled, or is text with a few stray numbers."""
     count = len(sensor.values)
     is_date = column.index < layout.width and stamps.is_date(layout.sample[0][column.index])
+    is_date |= bool(_ELAPSED_TIME.search(layout.headers[column.index]))
     is_rare = (sensor.interval or 0) > DAY and not layout.on_change and count < row_count / 2
     is_text = column.unreadable_cells > 10 * count and count < 10
     return count > 0 and not (is_date or is_rare or is_text)

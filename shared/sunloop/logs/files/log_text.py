@@ -61,7 +61,9 @@ class LogText:
                 skip_lines -= len(skipped)
             cut = block.rfind(b"\n") + 1
             if len(rest := block[cut:]) > MAX_LINE_BYTES:
-                raise InputError(f"{self.name}: a line is over 1 MB long, so this is not a log of rows.")
+                raise InputError(
+                    f"{self.name}: a line is over 1 MB long, so this is not a log of rows. Export it as CSV."
+                )
             if cut:
                 yield self._without_html_breaks(block[:cut])
         if rest := rest.strip(b"\x1a\0"):

@@ -14,12 +14,12 @@ from datetime import UTC, tzinfo
 import numpy as np
 import polars as pl
 
-from sunloop.errors import InputError, suggest
+from sunloop.errors import InputError
 from sunloop.logs import names, numbers, preamble
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files import log_text
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout import headers, long_form, records
+from sunloop.logs.layout import headers, long_form, records, refusals
 from sunloop.logs.time import column_search, header_words, stamps, start, zones
 from sunloop.logs.time.column_search import Rows, TimeCandidate
 from sunloop.logs.time.spellings import INTERVAL
@@ -57,6 +57,7 @@ class Layout:
     preamble: Rows = field(default_factory=list)
     leading_rows: frozenset[tuple[str, ...]] = frozenset()  # the non-empty cells of each line before the data
     is_export: bool = False  # written by sunloop
+    lower_titles: tuple[str, ...] = ()  # where headers are written over two lines
     legend: list[str] = field(default_factory=list)  # the lines before the data, with the header's left empty
     remarks: tuple[str, ...] = ()  # on the start of its times
     record_form: records.RecordForm | None = None  # set if each line names its values; later lines may add headers
@@ -65,7 +66,7 @@ class Layout:
         """Returns the columns that a sensor's `column` may mean."""
         if self.record_form:
             return records.find_columns(wanted, self.headers)
-        return names.find_columns(wanted, self.headers)
+        return names.find_columns(wanted, self.headers) or names.find_columns(wanted, self.lower_titles)
 
     def cells(self, line: bytes) -> list[str]:
         """Returns one line's cells, in the order of the headers."""
@@ -126,6 +127,8 @@ def detect(
     try:
         if table := records.find(log.head[:_SAMPLE_LINES], settings):
             return _layout_of_records(log, table, settings, default_zone)
+        if refusals.is_json_document(log):
+            raise refusals.missing_times(log.head[:_SAMPLE_LINES], settings)
         candidate = _search_head(log.head, settings)
         layout = _layout_in_best_encoding(log, candidate, wanted, settings, default_zone)
     except NeedsSettingError as error:
@@ -161,8 +164,10 @@ def _search_head(head: list[bytes], settings: Logfile) -> TimeCandidate:
     candidate = _find_separator_and_time(head[:_SAMPLE_LINES], settings)
     if len(head) > _SAMPLE_LINES and (candidate is None or len(candidate.timed) < _SAMPLE_LINES / 4):
         candidate = _find_separator_and_time(head[:_MAX_SAMPLE_LINES], settings)
-    if candidate is None:
-        raise NeedsSettingError(_explain_missing_times(head[:_SAMPLE_LINES], settings))
+    bare = refusals.bare_rows(head[:_SAMPLE_LINES])
+    # Dates above rows of bare numbers are in a preamble.
+    if candidate is None or (len(candidate.timed) < len(bare) / 2 and candidate.timed[-1] < min(bare)):
+        raise refusals.missing_times(head[:_SAMPLE_LINES], settings)
     return candidate
 
 
@@ -188,7 +193,9 @@ def _layout_in_best_encoding(
 def _count_matches(layout: Layout, wanted: Collection[str]) -> int:
     """Counts the wanted names that are a header, or that name a series of a long form."""
     key_columns = layout.series.key_columns if layout.series else ()
-    present = list({*layout.headers, *(row[column] for row in layout.sample for column in key_columns)})
+    present = list(
+        {*layout.headers, *layout.lower_titles, *(row[column] for row in layout.sample for column in key_columns)}
+    )
     return sum(bool(names.find_columns(name, present)) for name in wanted)
 
 
@@ -216,36 +223,6 @@ def _split_utf8_or_cp1252(line: bytes, separator: str) -> list[str]:
     except UnicodeDecodeError:
         return split_line(line, separator, "cp1252")
     return split_line(line, separator, "utf-8")
-
-
-def _explain_missing_times(lines: list[bytes], settings: Logfile) -> str:
-    """Returns the error message for a log in which no time column was found."""
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    number, line = filled[len(filled) * 3 // 4]
-    if b"\0" in b"".join(lines[:20]):
-        return "it is not text, a workbook or Parquet. Export it as CSV from the program that wrote it."
-    if filled[0][1].lstrip()[:1] in (b"{", b"<") or filled[0][1].lstrip()[:2] in (b"[", b"[{"):
-        return "it is one JSON or XML document, not a table. Export it as CSV, or with one JSON object on each line."
-    if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not settings.time_column:
-        return f"no rows with a date and time follow line {filled[-1][0]}. Give a log that has readings."
-    cells = {
-        cell
-        for _, each in filled[:100]
-        for separator in SEPARATORS[:-1]
-        if separator.encode() in each
-        for cell in _split_utf8_or_cp1252(each, separator)
-    }
-    for name in settings.time_column:
-        if isinstance(name, str) and not names.find_columns(name, list(cells)):
-            return f'[logfile] time_column is "{name}", but there is no such column. {suggest(name, sorted(cells))}'
-    example = f'Line {number} reads "{line[:80].decode(errors="replace")}"'
-    if settings.time_format or settings.time_column:
-        return f"no row has a time that fits time_column and time_format under [logfile]. {example}. Correct them."
-    return (
-        f"no rows with a date and time were found. {example}. Under [logfile], set time_column to the time's header or "
-        'number, and time_format to its spelling, such as "%d.%m.%Y %H:%M". If rows have no time, set time_column = 0, '
-        'start, and their spacing as elapsed_unit = "10s".'
-    )
 
 
 def _build_layout(
@@ -286,6 +263,7 @@ def _build_layout(
         stated_zone=stated_zone,
         start_source=start_source,
         series=long_form.find(titles, sample, time.columns, last_rows if len(log.head) > len(rows) else ()),
+        lower_titles=header.lower_titles,
         legend=[log.head[n].decode(encoding, "replace") if row else "" for n, row in enumerate(preamble_rows)],
         remarks=remarks,
         comments_from=_first_comment_column(titles, [*numeric_columns, *time.columns], candidate.separator),

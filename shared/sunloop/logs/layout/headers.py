@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from sunloop.logs import names
 from sunloop.logs.errors import NeedsSettingError
+from sunloop.logs.layout import stacked_titles
 from sunloop.logs.preamble import PreambleField
 from sunloop.logs.time import header_words, stamps
 from sunloop.logs.time.column_search import Rows, TimeCandidate
@@ -29,6 +30,7 @@ class Header:
     titles: list[str]
     first_row: int  # of the data
     sample: Rows  # the first data rows that have the usual number of cells
+    lower_titles: tuple[str, ...] = ()  # of titles that are written over two lines
 
     def preamble(self, rows: Rows) -> Rows:
         """Returns the rows above the data, with the row of titles and the header rows below it left empty."""
@@ -67,15 +69,31 @@ def find_header(
     if title_row < 0:
         return Header([], [f"#{column + 1}" for column in range(width)], timed[0], sample)
     titles = _aligned_titles(line_text(title_row), rows[title_row], candidate, typical)
+    upper, titles = _two_title_lines(candidate, title_row, titles, typical, line_text)
     if not _titles_cover_rows(titles, sample, width, candidate.separator):
         raise NeedsSettingError(
             f"line {first_data_row + 1} has {width} cells, but the header on line {title_row + 1} has {len(titles)}. "
             "If the numbers have decimal commas, save the file with semicolons. Else set header_row under [logfile] "
-            f"to the header's line, or to 0 and {_COLUMNS_BY_NUMBER}",
+            f"to the header's line, or set header_row = 0 and {_COLUMNS_BY_NUMBER}",
             **({"header_row": 0} if titles[0].endswith(":") or candidate.separator != "," else {}),
         )
     titles += [""] * (max(candidate.time.columns, default=0) + 1 - len(titles))
-    return Header([title_row, *(number for number in block if number != title_row)], titles, timed[0], sample)
+    lines = [title_row, *(number for number in block if number != title_row)]
+    if joined := stacked_titles.join(upper, titles, candidate.time.columns, candidate.separator == " "):
+        return Header(lines, joined, timed[0], sample, tuple(titles))
+    return Header(lines, titles, timed[0], sample)
+
+
+def _two_title_lines(
+    candidate: TimeCandidate, title_row: int, titles: list[str], typical: list[str], line_text: Callable[[int], str]
+) -> tuple[list[str], list[str]]:
+    """Returns the cells of the line above the titles, and the titles. Between spaces, words go by their position."""
+    if candidate.separator != " ":
+        return candidate.rows[title_row - 1] if title_row else [], titles
+    ends = stacked_titles.cell_ends(line_text(title_row), line_text(candidate.rows.index(typical)), len(typical))
+    placed = stacked_titles.by_position(line_text(title_row), ends)
+    upper = stacked_titles.by_position(line_text(title_row - 1), ends) if title_row else []
+    return upper, placed if len(titles) > len(typical) and placed and all(placed) else titles
 
 
 def _typical_row(candidate: TimeCandidate) -> list[str]:

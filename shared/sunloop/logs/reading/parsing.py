@@ -104,7 +104,7 @@ class ParsedLog(TimedRows):
             if len(found) > 1:
                 raise InputError(
                     f'{self.name}: columns {found[0] + 1} and {found[1] + 1} are both "{column}". '
-                    f'Set sensors.{name}.column to the full header, or to its number, as "#{found[0] + 1}".'
+                    f'Set sensors.{name}.column to the full header, or to its number, as in column = "#{found[0] + 1}".'
                 )
             if found:
                 indexes[name] = found[0]

@@ -8,7 +8,7 @@ from sunloop.logs import draft_plant, read_logs
 from sunloop.plant import parse_plant
 from sunloop.times import HOUR, MINUTE, SECOND, iso
 from sunloop_gateway.probe import probe
-from tests.support.logs import write_log
+from tests.support.logs import read_log, write_log
 from tests.support.rigs import NOON, results_of
 
 
@@ -101,3 +101,40 @@ def test_a_draft_can_follow_its_log(tmp_path):
     )
     plant = parse_plant(draft_plant(log, "rig", follow=True).text)
     assert probe(plant, None).values == {"collector": 61}
+
+
+@pytest.mark.parametrize("dead", ["-9999", "-999", "888,8", ""])
+def test_a_dead_column_gets_no_role(tmp_path, dead):
+    text = draft_plant(write_log(tmp_path, log_of("Flow 1 [l/h];Flow 2 [l/h]", *[f"{dead};120"] * 3)), "rig").text
+    assert '# flow = "flow_2"' in text
+
+
+def test_every_guess_on_a_sensor_is_in_its_comment(tmp_path):
+    text = draft_plant(write_log(tmp_path, "E: heat (in 0.1 kWh)\n\n" + log_of("E", 1, 2, 3)), "rig").text
+    assert "# the log gives it in 0.1 kWh; it seems to be a running total" in text
+
+
+def test_outages_do_not_lengthen_max_age(tmp_path):
+    rows = "".join(f"{iso(NOON + n * MINUTE)},1\n" for n in range(600) if n % 60 < 30)
+    assert drafted(tmp_path, "time,t\n" + rows).sensors["t"].max_age == 2 * MINUTE
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "\t\tTemp\tHi\tLow\t\nDate\tTime\tOut\tTemp\tTemp\tBar\n6/21/26\t2:00 p\t1\t2\t3\t4\n",
+        "                  Temp     Hi    Low       \n"
+        "  Date    Time     Out   Temp   Temp    Bar\n"
+        " 6/21/26  2:00p    1.0    2.0    3.0   4.000\n",
+    ],
+)
+def test_names_over_two_lines_are_joined_and_the_lower_one_still_serves(tmp_path, log):
+    plant = drafted(tmp_path, log)
+    assert [each.column for each in plant.sensors.values()] == ["Temp Out", "Hi Temp", "Low Temp", "Bar"]
+    assert read_logs(plant, [tmp_path / "log.csv"]).readings.matrix().tolist() == [[1], [2], [3], [4]]
+    assert read_log(tmp_path, log, "", '[sensors]\nout = { unit = "degC" }').readings["out"].tolist() == [1]
+
+
+def test_a_draft_says_so_if_it_cannot_read_its_log(tmp_path):
+    log = write_log(tmp_path, "time,t\n" + "".join(f"2026-06-21 14:0{n // 6},2{n}.5\n" for n in range(18)))
+    assert "The draft does not yet read the log" in draft_plant(log, "rig").notes[-1]

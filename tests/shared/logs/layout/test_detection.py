@@ -72,7 +72,7 @@ def test_a_layouts_draft_has_the_same_readings(tmp_path, name):
         ("tags", "t", 'holds several series, such as "roof/t", "lab/t"'),
         ("tags", "_value", "holds several series"),
         ("wide rows of several devices", "t", 'holds several series.*column = "roof/t"'),
-        ("equal headers", "x", 'to its number, as "#2"'),
+        ("equal headers", "x", 'to its number, as in column = "#2"'),
         ("no header", "#2", "set header_row = 0"),
     ],
 )
