@@ -18,13 +18,14 @@ from tests.support.paths import ROOT
 FOLDER = ROOT / "tests/fixtures/logs"
 CASES = sorted(path.name for path in FOLDER.iterdir() if path.is_dir())
 NAN = np.nan
+START = ("# start = 2000-01-01T00", "start = 2024-06-15T10")
 
 
 class Case:
     """A folder's log, read with its own plant file after some edits, or with the drafted one."""
 
     def __init__(self, name, *edits, drafted=False):
-        log, text = next((FOLDER / name).glob("log.*")), (FOLDER / name / "plant.toml").read_text("utf-8")
+        log, text = next((FOLDER / name).glob("log*")), (FOLDER / name / "plant.toml").read_text("utf-8")
         if drafted:
             zone = re.search(r"timezone = .*", text)[0]
             text = re.sub(r"timezone = .*", zone, draft_plant(log, "rig").text)
@@ -55,6 +56,12 @@ def logfile(keys):
         ("before-1990", 6, "1988-01-15T01:00Z", {"air": 1.5}),
         ("benchlink-colon-millis", 6, "2025-06-14T10:00:00+02:00", {"hot": 40.512, "cold": 30.25}),
         ("benchlink-colon-millis", 6, "2025-06-14T10:00:25+02:00", {"hot": 45.512, "cold": 30.25}),
+        ("day-in-name-first-row-late", 5, "2024-06-15T00:00+02:00", {"tc": 21.5}),
+        ("json-lines", 4, "2024-06-15T10:01Z", {"tc": 61.5}),
+        ("serial-monitor-names", 5, "2024-06-15T10:00:01Z", {"tc": 61.5}),
+        ("title-word-as-zone", 10, "2025-06-21T12:00+02:00", {"hot": 50, "cold": 40, "flow": 2}),
+        ("two-line-names", 4, "2024-06-15T10:00+02:00", {"air": 18.2, "sun": 610}),
+        ("zip-with-station-history", 12, "2024-06-15T11:00Z", {"stations_id": 42, "f": 2.5}),
         ("date-in-parts", 5, "2023-06-15T09:00+02:00", {"air": 18.5, "sun": 560}),
         ("grafana-series-rows", 8, "2025-06-14T12:00+02:00", {"hot": 60.5, "cold": 30.5}),
         ("graphtec", 10, "2025-06-14T10:00+02:00", {"hot": 50.5, "cold": 30.5}),
@@ -88,9 +95,9 @@ def test_a_case_with_its_own_plant_file(name, rows, time, values):
     )
 
 
-@pytest.mark.parametrize("name", sorted(set(CASES) - {"elapsed-time-only"}))
-def test_a_draft_runs_once_its_zone_is_set(name):
-    case = Case(name, drafted=True)
+@pytest.mark.parametrize("name", CASES)
+def test_a_draft_runs_once_its_zone_and_start_are_set(name):
+    case = Case(name, START, drafted=True)
     assert case.logs.skipped_rows == 0
     assert all(np.isfinite(case.results[f"sensors.{sensor}"]).any() for sensor in case.plant.sensors)
 
@@ -104,6 +111,16 @@ def test_a_draft_runs_once_its_zone_is_set(name):
             {"101_vor": ("degC", 50.25), "102_rueck": ("degC", 30.75)},
         ),
         ("draft-drops-late-column", "2025-06-10T06:50+02:00", {"t_coll": ("degC", 61.5)}),
+        ("bare-unit-in-name", "2024-06-15T10:10Z", {"air_pressure": ("hPa", approx(1.011))}),
+        ("bare-unit-in-name", "2024-06-15T10:10Z", {"wind_speed": ("km/h", approx(11 / 3.6))}),
+        ("hour-ending-in-legend", "2024-06-15T11:00Z", {"t": ("degC", approx(20.7)), "fh": ("m/s", 3)}),
+        ("hour-ending-in-legend", "2024-06-15T11:00Z", {"q": ("W/m2", approx(750)), "t10n": ("degC", 14.5)}),
+        ("preamble-no-header", "2026-06-10T00:00Z", {"column_2": ("1", 71), "column_5": ("1", 0)}),
+        ("serial-monitor-names", "2024-06-15T10:00:01Z", {"tc": ("degC", 61.5), "t1": ("degC", 51.5)}),
+        ("station-number-rows", "2024-06-15T10:00Z", {"901_t": ("1", 18.5), "902_t": ("1", 19.5)}),
+        ("two-line-names", "2024-06-15T10:00+02:00", {"temp_out": ("degC", 18.2), "hi_temp": ("degC", 18.4)}),
+        ("two-line-names", "2024-06-15T10:00+02:00", {"solar_rad": ("W/m2", 610)}),
+        ("zip-with-station-history", "2024-06-15T11:00Z", {"f": ("1", 2.5)}),
         ("draft-step", "2025-06-14T10:50+02:00", {"air": ("degC", 25.5)}),
         ("grafana-units-in-cells", "2025-06-14T10:03+02:00", {"collector": ("degC", 63.5), "power": ("W", 1200)}),
         ("graphtec", "2025-06-14T10:00+02:00", {"ch1": ("degC", 50.5), "ch2": ("degC", 30.5)}),
@@ -116,7 +133,7 @@ def test_a_draft_runs_once_its_zone_is_set(name):
     ],
 )
 def test_what_a_draft_holds(name, time, sensors):
-    case = Case(name, drafted=True)
+    case = Case(name, START, drafted=True)
     assert {each: (case.plant.sensors[each].unit, case.at(time)[each]) for each in sensors} == sensors
 
 
@@ -173,6 +190,45 @@ def test_unix_times_on_a_local_clock():
     assert 'set time_format = "unix_local"' in Case("unix-local").notes
     case = Case("unix-local", ("[logfile]", '[logfile]\ntime_format = "unix_local"'))
     assert case.at("2025-06-14T10:00+02:00") == {"hot": 60.5}
+
+
+def test_a_bare_unit_of_energy_gives_a_total():
+    assert Case("bare-unit-in-name", drafted=True).total("counted.pump_energy_a") == approx(0.12)
+
+
+def test_hours_named_by_their_end():
+    assert 'set stamp = "end"' in Case("hour-ending-in-legend").notes
+    case = Case("hour-ending-in-legend", logfile('stamp = "end"'))
+    assert case.at("2024-06-15T11:00Z") == {"q": approx(750, abs=0.01)} and "stamp" not in case.notes
+
+
+def test_runs_side_by_side():
+    assert re.search("2 time columns.*set time_column = 1", Case("runs-side-by-side").notes)
+    case = Case("runs-side-by-side", ("[logfile]", "[logfile]\ntime_column = 1"))
+    assert case.at("2024-06-15T10:00:02Z")["first"] == 44 and "column 4 stands beside the other" in case.notes
+    assert Case("runs-side-by-side", START, drafted=True).at("2024-06-15T10:00:02Z") == {"run_2_temperature": 58}
+
+
+def test_a_draft_covers_the_slower_of_two_logging_rates():
+    results = Case("two-logging-rates", drafted=True).results
+    assert np.mean(results["sensors.pump"]) == approx(1 / 3, abs=0.005)
+    assert np.mean(results["sensors.collector"]) == approx(25, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("station-number-rows", 'Name one for sensors.air, as in column = "901/T"'),
+        ("unit-of-another-kind", "is in kg/h, but sensors.flow.unit is l/min"),
+    ],
+)
+def test_a_case_that_stops(name, message):
+    with pytest.raises(InputError, match=message):
+        Case(name)
+
+
+def test_a_side_file_is_left_out_with_a_note():
+    assert "Metadaten_Ort_00042.txt was left out" in Case("zip-with-station-history").notes
 
 
 def test_the_last_note_tells_how_the_file_was_understood():
