@@ -11,16 +11,20 @@ from functools import lru_cache
 from typing import Any
 
 from sunloop.logs import names
-from sunloop.logs.time.zones import ZONE_NAME
+from sunloop.logs.time.zones import ABBREVIATION, ALSO_WORDS, ZONE_NAME
 
 _MAX_DEPTH, _MAX_PAIRS_CHARS = 8, 10_000
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[AP]M\b)?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[AaPp][Mm]\b(?![:=]))?"
 _DATE = r"(?:[A-Z][a-z]{2} )?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? [A-Z][a-z]{2} \d{4}|[A-Z][a-z]{2} \d\d?,? \d{4})"
-# After a space, only abbreviations that are unlikely to be the name of a device.
-_ABBREVIATION = "UTC|GMT|[CEW]ES?T|MES?Z|[ECMP][SD]T|BST|A[ECW][SD]T|NZ[SD]T|JST|IST"
-_ZONE = rf"(?:Z?(?: ?[+-]\d\d:?\d\d\b|[+-]\d\d\b)|Z\b| (?:{_ABBREVIATION}|{ZONE_NAME})(?![\w:=]))?"
-_TIME = rf"{_DATE}(?:[T_;\t]|,? +|,| - ){_CLOCK}{_ZONE}|{_CLOCK}"
+_ZONE_WORD = rf"(?!(?:{'|'.join(sorted(ALSO_WORDS))})\b)(?:{ABBREVIATION}|{ZONE_NAME})(?![\w:=])"
+_ZONE = rf"(?:Z?(?: ?[+-]\d\d:?\d\d\b|[+-]\d\d\b)|Z\b| {_ZONE_WORD})?"
+_CTIME = r"[A-Z][a-z]{2} [A-Z][a-z]{2} +\d\d? \d\d:\d\d:\d\d(?: [A-Z]{3,5})? \d{4}"
+_TIME = rf"{_DATE}(?:[T_;\t]|,? +|,| - )(?:{_CLOCK}|\d\d\.\d\d\.\d\d){_ZONE}|{_CTIME}|{_CLOCK}"
 _LEADING_TIME = re.compile(rf"\[?({_TIME}|\d+(?:\.\d+)?(?=[\]\s,;]))\]?(\s*->|\s+-\s|\s*[>:](?!\d))?[\s,;|]*")
+# What may follow the time and names no source: a second time, the time since the start, or a level of logging.
+_NO_SOURCE = re.compile(
+    rf"(?:\[?(?:{_TIME}|\d+ ?m?s\b|(?<=\[) *[\d.]+|(?:DEBUG|INFO|WARN(?:ING)?|ERROR)(?![\w=]))\]?[-:\s]+)*"
+)
 _FHEM_TIME = re.compile(r"\d{4}-\d\d-\d\d_")
 _NAME = re.compile(r"(?:^|(?<=[\s,;|&(]))([^\W\d][^:=,;|&\t]{0,60}?|\d\w*[^\W\d]\w*) *([:=])[ \t]*")
 _VALUE = re.compile(
@@ -47,12 +51,18 @@ def parse(line: str) -> NamedValues:
     line = line.strip().lstrip("\ufeff\x1e")
     match = None if line.startswith("{") else _LEADING_TIME.match(line)
     time, rest = (re.sub(r"[;\t]|(?<=\d),(?=\d\d?:)", " ", match[1]), line[match.end() :]) if match else ("", line)
+    if match and (skipped := _NO_SOURCE.match(rest)):
+        rest = rest[skipped.end() :]
     if start := re.match(r'([^{"=]*)\{\s*"', rest):
         values: dict[str, str] = {}
         _flatten(_load(rest[start.end(1) :].rstrip(",]")), "", values, _MAX_DEPTH)
         return NamedValues(time, start[1].strip(" \t:,;["), values, is_json=True)
     if match and "->" in (match[2] or "") and re.fullmatch(r"(?:[-\d.\s,;]|nan|ovf)+", rest):
-        return NamedValues(time, unnamed=re.split(r" *[,;\t] *| +", rest.rstrip(",;")))
+        return NamedValues(time, unnamed=_split_cells(rest))
+    if match and (
+        message := re.fullmatch(r"([^\s:=,;]+/[^\s:=,;]+) ([^\s:=]+)", rest)
+    ):  # an MQTT topic and its payload
+        return NamedValues(time, "", {message[1]: message[2]})
     found = NamedValues(time)
     if _FHEM_TIME.match(time):
         found.source, _, rest = rest.partition(" ")
@@ -60,6 +70,16 @@ def parse(line: str) -> NamedValues:
             return NamedValues(time, "", {found.source: rest})
     _add_pairs(rest[:_MAX_PAIRS_CHARS], found)
     return found
+
+
+def titles_in(line: str) -> list[str]:
+    """Returns the cells after the Arduino IDE's time, which may be the header of the unnamed numbers below."""
+    return _split_cells(line.partition("->")[2].strip())
+
+
+def _split_cells(text: str) -> list[str]:
+    text = text.rstrip(",;")
+    return re.split(r" *[;\t] *" if re.search("[;\t]", text) else ", *" if "," in text else " +", text)
 
 
 def _load(text: str) -> Any:
@@ -114,13 +134,13 @@ def _add_pairs(text: str, found: NamedValues) -> None:
 def _without_source(name: str, pair: re.Match[str], found: NamedValues, is_heading: bool, alone: bool) -> str:
     """Returns a line's first name, after moving to `found.source` the words in it that belong to the whole line.
 
-    Those are a heading, as in "Roof: T: 21", and the first words of "roof T=21 H=45". A name such as "Heat index"
-    stays whole if it is alone, or follows only a time of day, since the sketch then wrote all of the text.
+    Those are a heading, as in "Roof: T: 21", and the first words of "roof T=21 H=45". A name such as "Heat index:"
+    stays whole if it is alone, or follows a time with no date, since an Arduino's sketch then wrote all of the text.
     """
     source = ""
     if is_heading and not alone:
         source, name = name, ""
-    elif not alone and not name.endswith((")", "]")) and (pair[0] == f"{name}=" or len(found.time) > 15):
+    elif not name.endswith((")", "]")) and (pair[0] == f"{name}=" or (len(found.time) > 15 and not alone)):
         source, _, last = name.rpartition(" ")
         source, name = (source, last) if last[0].isalpha() else ("", name)
     found.source = "/".join(filter(None, (found.source, source.strip())))

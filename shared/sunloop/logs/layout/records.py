@@ -23,7 +23,7 @@ from sunloop.plant.logfile import Logfile
 
 MAX_COLUMNS = 5000
 LEADING_TIME = "time of the line"  # the header of a time that stands before the names
-_MAY_BE_RECORD = re.compile(rb"=|[^\d\s] ?:|[A-Za-z]\d+:|\d: |->|_\d\d:\d\d:\d\d \S+ \S+$")
+_MAY_BE_RECORD = re.compile(rb"=|[^\d\s] ?:|[A-Za-z]\d+:|\d: |->|_\d\d:\d\d:\d\d \S+ \S+$|[a-z]/\S+ \S+$")
 _MESSAGE_KEYS = frozenset(("qos", "retain", "payloadlen", "mid", "_msgid"))  # from mosquitto_sub and Node-RED
 _NUMBERED_SERIES = re.compile(r"(?:sensor|device|node|station|dev)?(?:id)?|stn|channel|addr(?:ess)?|mac|model")
 
@@ -35,7 +35,7 @@ class RecordForm:
     is_json: bool
     time_keys: tuple[str, ...]
     series_keys: tuple[str, ...]
-    unnamed_count: int = 0  # of the numbers in a usual line without names
+    unnamed_titles: tuple[str, ...] = ()  # for the numbers of a usual line without names
 
     def cells(self, record: NamedValues) -> dict[str, str]:
         """Returns the record's cells by header. It has none unless it has a value besides the time."""
@@ -47,8 +47,8 @@ class RecordForm:
             if header and header not in found:
                 unit = next((values[each] for each in unit_keys if each in values), "") if unit_keys else ""
                 found[header] = f"{value} {unit}" if unit and value[-1:].isdigit() and headers.is_unit(unit) else value
-        if len(record.unnamed) == self.unnamed_count:
-            found |= {f"#{number}": value for number, value in enumerate(record.unnamed, 2)}
+        if len(record.unnamed) == len(self.unnamed_titles):
+            found |= zip(self.unnamed_titles, record.unnamed, strict=True)
         return found if len(found) > len(self.time_keys) else {}
 
 
@@ -90,7 +90,7 @@ def find(lines: list[bytes], settings: Logfile) -> RecordTable | None:
         return None
     if len(records) == 1 and sum(map(stamps.is_date, records[first].values.values())) > 3:
         return None  # one document with a list of times
-    return _as_table(records, is_json, settings)
+    return _as_table(records, is_json, lines[:first], settings)
 
 
 def _are_records(lines: list[bytes], settings: Logfile) -> bool:
@@ -103,11 +103,14 @@ def _are_records(lines: list[bytes], settings: Logfile) -> bool:
     return len(late_records) >= max(len(late) / 4, plain_rows, 1)
 
 
-def _as_table(records: dict[int, NamedValues], is_json: bool, settings: Logfile) -> RecordTable | None:
+def _as_table(
+    records: dict[int, NamedValues], is_json: bool, above: list[bytes], settings: Logfile
+) -> RecordTable | None:
     candidate = _find_time(list(records.values()), settings)
     time_keys = tuple(candidate.rows[0][:-1])
-    unnamed_count = Counter(len(record.unnamed) for record in reversed(records.values())).most_common(1)[0][0]
-    form = RecordForm(is_json, time_keys, _series_keys(records.values(), time_keys), unnamed_count)
+    form = RecordForm(
+        is_json, time_keys, _series_keys(records.values(), time_keys), _unnamed_titles(list(records.values()), above)
+    )
     cells = [form.cells(record) for record in records.values()]
     titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]
     sample = [[each.get(title, "") for title in titles] for n in candidate.timed if (each := cells[n - 1])]
@@ -160,6 +163,14 @@ def _header(series: str, key: str) -> tuple[str, tuple[str, ...]]:
     path = re.sub(r"^payload(?:\.|$)", "", parent if is_value else key)
     header = "/".join(filter(None, (series, path))) or key
     return header.encode(errors="replace").decode(), (f"{parent}{dot}unit", f"{parent}{dot}units") if is_value else ()
+
+
+def _unnamed_titles(records: list[NamedValues], above: list[bytes]) -> tuple[str, ...]:
+    """Returns the titles of numbers without names: from the line above them, or else "#2", "#3" and so on."""
+    count = Counter(len(record.unnamed) for record in reversed(records)).most_common(1)[0][0]
+    titles = next(filter(any, (named_values.titles_in(decode(line)) for line in reversed(above))), [])
+    is_header = count > 1 and len(set(titles)) == len(titles) == count and all(titles)
+    return tuple(titles if is_header else (f"#{number + 2}" for number in range(count)))
 
 
 def _is_record(record: NamedValues, settings: Logfile) -> bool:
@@ -235,17 +246,35 @@ def _search(records: list[NamedValues], keys: list[str], settings: Logfile, give
 
 
 def _series_keys(records: Iterable[NamedValues], time_keys: Sequence[str]) -> tuple[str, ...]:
-    """Returns the keys that name a series: words such as "topic" with text, and ids whose values recur."""
+    """Returns the keys whose values name a record's series."""
     values: dict[str, list[str]] = {}
     for record in records:
         for key, value in record.values.items():
             values.setdefault(key, []).append(value)
     found = []
     for key, seen in values.items():
-        word = names.normalize(re.sub(r"^(?:payload|tags)\.", "", key))
-        is_text = word in long_form.KEY_WORDS and not all(re.fullmatch(r"[+-]?\d*[.,]?\d*", each) for each in seen)
-        is_id = _NUMBERED_SERIES.fullmatch(word) and len(set(seen)) <= len(seen) / 2 and "." not in "".join(seen)
         has_readings = values.keys() - {key, *time_keys}  # a lone "sensor=21" is itself the reading
-        if word and key not in time_keys and (is_text or is_id) and has_readings:
+        word = names.normalize(re.sub(r"^(?:payload|tags)\.", "", key))
+        if word and key not in time_keys and has_readings and _names_series(word, seen):
             found.append(key)
     return tuple(found)
+
+
+def _names_series(word: str, seen: list[str]) -> bool:
+    """Whether a key is a word such as "topic" with text, an id that recurs, or holds names that come in turn."""
+    distinct = set(seen)
+    if word in long_form.KEY_WORDS and not all(re.fullmatch(r"[+-]?\d*[.,]?\d*", each) for each in distinct):
+        return True
+    if len(distinct) > len(seen) / 2:
+        return False
+    if _NUMBERED_SERIES.fullmatch(word):
+        return "." not in "".join(distinct)
+    are_names = all(each[:1].isalpha() and each.lower() not in ("on", "off", "true", "false") for each in distinct)
+    is_reading = word in long_form.VALUE_WORDS or word in ("payload", "unit", "units") or "." in word
+    return (
+        are_names
+        and not is_reading
+        and len(seen) > 5
+        and len(distinct) > 1
+        and seen[len(distinct) :] == seen[: -len(distinct)]
+    )

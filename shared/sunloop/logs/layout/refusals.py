@@ -39,7 +39,8 @@ def missing_times(lines: list[bytes], settings: Logfile) -> NeedsSettingError:
         )
     if re.match(rb'\s*(?:[{<]|\[\s*(?:$|[{\["]))', filled[0][1]):
         return NeedsSettingError(
-            "it is one JSON or XML document, not a table. Export it as CSV, or with one JSON object on each line."
+            "it looks like JSON or XML, but its lines are not one record each. Export it as CSV, or with one JSON "
+            "object on each line."
         )
     if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not settings.time_column:
         return NeedsSettingError(

@@ -55,7 +55,7 @@ _ZONE_KEY = re.compile(
 )
 _ABOUT_TIME = re.compile(r"time|zeit|heure|horaire|tijd|\btid|stamp|\bdat(?:es?|um)\b", re.I)
 # Abbreviations that are also words or initials, as in "TU Graz" and "roof WEST".
-_ALSO_WORDS = frozenset(("TU", "UT", "WET", "WEST", "WAT", "CAT", "EAT", "IST", "AST"))
+ALSO_WORDS = frozenset(("TU", "UT", "WET", "WEST", "WAT", "CAT", "EAT", "IST", "AST"))
 _BEFORE_ZONE = re.compile(
     rf"(?:{_ABOUT_TIME.pattern}|hour|uur|zone|\b(?:in|en|i|are|is)\b|\d:\d\d|^)(?:s|en)?[\W_]*$", re.I
 )
@@ -100,7 +100,7 @@ def _mentions(text: str) -> list[re.Match[str]]:
         if not match["short"] or match["short"].upper() in ("UTC", "GMT"):
             return True
         before, begins_name = text[max(match.start() - 40, 0) : match.start()], _NAME_FOLLOWS.match(text, match.end())
-        if match["short"] in _ALSO_WORDS:
+        if match["short"] in ALSO_WORDS:
             return bool(_BEFORE_ZONE.search(before)) and not begins_name and not (before == "" and text != match[0])
         return not begins_name or bool(re.search(r"(?i)(?:\bin|zone\W*) $", before))
 

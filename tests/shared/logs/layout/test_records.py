@@ -42,6 +42,13 @@ FORMS = {
     "spaced units": ("14:0@:00.000 -> U: 12.1 V t = 2@.5 *C\tp = 3 hPa\n14:0@:00.000 -> ", "t"),
     "headings": ("14:0@:00.000 -> Roof: t=2@.5 h=1\n14:0@:00.000 -> Lab: t=7 h=1", "Roof/t"),
     "no names": ("14:0@:00.000 -> 7,2@.5", "#3"),
+    "a second time": ("14:0@:00.000 -> 2026/6/21 13:0@:07 [1@00] t=2@.5", "t"),
+    "levels": ("2026-06-21 14:0@:00,000 - INFO - t=2@.5\n2026-06-21 14:0@:00,000 - WARNING - t=2@.5 h=1", "t"),
+    "a zone": ("2026-06-21 15:0@:00 MSK t=2@.5 h=1", "t"),
+    "the date command": ("Sun Jun 21 14:0@:00 CEST 2026 t=2@.5", "t"),
+    "pm": ("6/21/2026 2:0@:00 pm t=2@.5", "t"),
+    "a topic and its payload": ("2026-06-21T14:0@:00+0200 solar/t 2@.5\n2026-06-21T14:0@:00+0200 solar/u 1", "t"),
+    "names in turn": ("time=UNIX where=a t=2@.5\ntime=UNIX where=b t=7", "a/t"),
     "decimal commas": ("21.06.2026;14:0@:00;a=1,5;t=2@,5", "t"),
     "an empty value": ("[2026-06-21 14:0@:00] a= t=2@.5", "t"),
     "logfmt": ('msg="a b=1" time=2026-06-21T14:0@:00+02:00 t=2@.5', "t"),
@@ -70,7 +77,7 @@ def test_a_form_is_read_and_drafted(tmp_path, name):
     assert approx([20.5, 21.5, 22.5]) in [each.tolist() for each in drafted.readings.columns.values()]
 
 
-@pytest.mark.parametrize("name", ["topics", "payloads", "ids", "headings", "devices", "fhem's state"])
+@pytest.mark.parametrize("name", ["topics", "payloads", "ids", "names in turn", "headings", "devices", "fhem's state"])
 def test_two_devices_never_share_a_sensor(tmp_path, name):
     with pytest.raises(InputError, match="holds several series"):
         read_log(tmp_path, lines(FORMS[name][0]), name=NAME)
@@ -95,6 +102,11 @@ def test_a_damaged_line_is_counted_and_gives_no_number(tmp_path):
     text = "14:00:00.000 -> Starting\n" + lines("14:0@:00.000 -> t=2@.5") + "14:03:00.000 -> t=214:04:00.000 -> a=1\n"
     logs = read_log(tmp_path, text + "14:05:00.000 -> Read failed\n", name=NAME)
     assert logs.readings["t"] == approx([20.5, 21.5, 22.5, np.nan], nan_ok=True) and logs.skipped_rows == 1
+
+
+def test_numbers_in_the_arduino_ide_take_the_names_above_them(tmp_path):
+    text = "13:59:58.000 -> Starting\n13:59:59.000 -> a,t\n" + lines(FORMS["no names"][0])
+    assert read_log(tmp_path, text, name=NAME).readings["t"].tolist() == [20.5, 21.5, 22.5]
 
 
 def test_a_json_number_has_a_decimal_point_whatever_the_plant_file_says(tmp_path):
