@@ -28,8 +28,8 @@ from tests.support.paths import ROOT
 from tests.support.rigs import NOON, small_plant
 
 LOGS = ROOT / "shared/sunloop/logs"
-# These check the readings once they are parsed, and not the log's form.
-LATER_STAGES = {f"reading/{name}.py" for name in ("reader", "batches", "on_change", "timing", "checks", "exports")}
+# The rest of reading/ checks the readings once they are parsed, and not the log's form.
+PARSING = ("opening", "rows", "record_rows", "scanning", "parsing", "unit_checks", "notes")
 FIRST, SECOND = "2026-06-21 14:00", "2026-06-21 14:01"
 ROWS = f"{FIRST},20.5\n{SECOND},21.5\n"
 GOOD = "time,t\n" + ROWS
@@ -253,7 +253,7 @@ def test_every_refusal_has_a_case(tmp_path, monkeypatch):
     for case in (REFUSALS | WEATHER).values():
         with monkeypatch.context() as limits:
             provoke(tmp_path, limits, case)
-    files = [path for path in LOGS.rglob("*.py") if path.relative_to(LOGS).as_posix() not in LATER_STAGES]
+    files = [path for path in LOGS.rglob("*.py") if path.parent.name != "reading" or path.stem in PARSING]
     refusals = {
         (path.resolve(), node.lineno)
         for path in [*files, Path(weather_files.__file__)]
