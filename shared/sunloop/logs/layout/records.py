@@ -251,7 +251,7 @@ def _series_keys(records: Iterable[NamedValues], time_keys: Sequence[str]) -> tu
     for record in records:
         for key, value in record.values.items():
             values.setdefault(key, []).append(value)
-    found = []
+    found = [] if "topic" in values else ["topic"]  # it may first appear on a later line
     for key, seen in values.items():
         has_readings = values.keys() - {key, *time_keys}  # a lone "sensor=21" is itself the reading
         word = names.normalize(re.sub(r"^(?:payload|tags)\.", "", key))

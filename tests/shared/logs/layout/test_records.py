@@ -95,6 +95,12 @@ def test_a_name_may_first_appear_late(tmp_path, monkeypatch, form):
     assert block.columns["t"].tolist() == [2]
 
 
+def test_a_topic_that_first_appears_late_is_a_series_of_its_own(tmp_path):
+    text = "".join(json.dumps({"time": iso(NOON + n * MINUTE), "t": 1}) + "\n" for n in range(500))
+    text += json.dumps({"time": iso(NOON), "topic": "lab", "t": 9})
+    assert set(read_log(tmp_path, text).readings["t"]) == {1}
+
+
 def test_a_damaged_line_is_counted_and_gives_no_number(tmp_path):
     damage = '{"time":"2026-06-21T12:05:00Z","t":2\n{"t":9}\n{"a":' + "[" * 100_000 + "\n"
     logs = read_log(tmp_path, lines(FORMS["flat"][0]) * 2 + damage)
