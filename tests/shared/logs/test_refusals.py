@@ -159,6 +159,12 @@ REFUSALS = {
         "set time_column to the time's header or number, and time_format to its spelling",
         {"time_column": '"when"', "time_format": '"day %d of %m/%Y at %H.%M"'},
     ),
+    "an unknown spelling before names": Refusal(
+        "Jun 21 14:00:00 pi t=20.5 h=1\nJun 21 14:01:00 pi t=21.5 h=1\n",
+        "set time_column to the time's header or number, and time_format to its spelling",
+        {"time_column": "1", "time_format": '"%b %d %H:%M:%S"'},
+        given=START,
+    ),
     "no time": Refusal(
         "u,t\n1,20.5\n0,21.5\n",
         "time_column = 0, start, and their spacing as elapsed_unit",

@@ -72,7 +72,7 @@ class Layout:
         """Returns one line's cells, in the order of the headers."""
         if self.record_form is None:
             return split_line(line, self.separator, self.encoding)
-        found = self.record_form.cells(records.parse_line(line))
+        found = self.record_form.cells(records.parse_line(line, self.record_form.time_words))
         return [found.get(header, "") for header in self.headers]
 
     @property

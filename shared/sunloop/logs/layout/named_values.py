@@ -46,10 +46,13 @@ class NamedValues:
     is_json: bool = False
 
 
-def parse(line: str) -> NamedValues:
-    """Returns what the line holds, which may be nothing. Raises ValueError for a JSON object that is not whole."""
+def parse(line: str, time_words: int = 0) -> NamedValues:
+    """Returns what the line holds, which may be nothing. Raises ValueError for a JSON object that is not whole.
+
+    `time_words` is the number of words in [logfile] time_format, for a leading time that is spelled in an unusual way.
+    """
     line = line.strip().lstrip("\ufeff\x1e")
-    match = None if line.startswith("{") else _LEADING_TIME.match(line)
+    match = None if line.startswith("{") else _leading_time(line, time_words)
     time, rest = (re.sub(r"[;\t]|(?<=\d),(?=\d\d?:)", " ", match[1]), line[match.end() :]) if match else ("", line)
     if match and (skipped := _NO_SOURCE.match(rest)):
         rest = rest[skipped.end() :]
@@ -70,6 +73,13 @@ def parse(line: str) -> NamedValues:
             return NamedValues(time, "", {found.source: rest})
     _add_pairs(rest[:_MAX_PAIRS_CHARS], found)
     return found
+
+
+def _leading_time(line: str, time_words: int) -> re.Match[str] | None:
+    usual = _LEADING_TIME.match(line)
+    if not time_words or (usual and ":" in usual[1]):
+        return usual
+    return re.match(rf"\[?((?:[^\s=]+ +){{{time_words - 1}}}[^\s=,;\]]+)\]?( *->)?[\s,;]+", line) or usual
 
 
 def titles_in(line: str) -> list[str]:

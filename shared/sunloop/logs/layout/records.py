@@ -36,6 +36,7 @@ class RecordForm:
     time_keys: tuple[str, ...]
     series_keys: tuple[str, ...]
     unnamed_titles: tuple[str, ...] = ()  # for the numbers of a usual line without names
+    time_words: int = 0  # see `named_values.parse`
 
     def cells(self, record: NamedValues) -> dict[str, str]:
         """Returns the record's cells by header. It has none unless it has a value besides the time."""
@@ -71,10 +72,10 @@ def decode(line: bytes) -> str:
         return line.decode("cp1252", "replace")
 
 
-def parse_line(line: bytes) -> NamedValues:
+def parse_line(line: bytes, time_words: int) -> NamedValues:
     """Returns the line's record, which is empty for a comment or for broken JSON."""
     try:
-        return NamedValues() if line.startswith(b"#") else named_values.parse(decode(line))
+        return NamedValues() if line.startswith(b"#") else named_values.parse(decode(line), time_words)
     except ValueError:
         return NamedValues()
 
@@ -83,7 +84,11 @@ def find(lines: list[bytes], settings: Logfile) -> RecordTable | None:
     """Returns the lines as a table if they are records, and None if they may be an ordinary table."""
     if not _are_records(lines, settings):
         return None
-    records = {n: record for n, line in enumerate(lines) if _is_record(record := parse_line(line), settings)}
+    records = {
+        n: record
+        for n, line in enumerate(lines)
+        if _is_record(record := parse_line(line, _time_words(settings)), settings)
+    }
     first = min(records)
     is_json = sum(record.is_json for record in records.values()) > len(records) / 2
     if (not is_json and settings.header_row is not None) or _has_header(lines[:first], lines[first]):
@@ -97,7 +102,7 @@ def _are_records(lines: list[bytes], settings: Logfile) -> bool:
     """Whether a quarter of the last lines are records, and no more of them look like a table's rows."""
     filled = [line for line in lines if line.strip()]
     late = filled[len(filled) // 2 :][-40:]
-    late_records = [parse_line(line) for line in late if _MAY_BE_RECORD.search(line)]
+    late_records = [parse_line(line, _time_words(settings)) for line in late if _MAY_BE_RECORD.search(line)]
     late_records = [record for record in late_records if _is_record(record, settings)]
     plain_rows = sum(bool(re.search(rb"\d[,;\t|] *-?\d", line)) for line in late) - len(late_records)
     return len(late_records) >= max(len(late) / 4, plain_rows, 1)
@@ -109,7 +114,11 @@ def _as_table(
     candidate = _find_time(list(records.values()), settings)
     time_keys = tuple(candidate.rows[0][:-1])
     form = RecordForm(
-        is_json, time_keys, _series_keys(records.values(), time_keys), _unnamed_titles(list(records.values()), above)
+        is_json,
+        time_keys,
+        _series_keys(records.values(), time_keys),
+        _unnamed_titles(list(records.values()), above),
+        _time_words(settings),
     )
     cells = [form.cells(record) for record in records.values()]
     titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]
@@ -163,6 +172,11 @@ def _header(series: str, key: str) -> tuple[str, tuple[str, ...]]:
     path = re.sub(r"^payload(?:\.|$)", "", parent if is_value else key)
     header = "/".join(filter(None, (series, path))) or key
     return header.encode(errors="replace").decode(), (f"{parent}{dot}unit", f"{parent}{dot}units") if is_value else ()
+
+
+def _time_words(settings: Logfile) -> int:
+    pattern = settings.time_format or ""
+    return len(pattern.split()) if "%" in pattern else 0
 
 
 def _unnamed_titles(records: list[NamedValues], above: list[bytes]) -> tuple[str, ...]:

@@ -52,7 +52,7 @@ def split_records(name: str, text: bytes, layout: Layout, form: records.RecordFo
         if is_blank_or_comment(line) or line.strip() in (b"[", b"]") or line.rstrip().endswith(b"->"):
             continue
         try:
-            cells = form.cells(named_values.parse(records.decode(line)))
+            cells = form.cells(named_values.parse(records.decode(line), form.time_words))
         except ValueError:
             faults[number] = "JSON that is cut short or damaged"
             continue
