@@ -1,6 +1,8 @@
-"""Old names of following a log."""
+"""Old names of following a log, and of counting a meter's totals."""
 
 MOVED = {
+    "sunloop_analytics.engine.counters:increases": "sunloop_analytics.retired:increases",
+    "sunloop_analytics.engine.counters:resets": "sunloop_analytics.retired:resets",
     "sunloop_gateway.log_sender": "sunloop_gateway.follow.sender",
     "sunloop_gateway.logfile.following": "sunloop_gateway.follow.follower",
     "sunloop_gateway.logfile.following:LIVE_MS": "sunloop.messaging.messages:LIVE_WITHIN_MS",

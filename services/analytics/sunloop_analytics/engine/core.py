@@ -35,7 +35,8 @@ class Engine:
         #: How long after a reading a step can still take its value.
         self.hold_ms = max(sensor.max_age for sensor in sensors) + step
         self._warm_up_ms = ((WINDOW_MS + PULSE_WINDOW_MS) // step + 3) * step
-        counting = [counters.longest_gap(plant, sensor) + counters.DROPOUT_MS for sensor in sensors if sensor.counter]
+        dropout_ms = counters.longest_dropout(plant)
+        counting = [counters.longest_gap(plant, sensor) + dropout_ms for sensor in sensors if sensor.counter]
         #: A step's results depend on no reading older than this.
         self.lookback_ms = self._warm_up_ms + max([self.hold_ms, *counting])
 

@@ -1,4 +1,12 @@
-"""Turns running totals into increases, through wraps, resets and failed reads."""
+"""Turns running totals into increases, through wraps, resets and failed reads.
+
+After a fall, a reset and a dropout look alike, so counting goes on from the lower total. They differ later: after a
+dropout the total jumps back to where it was, while after a reset it can only climb there. At such a jump, only the rise
+beyond the earlier total counts, less what was counted in between. No result waits for a later reading.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,7 +14,20 @@ from sunloop.plant import Plant, Sensor, units
 from sunloop.table import Bools, Floats, Ints
 from sunloop.times import HOUR, MINUTE
 
-DROPOUT_MS = 10 * MINUTE  # how long a counter may read too low and still be recognised when it comes back
+DROPOUT_MS = HOUR  # how long a counter may read too low and still be recognised when it comes back, at any step
+_DROPOUT_STEPS, _MAX_DROPOUT_MS = 180, 6 * HOUR  # a longer step has fewer readings, so it can afford a longer lookback
+_MAX_SHORTFALL = 0.1  # of the way back. A meter may restore a total that it saved a little earlier
+_MIN_JUMP_TO_CLIMB = 3
+
+
+@dataclass(frozen=True)
+class Increases:
+    """The rise at each reading, in the series' unit, and the indexes of the readings that need a remark."""
+
+    rise: Floats
+    resets: list[int]  # the total fell without wrapping, and has not come back
+    dropouts: list[tuple[int, int]]  # the total fell at the first, and came back at the second
+    too_fast: Ints
 
 
 def longest_gap(plant: Plant, sensor: Sensor) -> int:
@@ -14,11 +35,15 @@ def longest_gap(plant: Plant, sensor: Sensor) -> int:
     return sensor.longest_gap(plant.step)
 
 
-def increases(plant: Plant, sensor: Sensor, times: Ints, totals: Floats, unbroken: Bools | None = None) -> Floats:
-    """The rise at each valid reading since the one before, in the series' unit.
+def longest_dropout(plant: Plant) -> int:
+    """The longest time from a counter's last good reading to its return."""
+    return min(max(DROPOUT_MS, _DROPOUT_STEPS * plant.step), _MAX_DROPOUT_MS)
 
-    A fall is a wrap if `modulus` makes it a plausible rise, and otherwise a reset, which counts nothing. A total
-    that dips, or reads zero for a while, and comes back counts from where it was. The rise is missing after a
+
+def count(plant: Plant, sensor: Sensor, times: Ints, totals: Floats, unbroken: Bools | None = None) -> Increases:
+    """Finds the rise at each valid reading since the one before.
+
+    A fall is a wrap if `modulus` makes it a plausible rise, and otherwise counts nothing. The rise is missing after a
     long gap, where `unbroken` is false, and when it is faster than `max_rate`.
     """
     rise = np.diff(totals, prepend=np.nan)
@@ -26,19 +51,42 @@ def increases(plant: Plant, sensor: Sensor, times: Ints, totals: Floats, unbroke
     most = _most(plant, sensor, np.maximum(elapsed, _since_change(times, rise, longest_gap(plant, sensor))))
     if unbroken is not None:
         rise[~unbroken] = np.nan
-    for fall in np.flatnonzero(rise < 0).tolist():
-        wrapped = rise[fall] + (sensor.modulus or np.nan) * sensor.measure.factor
-        rise[fall] = wrapped if 0 <= wrapped <= most[fall] else 0
-        back = _recovery(times, totals, fall)
-        if back is not None and not np.isnan(rise[fall : back + 1]).any():
-            rise[back] = max(totals[back] - totals[fall - 1] - rise[fall], 0)
+    falls = np.flatnonzero(rise < 0)
+    wrapped = rise[falls] + (sensor.modulus or np.nan) * sensor.measure.factor
+    rise[falls] = np.where((wrapped >= 0) & (wrapped <= most[falls]), wrapped, 0)
+    returns = _returns(times, totals, rise, falls, longest_dropout(plant))
+    rise[elapsed > longest_gap(plant, sensor)] = np.nan
+    meanwhile = {
+        back: math.fsum(np.where(rise[fall:back] > most[fall:back], 0, rise[fall:back]))
+        for back, fall in returns.items()
+    }
+    for back, fall in returns.items():
+        if not np.isnan(rise[back]):
+            rise[back] = np.maximum(totals[back] - totals[fall - 1] - meanwhile[back], 0)
             most[back] = _most(plant, sensor, times[back : back + 1] - times[fall - 1])[0]
-    return np.where((elapsed <= longest_gap(plant, sensor)) & (rise <= most), rise, np.nan)
+    too_fast = np.flatnonzero(rise > most)
+    rise[too_fast] = np.nan
+    is_reset = rise == 0
+    for back, fall in returns.items():
+        is_reset[fall:back] = False
+    return Increases(rise, falls[is_reset[falls]].tolist(), sorted((f, b) for b, f in returns.items()), too_fast)
 
 
-def resets(totals: Floats, rise: Floats) -> Ints:
-    """The readings at which the total fell without wrapping."""
-    return np.flatnonzero((np.diff(totals, prepend=np.nan) < 0) & (rise == 0))
+def _returns(times: Ints, totals: Floats, rise: Floats, falls: Ints, longest_ms: int) -> dict[int, int]:
+    """Maps each reading that jumps back to an earlier total to the fall from it. Of several, the highest counts."""
+    found: dict[int, int] = {}
+    ends = np.searchsorted(times, times[falls - 1] + longest_ms, "right")
+    for fall, end in zip(falls.tolist(), np.maximum(ends, falls + 1).tolist(), strict=True):
+        earlier = totals[fall - 1]
+        is_back = earlier - totals[fall + 1 : end] <= _MAX_SHORTFALL * (earlier - totals[fall : end - 1])
+        if not is_back.any():
+            continue
+        back = fall + 1 + int(is_back.argmax())
+        climbed = totals[back - 1] - totals[fall:back].min()
+        is_jump = rise[back] > _MIN_JUMP_TO_CLIMB * climbed and not np.isnan(rise[fall:back]).any()
+        if is_jump and earlier >= totals[found.get(back, fall) - 1]:
+            found[back] = fall
+    return found
 
 
 def _since_change(times: Ints, rise: Floats, most_ms: int) -> Ints:
@@ -47,14 +95,6 @@ def _since_change(times: Ints, rise: Floats, most_ms: int) -> Ints:
     first = np.maximum(np.concatenate([changed[:1], changed[:-1]]), np.searchsorted(times, times - most_ms))
     since: Ints = times - times[first]
     return since
-
-
-def _recovery(times: Ints, totals: Floats, fall: int) -> int | None:
-    back = fall + 1
-    while back < len(totals) and totals[back] == totals[fall] and times[back] - times[fall] <= DROPOUT_MS:
-        back += 1
-    recovered = back < len(totals) and times[back] - times[fall] <= DROPOUT_MS and totals[back] >= totals[fall - 1]
-    return back if recovered else None
 
 
 def _most(plant: Plant, sensor: Sensor, elapsed_ms: Ints) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from sunloop import validation
 from sunloop.plant import Sensor
 from sunloop.table import Floats, Ints, Table
-from sunloop.times import iso
+from sunloop.times import iso, spoken_duration
 from sunloop_analytics.engine import counters
 from sunloop_analytics.engine.frame import Frame
 
@@ -57,19 +57,30 @@ def _add_sensor(frame: Frame, name: str, sensor: Sensor, times: Ints, values: Fl
 def _rises(frame: Frame, name: str, times: Ints, totals: Floats, ends_before: Ints | None) -> Floats:
     plant, sensor = frame.plant, frame.plant.sensors[name]
     unbroken = None if ends_before is None else np.diff(ends_before, prepend=0) == 0
-    rise = counters.increases(plant, sensor, times, totals, unbroken)
-    if len(resets := counters.resets(totals, rise)):
+    counted = counters.count(plant, sensor, times, totals, unbroken)
+
+    def when(index: int) -> str:
+        return iso(int(times[index]), plant.zone)
+
+    if counted.resets:
         frame.remarks[f"reset {name}"] = (
-            f"sensors.{name}: the counter was reset or misread at {iso(int(times[resets[0]]), plant.zone)}, which "
-            "counts as no increase. If it wraps, set its modulus."
+            f"sensors.{name}: the counter was reset or misread at {when(counted.resets[0])}. The fall counts as no "
+            "increase, and counting goes on from the lower total. A jump back to the earlier total counts as a rise "
+            f"only if it comes over {spoken_duration(counters.longest_dropout(plant))} later. If it wraps, set its "
+            "modulus."
         )
-    too_fast = np.isnan(rise[1:]) & (np.diff(times) <= sensor.longest_gap(plant.step))
-    if len(jumps := np.flatnonzero(too_fast if unbroken is None else too_fast & unbroken[1:])):
+    if counted.dropouts:
+        fall, back = counted.dropouts[0]
+        frame.remarks[f"dropout {name}"] = (
+            f"sensors.{name}: the counter fell at {when(fall)}, and came back to its earlier total at {when(back)}. "
+            "That total is not counted again."
+        )
+    if len(counted.too_fast):
         frame.remarks[f"jump {name}"] = (
-            f"sensors.{name}: the counter jumped at {iso(int(times[jumps[0] + 1]), plant.zone)}, and that rise is "
-            "not counted. If it can rise so fast, set its max_rate."
+            f"sensors.{name}: the counter jumped at {when(counted.too_fast[0])}, and that rise is not counted. If it "
+            "can rise so fast, set its max_rate."
         )
-    return rise
+    return counted.rise
 
 
 def _remark_on_invalid(frame: Frame, name: str, times: Ints, refused: Floats) -> None:
