@@ -7,4 +7,7 @@ to UTC, and the files are merged.
 
 `exports` handles sunloop's own exports, and `on_change` logs that write only changes. `checks` refuses or reports data
 that would give wrong totals, and `notes` words what the user is told.
+
+All steps after parsing are run by `conversion.Converter`. The gateway calls it too, for the new rows of a growing log,
+and passes it what is needed of the `earlier` rows.
 """

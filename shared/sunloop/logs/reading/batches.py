@@ -99,12 +99,7 @@ class FileParser:
             return failure
         if log is None:
             return InputError(f"{path} is empty. Give a log with a header and rows.")
-        present = ", ".join(f'"{name}"' for name in sorted(log.unused_names)[:12])
-        return InputError(
-            f'{log.name}: no column belongs to a sensor of {self._plant.id}, such as "{self._wanted[0]}". It has '
-            f"{present}. Set each sensor's column, or draft them with `sunloop init --from FILE`. If those are not "
-            "its names, set header_row under [logfile]."
-        )
+        return no_sensor_error(self._plant, log)
 
     def _try_queue(self, table: LogText) -> bool:
         """Queues the table if it is small and a cached layout fits it. Returns whether it did."""
@@ -145,6 +140,17 @@ class FileParser:
     def _advance(self, size: int) -> None:
         self._bytes_done += size
         self._progress(min(self._bytes_done / max(self._bytes_total, 1), 1))
+
+
+def no_sensor_error(plant: Plant, log: ParsedLog) -> InputError:
+    """Returns the error for a log in which no column belongs to a sensor."""
+    present = ", ".join(f'"{name}"' for name in sorted(log.unused_names)[:12])
+    wanted = column_name(plant, next(iter(plant.sensors)))
+    return InputError(
+        f'{log.name}: no column belongs to a sensor of {plant.id}, such as "{wanted}". It has {present}. '
+        "Set each sensor's column, or draft them with `sunloop init --from FILE`. If those are not its names, set "
+        "header_row under [logfile]."
+    )
 
 
 def _extract_file(batch: ParsedLog, file: _QueuedFile, first_line: int, lines: int) -> ParsedLog | None:

@@ -1,6 +1,7 @@
-"""Checks for logs that would give wrong totals. A check raises InputError, or yields notes for the user."""
+"""Checks for logs that would give wrong totals. A check yields notes for the user, and doubts."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
@@ -13,26 +14,47 @@ from sunloop.logs.reading import timing
 from sunloop.logs.reading.parsing import ParsedLog, column_name
 from sunloop.plant import Plant
 from sunloop.table import Bools, Floats, Ints, Table
-from sunloop.times import DAY, format_duration, iso, now_ms, rounded_duration
+from sunloop.times import DAY, MINUTE, format_duration, iso, now_ms, rounded_duration
+
+_MIN_SLOW_GAPS = 3  # that each follow a like one. Fewer are taken as outages
 
 
-def check_columns(plant: Plant, parsed: Sequence[ParsedLog]) -> Iterator[str]:
-    """Checks that each sensor has a column of numbers in some log, and that its scale is meant for that log."""
+@dataclass(frozen=True)
+class Doubt:
+    """Why the readings of `sensors` may be wrong, with the cure. It stops an import."""
+
+    text: str
+    sensors: tuple[str, ...]
+
+
+def check_columns(plant: Plant, parsed: Sequence[ParsedLog], seen: Collection[str] = ()) -> Iterator[str | Doubt]:
+    """Checks that each sensor has a column of numbers in some log, and that its scale is meant for that log.
+
+    `seen` are the sensors that had a value in the earlier rows of a growing log.
+    """
     unused_headers = sorted({name for log in parsed for name in log.unused_names})
     for name in plant.sensors:
         if logs := [log for log in parsed if name in log.columns]:
-            _check_has_numbers(name, logs)
+            yield from () if name in seen else _check_has_numbers(name, logs)
             yield from _check_scale(plant, name, logs)
-        else:
-            yield from _check_absent_column(plant, name, parsed[0], unused_headers)
+        elif name not in seen or (parsed[0].layout.header_line is not None and not parsed[0].layout.series):
+            yield _absent_column(plant, name, parsed[0], unused_headers)
 
 
-def _check_has_numbers(name: str, logs: Sequence[ParsedLog]) -> None:
+def check_starts(parsed: Sequence[ParsedLog]) -> None:
+    """Raises InputError if several logs would count from [logfile] start."""
+    sharing = [log.name for log in parsed if log.layout.time.is_relative and log.layout.settings.start]
+    if len(sharing) > 1:
+        raise InputError(f"{sharing[0]} and {sharing[1]} would both begin at [logfile] start. Read one at a time.")
+
+
+def _check_has_numbers(name: str, logs: Sequence[ParsedLog]) -> Iterator[Doubt]:
     bad = next((log for log in logs if log.unreadable[name]), None)
     if bad and all(np.isnan(log.columns[name]).all() for log in logs):
-        raise InputError(
+        yield Doubt(
             f"{bad.name}: the column of {name} holds no numbers: {bad.bad_cells}. "
-            f"Check sensors.{name}.column and its unit."
+            f"Check sensors.{name}.column and its unit.",
+            (name,),
         )
 
 
@@ -47,51 +69,67 @@ def _check_scale(plant: Plant, name: str, logs: Sequence[ParsedLog]) -> Iterator
         )
 
 
-def _check_absent_column(plant: Plant, name: str, log: ParsedLog, unused_headers: list[str]) -> Iterator[str]:
-    """Raises InputError if the sensor names its column, or a header is similar to it. Otherwise yields a note."""
+def _absent_column(plant: Plant, name: str, log: ParsedLog, unused_headers: list[str]) -> str | Doubt:
+    """Returns a doubt if the sensor names its column, or a header is similar to it. Otherwise returns a note."""
     column = column_name(plant, name)
     problem = f'{log.name}: there is no column "{column}" for sensors.{name}.'
     similar = get_close_matches(names.normalize(column), map(names.normalize, unused_headers), 1, 0.75)
     if (plant.sensors[name].column or similar) and not log.layout.is_export:
         hint = f" {suggest(column, unused_headers)}" if unused_headers else ""
-        raise InputError(f"{problem}{hint} Set that sensor's column to the header, or remove the sensor.")
-    yield f"{problem} What depends on it is missing. If it is there, set that sensor's column."
+        return Doubt(f"{problem}{hint} Set that sensor's column to the header, or remove the sensor.", (name,))
+    return f"{problem} What depends on it is missing. If it is there, set that sensor's column."
 
 
-def check_duplicate_times(log: ParsedLog, times: Floats, values: dict[str, Floats], table: Table) -> Iterator[str]:
-    """Reports rows that were overwritten by a later row of the same time with other values. Raises if many were.
+def check_duplicate_times(
+    plant: Plant, log: ParsedLog, times: Ints, values: dict[str, Floats], table: Table
+) -> Iterator[str | Doubt]:
+    """Reports rows that were overwritten by a later row of the same time with other values: a doubt if many were.
 
     `times` and `values` are the rows as parsed, and `table` holds the last row for each time.
     """
     table_rows, replaced = np.searchsorted(table.times, times), np.zeros(len(times), bool)
+    sensors = []
     for name, column in values.items():
-        replaced |= np.abs(column - table[name][table_rows]) > 0
+        replaced |= (differs := np.abs(column - table[name][table_rows]) > 0)
+        sensors += [name] if differs.any() and name in plant.sensors else []
     if not replaced.any():
         return
     problem = f"{log.name}: {replaced.sum()} row(s) share their time with a later row that has other values"
     if replaced.mean() <= 0.4:
         yield f"{problem}, which were used. The first is at {iso(int(times[replaced.argmax()]))}."
-        return
+    else:
+        columns = [column_name(plant, name) for name in sensors]
+        yield Doubt(f"{problem}. {_cure_for_duplicates(log, columns, table.times)}", tuple(sensors))
+
+
+def _cure_for_duplicates(log: ParsedLog, columns: list[str], times: Ints) -> str:
     layout = log.layout
-    if layout.series:
-        row, header = layout.sample[0], layout.headers[-1]
-        key = long_form.shortest_names([long_form.label_of(layout.series, row)]).popitem()[1]
+    header = next((column for column in columns if names.find_columns(column, layout.headers)), None)
+    if layout.series and header:
+        key = long_form.shortest_names([long_form.label_of(layout.series, layout.sample[0])]).popitem()[1]
         key_header = layout.headers[layout.series.key_columns[0]]
-        raise InputError(
-            f'{problem}. The column "{key_header}" tells several series apart: name the '
-            f'series before the header, as in column = "{key}/{header}".'
+        return (
+            f'The column "{key_header}" tells several series apart: name the series before the header, as in '
+            f'column = "{key}/{header}".'
         )
-    raise InputError(
-        f"{problem}. The times seem to have lost their seconds or hours: export them in full. If other columns have "
-        "the rest of the time, list all under [logfile] as time_column. For evenly spaced rows, set time_column = 0, "
-        "start and elapsed_unit."
+    spelled = " ".join(layout.sample[0][column] for column in layout.time.columns)
+    has_seconds = (times % MINUTE).any() or spelled.count(":") > 1
+    cause = (
+        "Rows may come faster than their times tell: export those with their fractions of a second"
+        if has_seconds
+        else "The times seem to have lost their seconds or hours: export them in full"
+    )
+    return (
+        f"{cause}. If other columns have the rest of the time, list all under [logfile] as time_column. For evenly "
+        "spaced rows, set time_column = 0, start and elapsed_unit. If the rows are of several devices or runs, give "
+        "each its own file."
     )
 
 
-def check_density(plant: Plant, source: str, table: Table, exported: Collection[str]) -> None:
-    """Raises InputError if a sensor's readings are so far apart that steps stay empty and totals are too small.
+def check_density(plant: Plant, source: str, table: Table, exported: Collection[str]) -> Iterator[Doubt]:
+    """Yields a doubt for each sensor whose readings are so far apart that steps stay empty and totals are too small.
 
-    An export's empty steps were empty in the original too, so an export is refused only if made with `every`.
+    An export's empty steps were empty in the original too, so an export is doubted only if made with `every`.
     """
     row_interval = (
         int(np.diff(table.times).min()) if exported and len(table) > 1 else timing.usual_interval(table.times)
@@ -102,14 +140,54 @@ def check_density(plant: Plant, source: str, table: Table, exported: Collection[
             continue
         known = ~np.isnan(validation.without_ends(values))
         interval = row_interval if name in exported or known.all() else timing.usual_interval(table.times[known])
-        if interval and interval > max(plant.step * 1.05, sensor.max_age):
-            raise InputError(
+        if interval and interval > _longest_covered_gap(plant, name):
+            slowest = max(interval, _slow_rate(np.diff(table.times[known]), interval) or 0)
+            cure = (
+                f'Set max_age = "{_max_age_for(slowest)}" on each such sensor. If a row is written only when a value '
+                "changes, set"
+                if interval <= DAY
+                else "No reading can hold for over a day. To read the rows all the same, set"
+            )
+            yield Doubt(
                 f"{source}: {name} is logged about every {rounded_duration(interval)}, but a reading holds for only "
                 f"{format_duration(sensor.max_age)} and the step is {format_duration(plant.step)}, so totals would "
-                f'come out too small. Set max_age = "{rounded_duration(min(interval * 1.2, DAY))}" on each such '
-                "sensor, or lengthen step. If a row is written only when a value changes, set on_change = true under "
-                "[logfile]."
+                f"come out too small. {cure} on_change = true under [logfile].",
+                (name,),
             )
+
+
+def _longest_covered_gap(plant: Plant, name: str) -> float:
+    """Returns the longest gap between a sensor's readings that leaves no step empty, with some room for jitter."""
+    return max(plant.step * 1.05, plant.sensors[name].max_age)
+
+
+def _max_age_for(interval: int) -> str:
+    return rounded_duration(min(interval * 1.2, DAY))
+
+
+def _slow_rate(gaps: Ints, longer_than: float) -> int | None:
+    """Returns the longest of the long gaps that recur back to back. Outages and nights without rows do not."""
+    long = np.flatnonzero(gaps[1:] > longer_than)
+    earlier, later = gaps[long], gaps[long + 1]
+    steady = np.sort(later[(np.abs(later - earlier) <= later / 20) & (later <= DAY)])
+    return int(steady[-_MIN_SLOW_GAPS]) if len(steady) >= _MIN_SLOW_GAPS else None
+
+
+def _check_rates(plant: Plant, readings: Table, sensors: Collection[str]) -> Iterator[str]:
+    """Yields a note if sensors are at times logged at a slower rate than their `max_age` covers."""
+    row_gaps, slow = np.diff(readings.times), {}
+    for name in sensors:
+        unknown = np.isnan(readings[name])
+        gaps = np.diff(readings.times[~unknown]) if unknown.any() else row_gaps
+        if rate := _slow_rate(gaps, _longest_covered_gap(plant, name)):
+            slow[name] = rate
+    if slow:
+        listed = ", ".join(list(slow)[:5]) + (f" and {len(slow) - 5} more" if len(slow) > 5 else "")
+        yield (
+            f"For part of the time, there is a reading only every {rounded_duration(max(slow.values()))} for {listed}. "
+            "That is longer than a reading holds, so means and totals leave out most of that time. "
+            f'Set max_age = "{_max_age_for(max(slow.values()))}" on each such sensor.'
+        )
 
 
 def check_merged_readings(
@@ -129,6 +207,8 @@ def check_merged_readings(
             yield from _check_counter(plant, name, readings.times[~np.isnan(values)], values[~np.isnan(values)])
         elif name not in on_change and not (values[1:] == values[:-1]).any():
             yield from _check_for_on_change(plant, name, readings.times, known, values[known])
+    sampled = (name for name in readings.columns if name not in {*on_change, *exported})
+    yield from _check_rates(plant, readings, [name for name in sampled if not plant.sensors[name].per_row])
     if (
         len(long_gaps := np.flatnonzero(gaps > 366 * DAY)) == 1
         and min(long_gaps[0] + 1, len(gaps) - long_gaps[0]) < len(gaps) / 20

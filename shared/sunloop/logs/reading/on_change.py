@@ -22,9 +22,10 @@ def fill_forward(plant: Plant, readings: Table, sensors: Collection[str]) -> Tab
     breaks = np.flatnonzero(np.diff(readings.times) > LONGEST_SILENCE_MS)
     starts, ends = readings.times[np.append(0, breaks + 1)], readings.times[np.append(breaks, -1)]
     if (ends - starts).sum() // spacing * len(readings.columns) > MAX_CELLS:
+        cure = 'Set step = "1min", or read' if spacing < MINUTE else "Read"
         raise InputError(
             f"A log written on change is filled in for every step, which here gives over {MAX_CELLS:,} values. "
-            'Set step = "1min", or read fewer logs at once.'
+            f"{cure} a shorter span of logs at once."
         )
     grid = np.concatenate(
         [np.arange(-(-start // spacing) * spacing, end + 1, spacing) for start, end in zip(starts, ends, strict=True)]
