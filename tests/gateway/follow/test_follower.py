@@ -145,7 +145,7 @@ def test_a_broken_row_or_cell_does_not_hold_up_the_rest(rig):
 
 def test_a_log_that_stops_growing_or_lacks_the_column_is_down(rig, monkeypatch):
     rig.write(HEADER.replace("t [", "u [") + rig.rows(0))
-    assert 'no column belongs to a sensor. It has "u [°C], x"' in rig.poll()
+    assert 'no column belongs to a sensor of rig, such as "t". It has "u [°C]", "x"' in rig.poll()
     rig.write(HEADER + rig.rows(0), mode="wb")
     assert rig.poll() == ([0], [])
     later = time.monotonic() + 250

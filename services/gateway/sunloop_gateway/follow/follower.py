@@ -14,41 +14,55 @@ import os
 import re
 import stat
 import time
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
-import orjson
-
 from sunloop.errors import InputError
-from sunloop.messaging.messages import LIVE_WITHIN_MS
+from sunloop.messaging.messages import LIVE_WITHIN_MS, MAX_FUTURE_MS
 from sunloop.plant import Plant
 from sunloop.system.files import replacing
 from sunloop.system.process import OnceLog
 from sunloop.table import Table
 from sunloop.times import LATEST_MS, MINUTE, now_ms
-from sunloop_gateway.follow.growing_log import GrowingLog, NewRows, Position
+from sunloop_gateway.follow.excerpts import TooFewRowsError
+from sunloop_gateway.follow.growing_log import GrowingLog, NewRows
+from sunloop_gateway.follow.position import Position, decode_state, encode_state
+from sunloop_gateway.follow.sections import LogSection
 
 log = logging.getLogger(__name__)
 
-STATE_VERSION = 1
 BYTES_AT_ONCE = 4_000_000
 MAX_LIVE_ROWS = 1000  # of the rows that are read together
-_MAX_POSITIONS = 20
-_REPEAT_NOTE_AFTER_S = 3600
+_MAX_POSITIONS, _MAX_FULL_POSITIONS = 20, 3
+_REPEAT_WARNING_AFTER_S = 3600
 _FINISHED_AFTER_MS = MINUTE
+_IDLE_AFTER_NS = 3600 * 10**9
 
 
 @dataclass
 class FollowedRows:
-    """The rows that one poll found. `problem` says why the newest file cannot be read."""
+    """The rows that one poll found."""
 
     history: list[Table] = field(default_factory=list)
     live: list[Table] = field(default_factory=list)
     bytes_read: int = 0
     skipped_rows: int = 0
-    problem: str | None = None
+    has_usable_row: bool = False
+    problem: str | None = None  # why the newest file cannot be read
+    may_pass: bool = False  # the problem is one that a new file has until its first rows
+    fault: str = ""  # why rows or cells were left out
+    sensor_errors: dict[str, str] | None = None  # None if no row was read
     last_row: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _FirstSeen:
+    """A file's size and time when it was first seen. The rows in those bytes are history up to `history_until`."""
+
+    size: int
+    modified_ns: int
+    history_until: int
 
 
 class Follower:
@@ -62,8 +76,7 @@ class Follower:
         self._since_ns: int | None = None  # files last changed before this are ignored, unless they have a position
         self._positions: dict[str, Position] = {}
         self._logs: dict[str, GrowingLog] = {}
-        # Each file's size when it was first seen, and the time before which the rows in those bytes are history.
-        self._first_seen: dict[str, tuple[int, int]] = {}
+        self._first_seen: dict[str, _FirstSeen] = {}
         self._started = False
         self._saved = b""
         self._once_log = OnceLog(log)
@@ -72,30 +85,26 @@ class Follower:
 
     @property
     def on_change(self) -> bool:
-        return any(each.layout and each.layout.on_change for each in self._logs.values())
-
-    @property
-    def is_long_form(self) -> bool:
-        return any(each.layout and each.layout.series for each in self._logs.values())
+        return any(each.section and each.section.on_change for each in self._positions.values())
 
     def poll(self) -> FollowedRows:
         """Returns the rows that were added since the last poll, reading about BYTES_AT_ONCE at most."""
         files, started, self._started = self._matching_files(), self._started, True
         if not files:
-            return FollowedRows(
-                problem=f"no file matches {self._pattern}. Check the path, and that its drive is mounted."
-            )
+            problem = f"no file matches {self._pattern}. Check the path, and that its drive is mounted."
+            return FollowedRows(problem=problem, may_pass=True)
         newest = next(reversed(files))
         if self._since_ns is None:
             self._since_ns = min(files[newest].st_mtime_ns, time.time_ns())  # a wrong clock may date a file ahead
         files = {n: each for n, each in files.items() if n in self._positions or each.st_mtime_ns >= self._since_ns}
         for name, status in files.items():
-            self._first_seen.setdefault(name, (status.st_size, now_ms() - LIVE_WITHIN_MS if started else LATEST_MS))
+            until = now_ms() - LIVE_WITHIN_MS if started else LATEST_MS
+            self._first_seen.setdefault(name, _FirstSeen(status.st_size, status.st_mtime_ns, until))
         # Positions change only at the end, so that an unexpected error loses no rows.
         result, positions = FollowedRows(), dict(self._positions)
         for name, status in files.items():
             known = positions.get(name)
-            if known and (known.offset, known.modified_ns) == (status.st_size, status.st_mtime_ns):
+            if result.bytes_read >= BYTES_AT_ONCE or (known and _is_read(known, status, name == newest)):
                 continue
             finished = name != newest and status.st_mtime_ns // 1_000_000 < now_ms() - _FINISHED_AFTER_MS
             try:
@@ -104,7 +113,7 @@ class Follower:
             except (InputError, OSError) as error:
                 problem = f"{name}: {error.strerror}." if isinstance(error, OSError) else str(error)
                 if name == newest:
-                    result.problem = problem
+                    result.problem, result.may_pass = problem, isinstance(error, TooFewRowsError | OSError)
                 else:
                     self._once_log.warning(f"An older log is not being read. {problem}")
         self._positions = positions
@@ -113,8 +122,7 @@ class Follower:
 
     def save(self) -> None:
         """Writes the positions to the state file, if they have changed."""
-        positions = {name: asdict(position) for name, position in self._positions.items()}
-        content = orjson.dumps({"version": STATE_VERSION, "since_ns": self._since_ns, "files": positions})
+        content = encode_state(self._since_ns, self._positions)
         if self._state_path is None or content == self._saved:
             return
         try:
@@ -130,12 +138,9 @@ class Follower:
         if self._state_path is None or not self._state_path.exists():
             return
         try:
-            saved = orjson.loads(self._state_path.read_bytes())
-            if saved["version"] != STATE_VERSION:
-                raise ValueError("another version")
-            self._positions = {name: Position(**each) for name, each in saved["files"].items()}
-            self._since_ns = saved["since_ns"] and int(saved["since_ns"])
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            saved = decode_state(self._state_path.read_bytes())
+            self._positions, self._since_ns = saved.files, saved.since_ns
+        except (OSError, ValueError):
             log.warning("%s cannot be read, so all matching logs are sent again, as history.", self._state_path)
             self._positions, self._since_ns = {}, 0
 
@@ -164,58 +169,113 @@ class Follower:
 
         The bytes that the file had when first seen are read separately from later ones, since they may be history.
         """
-        position = replace(self._resume_position(name, file, positions), modified_ns=status.st_mtime_ns)
+        position = replace(
+            self._resume_position(name, file, status, positions), modified_ns=status.st_mtime_ns, inode=status.st_ino
+        )
         growing_log = self._logs.setdefault(name, GrowingLog(self._plant, name))
-        first_size, history_until = self._first_seen[name]
-        for size, until in ((min(first_size, status.st_size), history_until), (status.st_size, 0)):
-            while position.offset < size and result.bytes_read < BYTES_AT_ONCE:
+        first, whole = self._first_seen[name], status.st_size
+        for size, until in ((min(first.size, whole), first.history_until), (whole, 0)):
+            while (position.offset < size or size == whole) and result.bytes_read < BYTES_AT_ONCE:
                 end = min(size, position.offset + BYTES_AT_ONCE)
-                new_rows = growing_log.read(file, position, end, finished and end == status.st_size)
-                if new_rows is None:
-                    break
-                result.bytes_read += new_rows.position.offset - position.offset
+                new_rows = growing_log.read(file, position, end, finished and end == whole)
+                advance = new_rows.position.offset - position.offset
+                result.bytes_read += max(advance, 0)
                 positions[name] = position = new_rows.position
                 self._add_rows(new_rows, until if end == size else LATEST_MS, result)
+                if new_rows.error and (end == whole or (not advance and end < size)):
+                    raise new_rows.error
+                if not advance or end == size:
+                    break
 
-    def _resume_position(self, name: str, file: IO[bytes], positions: dict[str, Position]) -> Position:
+    def _resume_position(
+        self, name: str, file: IO[bytes], status: os.stat_result, positions: dict[str, Position]
+    ) -> Position:
         """Returns the file's saved position, or the one saved under its name before a rename, or else its start."""
         saved = positions.get(name)
-        if saved and saved.matches(file):
+        if saved and saved.has_rows and saved.matches(file):
             return saved
-        with_rows = (each for each in positions.values() if each.last_time is not None)
+        known = [*positions.values(), *self._positions.values()]
+        with_rows = [each for each in known if each.has_rows]
         if renamed := max(
             (each for each in with_rows if each.matches(file)), key=lambda each: each.offset, default=None
         ):
-            positions[name] = renamed
             return renamed
-        if saved:
-            if name in self._logs:  # rewritten while it was being followed, so its rows are live
-                self._first_seen[name] = (0, 0)
-            return saved.rewound()
-        return Position(order=next((each.order for each in positions.values() if each.order), None))
+        if saved is None:
+            # A file that was emptied and then renamed has no header, and no bytes to recognise it by.
+            section = next((each.section for each in known if each.inode == status.st_ino != 0), None)
+            saved = Position(section=section or LogSection())
+        elif not saved.matches(file):
+            if status.st_mtime_ns != self._first_seen[name].modified_ns:
+                # Rewritten while it was being followed, so its rows are live, unless an old copy has been put back.
+                last = (saved.earlier.last_time or 0) - 2 * (saved.earlier.interval or 0)
+                self._first_seen[name] = _FirstSeen(status.st_size, 0, min(last, now_ms() - LIVE_WITHIN_MS))
+            # Its last lines, which may hold a header, may have been read under the name it was renamed or copied to.
+            first = saved.earlier.first
+            saved = max(
+                [saved, *(each for each in with_rows if first and each.earlier.first == first)], key=_recency
+            ).rewound()
+        return _after_latest(saved, known)
 
     def _add_rows(self, new_rows: NewRows, history_until: int, result: FollowedRows) -> None:
         """Splits the rows into history and live, adds them to `result`, and logs their notes."""
-        readings = new_rows.readings
-        result.skipped_rows += new_rows.skipped_rows
-        result.last_row = new_rows.last_row
-        for note in new_rows.notes:
-            # A sensor that is unplugged gives the same note for every row, so each kind is logged once an hour.
-            kind = re.sub(r'\d+|"[^"]*"', "", note)[:200]
-            if time.monotonic() - self._note_logged_at.get(kind, -math.inf) > _REPEAT_NOTE_AFTER_S:
-                self._note_logged_at[kind] = time.monotonic()
-                (log.warning if new_rows.skipped_rows else log.info)("%s", note)
-        if len(readings):
-            live_from = max(history_until, readings.last - LIVE_WITHIN_MS, int(readings.times[-MAX_LIVE_ROWS:][0]))
+        for warning in new_rows.warnings:
+            self._log_note(warning, logging.WARNING)
+        for excerpt in new_rows.excerpts:
+            result.skipped_rows += excerpt.skipped_rows
+            result.has_usable_row |= excerpt.is_usable
+            result.fault = excerpt.fault or result.fault
+            if excerpt.row_lines:
+                result.last_row, result.sensor_errors = excerpt.last_row, excerpt.sensor_errors
+            for note in excerpt.notes:
+                self._log_note(note, logging.WARNING if note in excerpt.fault else logging.INFO)
+        if len(readings := Table.merge(excerpt.readings for excerpt in new_rows.excerpts)):
+            # A row that is dated ahead must not make the others look old.
+            timely = readings.between(0, now_ms() + MAX_FUTURE_MS) or readings
+            live_from = max(history_until, timely.last - LIVE_WITHIN_MS, int(timely.times[-MAX_LIVE_ROWS:][0]))
             result.history.append(readings.between(0, live_from))
             result.live.append(readings.between(live_from, LATEST_MS))
 
+    def _log_note(self, note: str, level: int) -> None:
+        """Logs each kind of note once. A warning, which an unplugged sensor gives for every row, is repeated hourly."""
+        kind = re.sub(r'\d+|"[^"]*"', "", note.partition(": line ")[0])[:200]
+        logged_at = self._note_logged_at.get(kind, -math.inf)
+        if logged_at == -math.inf or (level > logging.INFO and time.monotonic() - logged_at > _REPEAT_WARNING_AFTER_S):
+            self._note_logged_at[kind] = time.monotonic()
+            log.log(level, "%s", note)
+
     def _forget_old(self, files: dict[str, os.stat_result]) -> None:
-        """Drops the positions of all but the newest files, unless they still have unread bytes."""
-        by_age = sorted(self._positions, key=lambda name: self._positions[name].modified_ns)
-        for name in by_age[:-_MAX_POSITIONS]:
-            if name not in files or self._positions[name].offset == files[name].st_size:
+        """Drops or compacts the positions of older files that have been read, as the state is saved at every row."""
+        by_age = sorted(self._positions.items(), key=lambda each: each[1].modified_ns, reverse=True)
+        for age, (name, position) in enumerate(by_age):
+            if name in files and not _is_read(position, files[name], is_newest=False):
+                continue
+            is_idle = by_age[0][1].modified_ns - position.modified_ns > _IDLE_AFTER_NS
+            has_own_header = position.section is not None and position.section.lines <= position.lines
+            if age >= _MAX_POSITIONS:
                 self._since_ns = max(self._since_ns or 0, self._positions.pop(name).modified_ns + 1)
+            elif age >= _MAX_FULL_POSITIONS or (is_idle and has_own_header and position.has_rows):
+                self._positions[name] = position.compacted()
         for by_file in (self._logs, self._first_seen):
             for name in by_file.keys() - files.keys():
                 del by_file[name]
+
+
+def _after_latest(position: Position, known: list[Position]) -> Position:
+    """Returns the position of a file that has no rows yet, set to follow the latest row that any file has had."""
+    dated = (each.earlier for each in known if 0 < (each.earlier.last_time or 0) < now_ms() + MAX_FUTURE_MS)
+    latest = max(dated, key=lambda each: each.last_time or 0, default=None)
+    if latest is None or (position.earlier.last_time or 0) >= (latest.last_time or 0):
+        return position
+    is_new = position.earlier.next_rows == "another"
+    return replace(position, earlier=latest.for_another_file() if is_new else latest.for_replaced_file())
+
+
+def _is_read(position: Position, status: os.stat_result, is_newest: bool) -> bool:
+    """Whether the file has nothing more to give. The newest is read again while it has no rows, to say why."""
+    has_head = position.section is not None and bool(position.section.head)
+    size = position.offset + position.open_bytes * position.open_line_sent
+    return (size, position.modified_ns) == (status.st_size, status.st_mtime_ns) and (has_head or not is_newest)
+
+
+def _recency(position: Position) -> tuple[int, int]:
+    return position.modified_ns, position.offset

@@ -1,0 +1,147 @@
+"""Finds where a new header begins among a log's lines.
+
+A logger that is restarted may append a header with other columns. Each header and its rows is a section, which is read
+like a file of its own. This module only decides where to divide; the log reader then detects each section's layout.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from sunloop.logs import names
+from sunloop.logs.layout import detection
+from sunloop.logs.time import header_words
+
+HEAD_ROWS = 50  # with fewer, the layout is detected again at each read
+MAX_PENDING_LINES = 200
+_STARTS_WITH_NUMBER = re.compile(r"\W*\d")
+_TIME_OF_DAY = re.compile(r"(?<![+-]\d)(?<![+-])\d:\d\d")  # but not an offset, as in "GMT+01:00"
+_MESSAGE = re.compile(r"(?i)time.?out|err|fail|(?:\S+ ){4}")
+
+
+@dataclass(frozen=True)
+class LogSection:
+    """What is kept of the section that is being read. The names of the fields are keys of the state file."""
+
+    head: list[str] = field(default_factory=list)  # the lines above the rows, and the first rows. Empty until a row
+    title_line: int | None = None  # the index in `head` of the line with the columns' names
+    pending: list[str] = field(default_factory=list)  # the lines since the last row, which may be a preamble
+    lines: int = 0  # how many it has had, with those in a file that was emptied since
+    on_change: bool = False
+
+    @staticmethod
+    def without_rows(lines: list[str]) -> "LogSection":
+        return LogSection(pending=lines, lines=len(lines))
+
+    @property
+    def titles(self) -> str:
+        return "" if self.title_line is None else self.head[self.title_line]
+
+    def after(self, lines: Sequence[str], layout: detection.Layout, row_lines: list[int]) -> "LogSection":
+        """Returns the section once `lines` have been read. `row_lines` are the indexes of the rows among them."""
+        head = self.head or self.pending
+        pending = lines[max(row_lines[-1] + 1, 0) :] if row_lines else [*self.pending, *lines]
+        return LogSection(
+            head=[*head, *lines[: max(layout.first_row + HEAD_ROWS - len(head), 0)]],
+            title_line=layout.header_line,
+            pending=list(pending[-MAX_PENDING_LINES:]),
+            lines=self.lines + len(lines),
+            on_change=layout.on_change,
+        )
+
+    def before_new_header(self) -> "LogSection":
+        """Returns the start of the next section. If it has no preamble, this one's stays, as it may give the zone."""
+        has_preamble = any(re.search("[A-Za-z]", line) for line in self.pending)
+        return LogSection.without_rows(self.pending if has_preamble else self.head[: self.title_line or 0])
+
+    def after_truncation(self, lines: Sequence[str]) -> "LogSection":
+        """Returns the section for the first lines of an emptied file: this one, unless they bring a header."""
+        above_rows = next((lines[:n] for n, line in enumerate(lines) if looks_like_row(line)), lines)
+        has_header = any(len(_cells(line)) > 1 for line in above_rows)
+        return LogSection() if has_header or (self.head and not self.titles) else self
+
+
+def starts_with_number(line: str) -> bool:
+    return bool(_STARTS_WITH_NUMBER.match(line))
+
+
+def looks_like_row(line: str) -> bool:
+    return starts_with_number(line) or bool(_TIME_OF_DAY.search(line))
+
+
+def split(section: LogSection, lines: list[str], wanted: Sequence[str]) -> list[list[str]]:
+    """Divides the lines before each header but the section's own. `wanted` are the sensors' columns."""
+    if section.head and not section.titles:
+        return [lines]
+    above = [] if section.head else section.pending
+    text, starts = [*above, *lines], [len(above)]
+    last = -1 if section.head else None
+    for index, header in list(_find_headers(text, section.titles, wanted)):
+        # Lines of names may also follow one another within one header, as a row of units does.
+        if last is not None and index >= len(above):
+            follows_rows = last == -1 or any(map(looks_like_row, text[last + 1 : index + 1]))
+            if follows_rows or _is_header(header, [], wanted):
+                starts.append(index)
+                text[index] = header
+        last = index
+    return [text[start:end] for start, end in pairwise([*starts, len(text)])]
+
+
+def first_header_below_rows(lines: list[str], wanted: Sequence[str]) -> int | None:
+    """Returns the index of a header that has rows above it, for when their own header names no sensor."""
+    index = next((index for index, _ in _find_headers(lines, "", wanted)), 0)
+    return index if any(map(starts_with_number, lines[:index])) else None
+
+
+def after_unreadable(lines: list[str], wanted: Sequence[str]) -> LogSection:
+    """Returns the section that follows lines that cannot be read. The last of them may be its preamble."""
+    headers = [index for index, _ in _find_headers(lines, "", wanted)]
+    rows = [index for index, line in enumerate(lines) if starts_with_number(line)]
+    return LogSection.without_rows(lines[max([-1, *headers, *rows]) + 1 :][-MAX_PENDING_LINES:])
+
+
+def _find_headers(lines: Sequence[str], titles: str, wanted: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """Yields the index and text of each line of column names.
+
+    `titles` is the last such line, if known. A logger that died within a row writes its header on the same line, so the
+    text may be only the end of the line.
+    """
+    known, start = _cells(titles), _first_title(titles)
+    for index, line in enumerate(lines):
+        header = line[line.rfind(start) :] if start and start in line else line
+        if (header == titles or not looks_like_row(header)) and _is_header(header, known, wanted):
+            yield index, header if looks_like_row(line) else line
+            known, start = _cells(header), _first_title(header)
+
+
+def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
+    """Whether the line names columns. A message such as "Error,tc,timeout" or "time sync failed" does not."""
+    cells = _cells(line)
+    if len(cells) < 2 or any(starts_with_number(cell) and cell not in [*known, *wanted] for cell in cells[:2]):
+        return False
+    named = sum(any(names.find_columns(name, [cell]) for name in wanted if name[:1] != "#") for cell in cells)
+    has_time = any(header_words.is_time_header(cell, n) and not _MESSAGE.search(cell) for n, cell in enumerate(cells))
+    is_as_wide = len(cells) >= len(known) > 0 and _separator(line) != " "
+    return (
+        (has_time and (named > 0 or is_as_wide))
+        or len({*cells} & {*known} - {""}) > max(len(known) / 2, 1)
+        or (is_as_wide and named > max(len(wanted) / 2, 1))
+    )
+
+
+def _first_title(titles: str) -> str:
+    """Returns the line's start up to and including its first separator, or "" if that could be part of a row."""
+    start = "".join(titles.partition(_separator(titles))[:2])
+    return start if re.search("[A-Za-z]", start) and len(start) < len(titles) else ""
+
+
+def _separator(line: str) -> str:
+    separator = max(detection.SEPARATORS.strip(" "), key=line.count)
+    return separator if separator in line else " "
+
+
+def _cells(line: str) -> list[str]:
+    data = line.lstrip("# ").encode("latin-1")
+    encoding = "utf-8" if data.decode(errors="ignore").encode() == data else "cp1252"
+    return detection.split_line(data.rstrip(b"\t;,| "), _separator(line), encoding)
