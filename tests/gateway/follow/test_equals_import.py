@@ -119,11 +119,11 @@ class Run:
     def die_within_a_line(self):
         line = self.form.lines(self.rows[-1][0] + SECOND, self.rows[-1][1], self.columns)[0]
         self.write(line[: self.random.randint(1, len(line))].encode(self.encoding))
-        # With a preamble, the half line and the preamble's first line are one broken row.
+        # It goes on with its header on the same line, or a power cut has left a zero there.
         if not self.form.preamble:
             self.restart_logger()
         else:
-            self.write(self.encoded([",;\t,;\t"]))
+            self.write(self.encoded(["\0"]))
 
     def rename(self):
         self.path.rename(self.folder / f"log.{self.changes}")
