@@ -209,6 +209,15 @@ def test_a_line_in_which_the_logger_died_gives_no_number(log, goes_on, restart):
     assert known(log.readings["t"]) == [60, 61, 62, *[130] * (goes_on != "{row}"), 131]
 
 
+@pytest.mark.parametrize("pieces", [["12", "\n", "time,u,t\n"], ["12\ntime,u,t\n"], ["12.\nStarted\ntime,t,u\n"]])
+def test_a_last_cell_without_its_usual_decimals_at_a_restart_gives_no_number(tmp_path, pieces):
+    log = Followed(tmp_path, "time,u,t\n")
+    log.add(log.rows("1,60.5", "2,61.0") + f"{log.at(2)},3,")
+    for piece in pieces:
+        log.add(piece)
+    assert known(log.readings["t"]) == [60.5, 61] and log.readings["u"].tolist() == [1, 2, 3]
+
+
 @pytest.mark.parametrize(("rest", "second", "expected"), [("28.5", 4, [128.5]), ("60.5", 90, [])])
 def test_a_line_that_stood_open_in_its_first_cell(tmp_path, rest, second, expected):
     log = Followed(tmp_path, "t,time\n")
