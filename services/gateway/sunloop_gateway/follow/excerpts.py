@@ -98,7 +98,7 @@ class ExcerptReader:
         doubts = {name: doubt.text for doubt in reversed(converter.doubts) for name in doubt.sensors}
         new_times = {time for time, _ in converter.earlier.recent} - {time for time, _ in earlier.recent}
         last_line = lines[row_lines[-1]] if row_lines and row_lines[-1] >= 0 else ""
-        cells = detection.split_line(last_line.encode("latin-1"), layout.separator, layout.encoding)
+        cells = layout.cells(last_line.encode("latin-1"))
         return Excerpt(
             readings,
             replace(place.after(lines, section.after(lines, layout, row_lines)), earlier=converter.earlier),
