@@ -47,6 +47,7 @@ class ShownAlert(TypedDict):
     active: bool
     message: str
     cause: NotRequired[str]
+    end_unseen: NotRequired[bool]  # `end` is where watching ended
     peak: float | None
     live: bool
 
