@@ -51,3 +51,13 @@ def test_a_folder_has_one_owner_even_on_a_full_disk(tmp_path):
             FolderLock(tmp_path)
     lock.release()
     FolderLock(tmp_path).release()
+
+
+def test_a_value_put_for_later_goes_to_disk_with_the_next_change(tmp_path):
+    journal = Journal(tmp_path / "j")
+    journal.put("rig", "facts", "a", 1)
+    journal.put_later("rig", "facts", "often", 2)
+    journal.put("rig", "facts", "a", 1)  # no change
+    assert journal.load("rig", "facts")["often"] == 2 and Journal(tmp_path / "j").load("rig", "facts") == {"a": 1}
+    journal.put("rig", "facts", "a", 3)
+    assert Journal(tmp_path / "j").load("rig", "facts") == {"a": 3, "often": 2}

@@ -70,6 +70,12 @@ class Journal:
             self._set((plant, shelf, key), orjson.dumps(value))
         return (plant, shelf, key) not in self._dirty
 
+    def put_later(self, plant: str, shelf: Shelf, key: str, value: Any) -> None:
+        """Sets a value that changes often. It causes no write, and goes to disk with the next change, or at `close`."""
+        with self._lock:
+            self._shelves[plant, shelf][key] = orjson.dumps(value)
+            self._dirty.add((plant, shelf, key))
+
     def drop(self, plant: str, shelf: Shelf, key: str) -> None:
         with self.transaction():
             self._set((plant, shelf, key), None)
@@ -110,6 +116,8 @@ class Journal:
 
     def _set(self, entry_key: _EntryKey, value: bytes | None) -> None:
         shelf = self._shelves[entry_key[:2]]
+        if shelf.get(entry_key[2]) == value and entry_key not in self._dirty:
+            return
         self._undo.append((entry_key, shelf.pop(entry_key[2], None)))
         if value is not None:
             shelf[entry_key[2]] = value
