@@ -27,7 +27,9 @@ class Episode:
     peak: float | None = None
     live: bool = False  # judged as it happened, not from history
     cause: str = ""  # the likely one, with what to do; `message` ends with it
+    unwatched_from: int | None = None  # its last usable reading, if they stopped while it lasted
     changed: int = field(default=0, compare=False)  # when the judge last changed it; not stored
+    retell: bool = field(default=False, compare=False)  # this change is news, whatever was told before; not stored
 
     @property
     def id(self) -> str:
@@ -37,27 +39,34 @@ class Episode:
     def until(self) -> int:
         return LATEST_MS if self.end is None else self.end
 
+    @property
+    def end_unseen(self) -> bool:
+        """Whether it ends where watching ended, and not at a reading that showed it to be over."""
+        return self.end is not None and self.unwatched_from is not None
+
     def touches(self, other: "Episode") -> bool:
         same = (self.rule, self.subject) == (other.rule, other.subject)
         return same and self.start <= other.until and other.start <= self.until
 
     def joined(self, other: "Episode") -> "Episode":
         """This episode, widened to cover another view of the same event."""
-        worse = max(self, other, key=lambda each: (RANK[each.severity], each.peak or 0))
-        end = max(self, other, key=lambda each: each.until).end
+        worse = max(self, other, key=lambda each: (each.peak or 0, RANK[each.severity]))
+        longer = max(self, other, key=lambda each: (each.until, not each.end_unseen))
         start = min(self.start, other.start)
         return replace(
             self,
             start=start,
-            end=end,
-            severity=worse.severity,
+            end=longer.end,
+            unwatched_from=longer.unwatched_from,
+            severity=max(self.severity, other.severity, key=RANK.__getitem__),
             message=worse.message,
             cause=worse.cause,
             peak=worse.peak,
         )
 
     def document(self) -> dict[str, Any]:
-        return {"id": self.id, **{name: value for name, value in asdict(self).items() if name != "changed"}}
+        omitted = ("changed", "retell", "unwatched_from" if self.unwatched_from is None else "")
+        return {"id": self.id, **{name: value for name, value in asdict(self).items() if name not in omitted}}
 
     @staticmethod
     def from_document(document: dict[str, Any]) -> "Episode":
@@ -77,6 +86,7 @@ class Episode:
             "live": self.live,
             "cause": self.cause,
             "active": self.end is None,
+            "end_unseen": self.end_unseen,
         }
 
 

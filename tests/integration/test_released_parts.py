@@ -52,7 +52,7 @@ def test_its_journal_opens_whole_also_if_the_first_start_is_killed(folder, monke
     rig.send(values={"tc": 60})
     rig.wait(SECOND)
     rig.wait(10 * SECOND)
-    assert [each.title.split(",")[0] for each in rig.address.notices] == ["CRITICAL", "Summary", "CLEARED"]
+    assert [each.title.split(",")[0] for each in rig.address.notices] == ["CRITICAL", "RESTARTED", "Summary", "CLEARED"]
 
 
 def test_its_gateway_works_with_todays_analytics(tmp_path, mosquitto):

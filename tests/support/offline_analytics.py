@@ -11,6 +11,7 @@ from sunloop_analytics.alerts.pipeline import PipelineConditions
 from sunloop_analytics.aside.file import AsideFile, migrate_parked_readings
 from sunloop_analytics.endpoint import PlantEndpoint, SharedParts
 from sunloop_analytics.journal import Journal
+from sunloop_analytics.live.downtime import handle_downtime
 from sunloop_analytics.live.uptime import UptimeTracker
 from tests.support.rigs import NOON
 
@@ -48,10 +49,10 @@ class OfflineAnalytics:
 
     connected = True
 
-    def __init__(self, plant, folder, clocks, address=None):
+    def __init__(self, plant, folder, clocks, address=None, more_addresses=()):
         self.plant, self.folder, self.clocks, self.address = plant, folder, clocks, address or Address()
         self.store = open_store(f"sqlite:///{folder}/store.sqlite")
-        self.published = []
+        self.published, self._more_addresses = [], more_addresses
         self.restart()
 
     def restart(self, plant=None):
@@ -60,7 +61,8 @@ class OfflineAnalytics:
         journal, self.aside = Journal(self.folder / "analytics.sqlite"), AsideFile(self.folder)
         migrate_parked_readings(journal, self.aside, self.plant.id)
         self._uptime = UptimeTracker(journal, self.clocks.server)
-        self._notifier = Notifier([self.address], journal, [self.plant.id])
+        self.journal = journal
+        self._notifier = Notifier([self.address, *self._more_addresses], journal, [self.plant.id])
         parts = SharedParts(
             store=self.store,
             data=self.folder,
@@ -72,6 +74,29 @@ class OfflineAnalytics:
             on_held=lambda _: None,
         )
         self.endpoint = PlantEndpoint(self.plant, self, parts, notifies_shared_alerts=True)
+        self._handle_downtime()
+
+    def stop(self):
+        """An orderly stop. Call `restart` next."""
+        self.endpoint.writer.park()
+        self.endpoint.live.save()
+        self._uptime.update(self.clocks.server, running=False)
+        self.journal.close()
+
+    def sleep(self, ms, steady_clock_stops=False):
+        """Lets time pass in which analytics does not run."""
+        self._uptime.find_downtime(self.clocks.server)  # it was running during each `wait`
+        if steady_clock_stops:
+            self.clocks.error += ms
+        else:
+            self.clocks.true += ms
+        self._handle_downtime()
+
+    def _handle_downtime(self):
+        handle_downtime(self._uptime, [self.endpoint.live], self._notifier.post, self.clocks.server)
+
+    def acknowledge(self, episode_id):
+        self._handlers["acknowledgements"]("", json.dumps({"id": episode_id}).encode())
 
     def subscribe(self, topic, handler, on_retained):
         self._handlers[topic.split("/", 3)[3]] = handler
@@ -92,7 +117,8 @@ class OfflineAnalytics:
         self.endpoint.live.process()
         self._uptime.update(self.clocks.server)
         self.endpoint.tick(self.clocks.server, PipelineConditions(server_behind_ms=self._uptime.behind_ms))
-        self._notifier.outboxes["key"].deliver()
+        for outbox in self._notifier.outboxes.values():
+            outbox.deliver()
 
     def write(self):
         """Gives the path to the store its turns. Returns the stored readings."""

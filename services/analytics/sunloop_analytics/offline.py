@@ -13,6 +13,7 @@ from sunloop.table import Table
 from sunloop.times import DAY
 from sunloop_analytics.alerts.conversation import Announcement, announcements_for
 from sunloop_analytics.alerts.judge import Judge
+from sunloop_analytics.alerts.watch import Watch
 from sunloop_analytics.engine import Engine
 
 _BLANK_ROWS_UP_TO_MS = 7 * DAY  # a longer gap is left out, not filled with empty rows
@@ -34,7 +35,9 @@ class Analysis:
             if not len(self._readings.between(self.start, self.end)):
                 raise InputError("The logs hold no reading in that span. Check --from and --to.")
         self._totals = Aggregator(self._plant, self.series, np.array([self.start, self.end]))
-        self._judge = Judge(self._plant)
+        # A sensor exists from its first reading. One whose column is empty throughout has never worked.
+        empty = [name for name, column in readings.columns.items() if np.isnan(column[-1]) and np.isnan(column).all()]
+        self._judge = Judge(self._plant, watch=Watch(self._plant, expected=empty))
         self._changes: list[Episode] = []  # each state that an episode went through
 
     def rows(self, every: str | None = None, progress: Callable[[float], None] = lambda _: None) -> Iterator[Table]:

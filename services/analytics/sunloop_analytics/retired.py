@@ -1,10 +1,15 @@
 """Released names that have no successor. Only the tables in `sunloop.moved` refer to this module."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
+from sunloop.alerts import Episode
 from sunloop.messaging.messages import LIVE_WITHIN_MS, Readings
 from sunloop.plant import Plant, Sensor
 from sunloop.table import Bools, Floats, Ints
+from sunloop_analytics.alerts.notify.notices import Notice, about_downtime
+from sunloop_analytics.alerts.watch import Downtime
 from sunloop_analytics.engine import counters
 
 
@@ -21,3 +26,12 @@ def increases(plant: Plant, sensor: Sensor, times: Ints, totals: Floats, unbroke
 def resets(totals: Floats, rise: Floats) -> Ints:
     """The readings at which a counter's total fell without wrapping."""
     return np.flatnonzero((np.diff(totals, prepend=np.nan) < 0) & (rise == 0))
+
+
+def lost_after(plant: Plant) -> int:
+    """The least time that the collector's sensor may be silent before it counts as lost."""
+    return max(plant.sensors[plant.collector.temperature or ""].max_age, 2 * plant.step)
+
+
+def about_restart(plants: Sequence[Plant], last_seen: int, now: int, active: Iterable[tuple[Plant, Episode]]) -> Notice:
+    return about_downtime(plants, Downtime(last_seen, now, "crash"), active)

@@ -1,6 +1,5 @@
 """The analytics service. One thread publishes live results and alerts; the other writes to the store."""
 
-import logging
 import time
 from collections.abc import Sequence
 from operator import itemgetter
@@ -19,7 +18,6 @@ from sunloop.system import disk
 from sunloop.system.process import Worker
 from sunloop.table import Table
 from sunloop.times import now_ms
-from sunloop_analytics.alerts.notify import notices
 from sunloop_analytics.alerts.notify.heartbeat import Heartbeat
 from sunloop_analytics.alerts.notify.notifier import Notifier
 from sunloop_analytics.alerts.notify.targets import Target
@@ -29,12 +27,11 @@ from sunloop_analytics.claim import PlantClaim
 from sunloop_analytics.endpoint import STATUS_EVERY_S, PlantEndpoint, SharedParts
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
+from sunloop_analytics.live.downtime import handle_downtime
 from sunloop_analytics.live.uptime import UptimeTracker
 from sunloop_analytics.scheduler import Scheduler
 from sunloop_analytics.store_loop import StoreLoop
 from sunloop_analytics.throttle import Throttle
-
-log = logging.getLogger(__name__)
 
 # A connection has only one MQTT last will, so each plant gets its own connection, up to this many.
 MOST_CONNECTIONS = 16
@@ -81,6 +78,7 @@ class Analytics:
             PlantEndpoint(plant, self._buses[n % MOST_CONNECTIONS], parts, notifies_shared_alerts=n == 0)
             for n, plant in enumerate(plants)
         ]
+        self._monitors = [each.live for each in self._endpoints]
         self._store_loop = StoreLoop(store, self._aside, on_resumed=self._wake_live)
         self._scheduler: Scheduler[PlantEndpoint] = Scheduler(Throttle(_LIVE_SHARE))
         self._holding: Scheduler[PlantEndpoint] = Scheduler(Throttle(1))
@@ -102,7 +100,8 @@ class Analytics:
         except SunloopError:
             self._close()
             raise
-        self._report_crash()
+        self._handle_downtime()
+        self._uptime.update(now_ms())
         self._notifier.start()
         self._sync_with_claim()
         self._live.start()
@@ -123,6 +122,7 @@ class Analytics:
         for endpoint in self._endpoints:
             endpoint.release_held(everything=True)
             endpoint.writer.park()
+            endpoint.live.save()
         self._claim.stop()
         self._notifier.stop()
         self._uptime.update(now_ms(), running=False)
@@ -147,15 +147,8 @@ class Analytics:
         elif self._serving and not self._claim.granted:
             self._disconnect()
 
-    def _report_crash(self) -> None:
-        now = now_ms()
-        if (crashed_at := self._uptime.crashed_at) is not None:
-            active = [(each.plant, episode) for each in self._endpoints for episode in each.alerts.active]
-            notice = notices.about_restart(self._plants, crashed_at, now, active)
-            log.warning("%s", notice.title)
-            if self._uptime.should_report_crash(now):
-                self._notifier.post(self._plants[0].id, notice)
-        self._uptime.update(now)
+    def _handle_downtime(self) -> None:
+        handle_downtime(self._uptime, self._monitors, self._notifier.post, now_ms())
 
     def _on_arrival(self, endpoint: PlantEndpoint, urgent: bool) -> None:
         self._wake_live(endpoint, urgent)
@@ -171,6 +164,7 @@ class Analytics:
 
     def _serve_live(self) -> float:
         """One round of the live thread. Returns the seconds until the next."""
+        self._handle_downtime()
         still_holding = [
             each for each in self._holding.ready_items(unthrottled=True) if each.release_held(self._live.stopping)
         ]
@@ -188,6 +182,7 @@ class Analytics:
         return self._scheduler.pause_s(_WHILE_HOLDING_S if still_holding else _TICK_S)
 
     def _tick(self) -> None:
+        self._handle_downtime()
         self._last_tick, now = time.monotonic(), now_ms()
         self._sync_with_claim()
         self._uptime.update(now)

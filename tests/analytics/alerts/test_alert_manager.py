@@ -107,7 +107,7 @@ def test_the_pipeline_is_watched(tmp_path):
     rules = ["store_down", "device_down", "spool_filling"]
     assert events(0, 10) == []  # it has never been live
     assert sorted(events(10, 13, sick, "No.")) == sorted(("firing", rule) for rule in rules)
-    assert monitor.suppresses("sensor_dead", "t_room") and not monitor.suppresses("sensor_dead", "tc")
+    assert "t_room" in monitor.unreachable_sensors() and "tc" not in monitor.unreachable_sensors()
     assert sorted(events(13, 14, well)) == sorted(("cleared", rule) for rule in rules)
     assert events(14, 19) == [("firing", "gateway_down")]
     assert events(19, 20, well) == [("cleared", "gateway_down")]

@@ -50,6 +50,6 @@ def test_reminders_back_off_unless_an_interval_is_stated():
 def test_what_follows_from_an_overheat_joins_it():
     lost = notices([110] * 5 + [888.8] * 30 + [60] * 40)
     assert [(rule, event) for _, rule, event in lost] == [
-        ("collector_overheat", each) for each in ("firing", "escalated", "cleared")
+        ("collector_overheat", each) for each in ("firing", "escalated", "unwatched")
     ]
     assert [rule for _, rule, _ in notices([60] * 5 + [888.8] * 30)] == ["sensor_dead"]

@@ -10,6 +10,7 @@ from sunloop.store import open_store
 from sunloop.times import DAY, HOUR, MINUTE, iso, parse_time
 from sunloop_analytics import service
 from sunloop_analytics.alerts.notify.targets import targets
+from sunloop_analytics.live import uptime
 from tests.support import house
 from tests.support.offline_analytics import Clocks
 from tests.support.peers import Client, Webhook
@@ -42,6 +43,7 @@ def test_a_day_fed_live_gives_the_notices_that_analyze_lists(tmp_path, mosquitto
     clocks = Clocks(monkeypatch, morning)
     monkeypatch.setattr(service, "_LIVE_SHARE", 1)
     monkeypatch.setattr(service, "_TICK_S", 0.01)
+    monkeypatch.setattr(uptime, "_LONGEST_ROUND_MS", HOUR)  # the clocks move two minutes at a time, which is no sleep
     with Webhook() as hook, Client(mosquitto.port, "sunloop/#") as client:
         store = open_store(f"sqlite:///{tmp_path}/store")
         analytics = service.Analytics([plant], Broker.at(mosquitto.url), store, tmp_path, targets(hook.plain_url))

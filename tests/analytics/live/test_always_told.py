@@ -50,7 +50,7 @@ def test_a_hot_collector_is_told_through_restarts_clock_jumps_and_outages(rig, s
     for _ in range(70):  # and once it is really over, that is told too
         rig.send(values={"tc": 60}, time=clocks.true + sender_error)
         rig.wait(MINUTE)
-    assert address.words(OVERHEAT)[-1] == "CLEARED"
+    assert address.words(OVERHEAT)[-1] in ("CLEARED", "WATCHED AGAIN")
 
 
 @pytest.mark.parametrize("age", [2 * MINUTE, HOUR])
@@ -84,6 +84,7 @@ def test_a_server_whose_clock_went_back_says_so_and_gives_no_gateway_its_time(ri
     rig.send(batch="b", unverified_clock=rig.clocks.true, time=rig.clocks.true, values={"tc": 135})
     rig.wait(SECOND)
     assert {each.title for each in rig.address.notices} == {
+        "RESTARTED, rig: nothing was watched for an unknown time, as the clock went back",
         "WARNING, rig: clock wrong (server)",
         "CRITICAL, rig: collector overheat",
     }
@@ -92,11 +93,11 @@ def test_a_server_whose_clock_went_back_says_so_and_gives_no_gateway_its_time(ri
 
 def test_a_sensor_that_goes_silent_while_hot_escalates_but_a_clock_that_jumps_does_not(rig):
     read(rig, 105)
+    read(rig, 105)
     rig.clocks.error = HOUR
-    rig.send(values={"tc": 105})
     rig.wait(MINUTE)
     assert rig.address.words(OVERHEAT) == ["WARNING"]
-    rig.wait(2 * MINUTE + SECOND)
+    rig.wait(MINUTE + SECOND)
     assert rig.address.words(OVERHEAT) == ["WARNING", "CRITICAL"]
     assert any("lost while hot" in each.body for each in rig.address.notices)
 

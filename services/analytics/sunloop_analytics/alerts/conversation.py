@@ -4,26 +4,34 @@ A conversation is the series of notices about one incident, which may span sever
 thread. It sends a notice when it opens, when it gets worse, as a reminder while it is critical, and when it is over.
 For an overheat, and for any alert that has already come back once (a relapse), the CLEARED notice is delayed. An alert
 that flaps therefore stays in one conversation.
+
+What was told stops counting after a gap, when the sensor is lost, and when an acknowledged episode is followed by
+another. The next active episode is then told, whatever its stage.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
+from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, Literal
 
-from sunloop.alerts import RANK, Episode
-from sunloop.plant import Plant
-from sunloop.times import HOUR, MINUTE, SECOND
+import numpy as np
 
-Event = Literal["firing", "escalated", "reminder", "cleared"]
+from sunloop.alerts import RANK, Episode
+from sunloop.physics import sun
+from sunloop.plant import Plant
+from sunloop.times import DAY, HOUR, MINUTE, SECOND
+
+Event = Literal["firing", "escalated", "reminder", "cleared", "unwatched"]
 
 OVERHEAT = "collector_overheat"
 FORECASTS = ("overheat_expected", "overheat_soon")
 RELAPSE_MS = 30 * MINUTE
 _BRIEF_OVERHEAT_MS, _BRIEF_CLEAR_DELAY_MS = 2 * MINUTE, 5 * SECOND
 _LONGEST_REMINDER_MS = 12 * HOUR
+_UNTOLD = -1  # a stage below all others
 
 
 class ConversationState(StrEnum):
@@ -41,7 +49,7 @@ class Conversation:
 
     state: ConversationState
     episode: Episode  # the subject of the latest notice
-    stage: int  # the highest `stage_of` that was notified
+    stage: int  # the highest `stage_of` that was notified, and still counts as told
     opened: int
     told_at: int  # the time of the latest notice
     quiet_since: int = 0  # when its last active episode ended
@@ -81,6 +89,13 @@ def stage_of(episode: Episode) -> int:
     return RANK[episode.severity] + (len(RANK) if episode.rule == OVERHEAT else 0)
 
 
+@lru_cache(maxsize=256)
+def _next_dark(latitude: float, longitude: float, time: int) -> int:
+    """Returns the first time from `time` on at which the sun is down, or a day later under the midnight sun."""
+    times = np.arange(time, time + DAY, 5 * MINUTE, dtype=np.int64)
+    return int(times[sun.position(times, latitude, longitude)[0] <= 0].min(initial=time + DAY))
+
+
 class ConversationTracker:
     """Tracks a plant's episodes, and returns what to announce. It reads no clock, and does no input or output."""
 
@@ -101,8 +116,49 @@ class ConversationTracker:
             self.active[episode.id] = episode
         else:
             self.active.pop(episode.id, None)
-        if (conversation := self.threads.get(thread_of(episode))) and conversation.episode.id == episode.id:
+        if (conversation := self.threads.get(thread_of(episode))) is None:
+            return
+        told = conversation.episode
+        follows = told.rule == episode.rule and told.id != episode.id
+        if told.id == episode.id or (follows and episode.end_unseen):
             conversation.episode = episode
+        if episode.retell or (follows and episode.end is None and (conversation.acknowledged or told.end_unseen)):
+            # A forecast is no news to those who were last told of the overheat itself.
+            untold = told.rule != OVERHEAT or episode.rule == OVERHEAT or told.end_unseen
+            conversation.stage = _UNTOLD if untold else conversation.stage
+
+    def acknowledge(self, episode_id: str) -> bool:
+        """Covers an active episode at its present severity. Returns False if that changes nothing."""
+        episode = self.active.get(episode_id)
+        conversation = self.threads.get(thread_of(episode)) if episode else None
+        if episode is None or conversation is None or self.is_acknowledged(episode):
+            return False
+        if episode.rule == conversation.episode.rule:
+            conversation.episode, conversation.stage = episode, stage_of(episode)
+        conversation.acknowledged = True
+        return True
+
+    def is_acknowledged(self, episode: Episode) -> bool:
+        """The forecasts of one conversation count as one. They have no reminders."""
+        conversation = self.threads.get(thread_of(episode))
+        if conversation is None or not conversation.acknowledged or stage_of(episode) > conversation.stage:
+            return False
+        return episode.id == conversation.episode.id or episode.rule in FORECASTS
+
+    def interrupt(self, ended: Iterable[Episode], now: int) -> None:
+        """After analytics was not watching: drops the conversations of the episodes that this has ended.
+
+        A CLEARED that is still to be sent waits for the first readings, and a relapse in them is told.
+        """
+        for episode in ended:
+            conversation = self.threads.get(thread_of(episode))
+            if conversation and conversation.episode.end_unseen:
+                del self.threads[thread_of(episode)]
+        for conversation in self.threads.values():
+            if conversation.state is ConversationState.CLEAR_PENDING:
+                conversation.stage = _UNTOLD
+                earliest = now + self._plant.stale_after - RELAPSE_MS
+                conversation.quiet_since = max(conversation.quiet_since, earliest)
 
     def advance(self, now: int, silenced: Callable[[Episode], bool] = lambda _: False) -> list[Announcement]:
         """Moves each conversation to its state at `now`, and returns the announcements that are due."""
@@ -129,11 +185,15 @@ class ConversationTracker:
         for thread, conversation in self.threads.items():
             if conversation.state is ConversationState.CLEAR_PENDING:
                 due.append(conversation.quiet_since + self._clear_delay_ms(conversation))
-            elif reminders and self._needs_reminders(conversation) and not self._is_inhibited(thread):
-                due.append(conversation.told_at + self._reminder_ms(conversation))
+            elif reminders and not self._is_inhibited(thread):
+                time = conversation.told_at + self._reminder_ms(conversation)
+                due += [time] if self._needs_reminders(conversation, time) else []
         return min(due, default=None)
 
     def _is_inhibited(self, thread: str) -> bool:
+        if thread == "gateway_down":  # the overheat's notice has said that its readings stopped
+            overheat = self.threads.get(OVERHEAT)
+            return bool(overheat and overheat.episode.end is None and overheat.episode.unwatched_from is not None)
         return any(
             thread in inhibited
             and (inhibitor := self.threads.get(name)) is not None
@@ -158,15 +218,23 @@ class ConversationTracker:
         if worst is None:
             return None
         if stage_of(worst) > conversation.stage:
-            same_rule = worst.rule == conversation.episode.rule
-            opened = conversation.opened if same_rule else now
+            told = conversation.episode
+            worse = worst.id == told.id or (worst.rule == told.rule and conversation.stage != _UNTOLD)
             self.threads[thread] = replace(
-                conversation, episode=worst, stage=stage_of(worst), opened=opened, told_at=now, acknowledged=False
+                conversation,
+                episode=worst,
+                stage=stage_of(worst),
+                opened=conversation.opened if worst.rule == told.rule else now,
+                told_at=now,
+                reminders=conversation.reminders if worse else 0,
+                acknowledged=False,
             )
-            return Announcement(now, "escalated" if same_rule else "firing", worst)
+            relapse = not worse and worst.rule == told.rule and not told.end_unseen
+            return Announcement(now, "escalated" if worse else "firing", worst, relapse)
         if stage_of(worst) == conversation.stage:
             conversation.episode = worst
-            if self._needs_reminders(conversation) and now - conversation.told_at >= self._reminder_ms(conversation):
+            is_due = now - conversation.told_at >= self._reminder_ms(conversation)
+            if is_due and self._needs_reminders(conversation, now):
                 conversation.told_at, conversation.reminders = now, conversation.reminders + 1
                 return Announcement(now, "reminder", worst)
         return None
@@ -180,13 +248,17 @@ class ConversationTracker:
             and now - conversation.quiet_since >= self._clear_delay_ms(conversation)
         ):
             conversation.state, conversation.told_at = ConversationState.CLOSED, now
-            return Announcement(now, "cleared", conversation.episode)
+            return Announcement(
+                now, "unwatched" if conversation.episode.end_unseen else "cleared", conversation.episode
+            )
         if conversation.state is ConversationState.CLOSED and now - conversation.told_at >= RELAPSE_MS:
             del self.threads[thread]
         return None
 
     def _clear_delay_ms(self, conversation: Conversation) -> int:
         """Returns how long to delay CLEARED. An overheat often returns after a cloud, and a relapse often repeats."""
+        if conversation.episode.end_unseen:
+            return 0
         if (
             conversation.episode.rule == OVERHEAT
             and conversation.quiet_since - conversation.opened < _BRIEF_OVERHEAT_MS
@@ -194,9 +266,12 @@ class ConversationTracker:
             return RELAPSE_MS if conversation.relapsed else _BRIEF_CLEAR_DELAY_MS
         return RELAPSE_MS if conversation.relapsed or thread_of(conversation.episode) == OVERHEAT else 0
 
-    def _needs_reminders(self, conversation: Conversation) -> bool:
-        episode = conversation.episode
-        return episode.severity == "critical" and episode.end is None and not conversation.acknowledged
+    def _needs_reminders(self, conversation: Conversation, now: int) -> bool:
+        """An overheat whose readings have stopped is reminded of only until the sun sets."""
+        episode, site = conversation.episode, self._plant.site
+        if episode.severity != "critical" or episode.end is not None or conversation.acknowledged:
+            return False
+        return episode.unwatched_from is None or now < _next_dark(site.latitude, site.longitude, episode.unwatched_from)
 
     def _reminder_ms(self, conversation: Conversation) -> int:
         settings = self._plant.alerts
@@ -217,4 +292,4 @@ def announcements_for(plant: Plant, changes: Iterable[Episode], end: int) -> Ite
     while (due := conversations.next_due()) is not None and due < end:
         yield from conversations.advance(due)
     while (due := conversations.next_due(reminders=False)) is not None:
-        yield from (each for each in conversations.advance(due) if each.event == "cleared")
+        yield from (each for each in conversations.advance(due) if each.event != "reminder")

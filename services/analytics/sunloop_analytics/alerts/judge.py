@@ -1,6 +1,6 @@
 """Applies a plant's alert rules to readings and results in time order, live or from the past."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,27 +8,38 @@ import numpy as np
 from sunloop import corrections
 from sunloop.alerts import Episode
 from sunloop.plant import Plant
-from sunloop.table import Table
+from sunloop.table import Ints, Table
 from sunloop.times import LATEST_MS, MINUTE
+from sunloop_analytics.alerts.rules import limits
 from sunloop_analytics.alerts.rules.table import DATA_RULES, rules_off
-from sunloop_analytics.alerts.signal import Change, EpisodeTracker, Signal
+from sunloop_analytics.alerts.signal import Change, EpisodeTracker, Gap, Signal
+from sunloop_analytics.alerts.watch import RIG, Watch
 
 
 class Judge:
-    """Runs the rules, with an `EpisodeTracker` for each rule and subject, and returns the episodes that change."""
+    """Runs the rules, with an `EpisodeTracker` for each rule and subject, and returns the episodes that change.
 
-    LOOKBACK_MS = 15 * MINUTE  # the furthest that a rule on readings looks back
+    Its `Watch` finds the gaps. A rule on readings is interrupted by its sensor's, and a rule on steps by the rig's.
+    """
+
+    LOOKBACK_MS = limits.LOOKBACK_MS  # the furthest that a rule on readings looks back
     STEPS_LOOKBACK_MS = 70 * MINUTE  # the same for a rule on results
 
-    def __init__(self, plant: Plant, *, live: bool = False, active: Iterable[Episode] = ()) -> None:
+    def __init__(
+        self, plant: Plant, *, live: bool = False, active: Iterable[Episode] = (), watch: Watch | None = None
+    ) -> None:
         self._plant, self._live = plant, live
         self.off = rules_off(plant)
+        self.watch = watch or Watch(plant)
         self._rules = {name: rule for name, rule in DATA_RULES.items() if name not in self.off}
-        self._longest_gap = max(2 * plant.step, *(sensor.max_age for sensor in plant.sensors.values()))
+        #: The sensor of each rule on readings.
+        self.sensors = {name: sensor for name, rule in self._rules.items() if (sensor := rule.sensor(plant))}
         self._trackers: dict[tuple[str, str], EpisodeTracker] = {}
         self._recent = Table()
+        self._rig_gaps: list[Gap] = []  # not yet given to the rules on steps
         for episode in active:
-            self._tracker(episode.rule, episode.subject).active = episode
+            gaps_known = self.watch.last_stamp(self.sensors.get(episode.rule, RIG)) > 0
+            self._tracker(episode.rule, episode.subject).restore(episode, gaps_known)
 
     @property
     def active(self) -> list[Episode]:
@@ -36,51 +47,85 @@ class Judge:
 
     def judge(self, readings: Table, results: Table) -> list[Change]:
         """Applies all rules. `readings` should reach back `LOOKBACK_MS`. Times already judged are skipped."""
+        return self.judge_readings(readings) + self.judge_steps(results)
 
-        def never_logged(rule: str, subject: str) -> bool:
-            return rule == "sensor_dead" and subject not in readings.columns
+    def judge_readings(
+        self, readings: Table, since: int = 0, may_not_clear: Sequence[int] = (), heard: Ints | None = None
+    ) -> list[Change]:
+        """Applies the rules on readings, from `since` on. Readings at the times in `may_not_clear` end no episode.
 
-        return self.judge_readings(readings) + self.judge_steps(results, never_logged)
-
-    def judge_readings(self, readings: Table, since: int = 0, may_not_clear: Sequence[int] = ()) -> list[Change]:
-        """Applies the rules on readings, from `since` on. Readings at the times in `may_not_clear` end no episode."""
+        For live readings, `heard` gives the time of arrival of each row from `since` on.
+        """
         changes: list[Change] = []
         readings = corrections.apply(self._plant, readings)
+        unwatched = since if heard is not None else max(since, self.watch.last_stamp(RIG) + 1)
+        found = self.watch.follow(readings.between(unwatched, LATEST_MS), heard)
+        self._rig_gaps += found.gaps.get(RIG, [])
         for name, rule in self._rules.items():
-            for signal in rule.signals(self._plant, readings) if rule.on_readings else ():
-                clear = signal.clear & ~np.isin(signal.times, may_not_clear) if may_not_clear else signal.clear
-                changes += self._tracker(name, signal.subject).feed(replace(signal, clear=clear), since)
+            if rule.takes == "steps":
+                continue
+            sensor = self.sensors.get(name)
+            gaps, losses = (found.gaps.get(sensor, []), found.losses.get(sensor, [])) if sensor else ([], [])
+            for signal in rule.signals(self._plant, readings if rule.takes == "readings" else found.silences):
+                if may_not_clear:
+                    signal = replace(signal, may_clear=~np.isin(signal.times, may_not_clear))
+                tracker = self._tracker(name, signal.subject)
+                tracker.add_gaps(gaps)
+                changes += tracker.feed(signal, since, losses)
         return sorted(changes, key=lambda change: change[1].changed)
 
     def add_context(self, results: Table) -> None:
         """Adds earlier results for the rules to look back at. They are not judged."""
         self._recent = Table.merge([results, self._recent])
 
-    def escalate_lost_sensor(self, rule: str, now: int) -> list[Change]:
+    def lose_sensor(self, rule: str, now: int) -> list[Change]:
+        """Escalates a rule's active episode, because its sensor is silent and no other reading comes to show that."""
         tracker = self._trackers.get((rule, ""))
-        return list(tracker.escalate_lost_sensor(now)) if tracker else []
+        if tracker is None or tracker.active is None:
+            return []
+        last_seen = max(self.watch.last_stamp(self.sensors[rule]), tracker.active.start)
+        return list(tracker.lose_sensor(Gap(last_seen, now)))
+
+    def interrupt(self, gap: Gap) -> list[Change]:
+        """Takes note that analytics itself was not watching. Ends the episodes whose sensors could not wait so long."""
+        self.watch.excuse(self._plant.sensors, *gap)
+        changes: list[Change] = []
+        for (name, subject), tracker in self._trackers.items():
+            rule = self._rules.get(name)
+            if rule and rule.takes != "silences" and not (name == "clock_wrong" and subject):
+                source = self.sensors.get(name, RIG)
+                if self.watch.is_overdue(source, gap.end, gap.start):
+                    changes += tracker.end_unseen(self.watch.last_stamp(source) or gap.start, gap.end)
+        return changes
 
     def rewind(self) -> None:
         """Allows earlier times to be judged again, after the clock was set back. Active episodes stay active."""
         for tracker in self._trackers.values():
             tracker.rewind()
 
-    def judge_steps(self, results: Table, suppressed: Callable[[str, str], bool] = lambda *_: False) -> list[Change]:
-        """Applies the rules on results, except to each rule and subject for which `suppressed` is true."""
+    def judge_steps(self, results: Table) -> list[Change]:
+        """Applies the rules on results. The readings of these steps must have been judged."""
         if not len(results):
             return []
         since = results.first
         results = Table.merge([self._recent.between(0, since), results])
         self._recent = results.between(results.last - self.STEPS_LOOKBACK_MS, LATEST_MS)
+        step = self._plant.step
+        changes: list[Change] = []
+        gaps, self._rig_gaps = [Gap(start, end // step * step) for start, end in self._rig_gaps], []
+        watched = np.ones(len(results), bool)  # the steps in a gap only hold old values
+        for gap in gaps:
+            watched[slice(*np.searchsorted(results.times, (gap.start + 1, gap.end)))] = False
         with np.errstate(all="ignore"):
-            return [
-                (event, replace(episode, changed=episode.changed + self._plant.step))  # when the step is complete
-                for name, rule in self._rules.items()
-                if not rule.on_readings
-                for signal in rule.signals(self._plant, results)
-                if not suppressed(name, signal.subject)
-                for event, episode in self._tracker(name, signal.subject).feed(signal, since)
-            ]
+            for name, rule in self._rules.items():
+                for signal in rule.signals(self._plant, results) if rule.takes == "steps" else ():
+                    tracker = self._tracker(name, signal.subject)
+                    tracker.add_gaps(gaps)
+                    changes += [  # a change is known when its step is complete
+                        (event, replace(each, changed=each.changed + step))
+                        for event, each in tracker.feed(replace(signal, may_clear=watched), since)
+                    ]
+        return changes
 
     def observe(
         self, rule: str, subject: str, now: int, raised: bool, clear: bool, message: str, skip_hold: bool = False
@@ -96,5 +141,7 @@ class Judge:
     def _tracker(self, rule: str, subject: str) -> EpisodeTracker:
         if (rule, subject) not in self._trackers:
             settings = getattr(self._plant.alerts, rule)
-            self._trackers[rule, subject] = EpisodeTracker(rule, subject, settings, self._longest_gap, self._live)
+            on_arrival = rule in self._rules and self._rules[rule].takes != "steps"
+            longest_wait = None if on_arrival else max(self._plant.stale_after, 2 * MINUTE)
+            self._trackers[rule, subject] = EpisodeTracker(rule, subject, settings, longest_wait, self._live)
         return self._trackers[rule, subject]

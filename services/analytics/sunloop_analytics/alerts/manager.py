@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,8 @@ from sunloop_analytics.journal import Journal
 
 log = logging.getLogger(__name__)
 
+_BACKFILLED_KEPT = 100
+
 
 class AlertManager:
     """Applies the judge's changes. It is thread-safe.
@@ -49,6 +52,7 @@ class AlertManager:
         self._silences = Silences(plant, journal)
         self._unstored = journal.load(plant.id, "unstored")
         self._missed = journal.load(plant.id, "missed")
+        self._backfilled: deque[Episode] = deque(maxlen=_BACKFILLED_KEPT)
         self._saved_conversations = journal.load(plant.id, "conversations")
         self._conversations = ConversationTracker(plant)
         self._conversations.threads = {
@@ -76,21 +80,38 @@ class AlertManager:
             return
         with self._lock, self._journal.transaction():
             for position, (_, episode) in enumerate(changes, 1):
-                self._conversations.update(episode)
-                self._unstored[episode.id] = episode.document()
-                self._journal.put(self._plant.id, "unstored", episode.id, episode.document())
-                if episode.end is None:
-                    self._journal.put(self._plant.id, "active", episode.id, {"episode": episode.document()})
-                else:
-                    self._journal.drop(self._plant.id, "active", episode.id)
+                self._record(episode)
                 # Announce changes of the same time together, such as a forecast that ends as its overheat starts.
                 if position == len(changes) or changes[position][1].changed != episode.changed:
                     self._announce(now_ms())
-            self.revision += 1
+        self._show(changes)
+
+    def interrupt(self, ends: list[Change], now: int) -> None:
+        """Records the ends that a stop or a sleep has caused. The notice of that stop tells of them."""
+        with self._lock, self._journal.transaction():
+            for _, episode in ends:
+                self._record(episode)
+            self._conversations.interrupt([episode for _, episode in ends], now)
+            self._save_conversations()
+        self._show(ends)
+
+    def _record(self, episode: Episode) -> None:
+        self._conversations.update(episode)
+        self._unstored[episode.id] = episode.document()
+        self._journal.put(self._plant.id, "unstored", episode.id, episode.document())
+        if episode.end is None:
+            self._journal.put(self._plant.id, "active", episode.id, {"episode": episode.document()})
+        else:
+            self._journal.drop(self._plant.id, "active", episode.id)
+        self.revision += 1
+
+    def _show(self, changes: list[Change]) -> None:
+        """Logs and publishes the changes, except new peaks."""
         for event, episode in changes:
             if event != "updated":
                 level, message = (logging.INFO, "") if event == "cleared" else (logging.WARNING, episode.message)
-                log.log(level, "%s: %s %s. %s", self._plant.id, episode.rule, event, message)
+                word = "ended unseen" if episode.end_unseen else event
+                log.log(level, "%s: %s %s. %s", self._plant.id, episode.rule, word, message)
                 self._publish({"event": event, **episode.public(self._plant.zone)})
 
     def tick(self, now: int) -> None:
@@ -118,26 +139,23 @@ class AlertManager:
                 self._post(self._plant.id, notice)
 
     def acknowledge(self, episode_id: str) -> None:
-        """Stops the reminders of an active alert. Its escalation and its end are still notified."""
+        """Stops the reminders of an active episode. Its escalation, its end and the next episode are still notified."""
         with self._lock, self._journal.transaction():
-            episode = self._conversations.active.get(episode_id)
-            conversation = self._conversations.threads.get(thread_of(episode)) if episode else None
-            if episode and conversation and not conversation.acknowledged:
-                log.info("%s: %s was acknowledged.", self._plant.id, episode.rule)
-                conversation.acknowledged = True
+            if self._conversations.acknowledge(episode_id):
+                log.info("%s: %s was acknowledged.", self._plant.id, self._conversations.active[episode_id].rule)
                 self._save_conversations()
                 self.revision += 1
 
     def status(self) -> AlertsStatus:
         zone, now = self._plant.zone, now_ms()
         with self._lock:
-            acknowledged = {thread for thread, each in self._conversations.threads.items() if each.acknowledged}
             return {
                 "alerts": [
                     {
                         **each.public(zone),
+                        "peak": self._with_true_peak(each).peak,
                         "silenced": self._silences.is_silenced(each.rule, now),
-                        "acknowledged": thread_of(each) in acknowledged,
+                        "acknowledged": self._conversations.is_acknowledged(each),
                     }
                     for each in self.active
                 ],
@@ -158,6 +176,8 @@ class AlertManager:
         for episode in episodes:
             self._publish({"event": "recorded", **episode.public(self._plant.zone)})
             with self._lock:
+                self._backfilled.append(episode)
+                self.revision += 1
                 if missed and not self._silences.is_silenced(episode.rule, episode.start):
                     self._missed[episode.id] = episode.document()
                     self._journal.put(self._plant.id, "missed", episode.id, episode.document())
@@ -178,9 +198,17 @@ class AlertManager:
             return thread_of(episode) in self._quiet_threads or self._silences.is_silenced(episode.rule, now)
 
         for announcement in self._conversations.advance(now, silenced):
+            if announcement.episode.end is not None:
+                announcement = replace(announcement, episode=self._with_true_peak(announcement.episode))
             watched = self._is_watched(announcement.episode)
             self._post(self._plant.id, notices.about_alert(self._plant, announcement, watched))
         self._save_conversations()
+
+    def _with_true_peak(self, live: Episode) -> Episode:
+        """Returns a live episode with the higher peak that a backlog has shown for it, if any."""
+        views = [live, *(each for each in self._backfilled if each.touches(live))]
+        worst = max(views, key=lambda each: each.peak or 0)
+        return replace(live, peak=worst.peak, message=worst.message, cause=worst.cause)
 
     def _save_conversations(self) -> None:
         documents = {thread: each.document() for thread, each in self._conversations.threads.items()}

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from sunloop.messaging.wire import DiskStatus, GatewayStatus
 from sunloop.plant import Plant
-from sunloop.system.clocks import steady_ms
 from sunloop.times import now_ms, spoken_duration
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.signal import Change
@@ -48,7 +47,6 @@ class PipelineMonitor:
     def __init__(self, plant: Plant, judge: Judge, journal: Journal) -> None:
         self._plant, self._judge, self._journal = plant, judge, journal
         self._gateway: GatewayStatus = {}
-        self._started = steady_ms()
         self._reported_offline = False
         self._last_heard: int | None = None
         # A plant that only ever had imports is not expected to send.
@@ -69,13 +67,14 @@ class PipelineMonitor:
             self._expected_since = now
             self._journal.put(self._plant.id, "facts", "was_live", True)
 
-    def suppresses(self, rule: str, subject: str) -> bool:
-        """Whether to skip `sensor_dead` for a sensor: its whole device is down, or its first reading is not yet due."""
-        if rule != "sensor_dead":
-            return False
-        sensor = self._plant.sensors[subject]
-        not_due = steady_ms() - self._started < sensor.max_age - self._plant.alerts.sensor_dead.hold
-        return not_due or bool(self._device_errors().get(sensor.device or ""))
+    def resume(self, now: int) -> None:
+        """Call this after long downtime, which is not the gateway's silence."""
+        self._expected_since, self._last_heard = self._expected_since and now, None
+
+    def unreachable_sensors(self) -> list[str]:
+        """The sensors whose whole device is down. `device_down` tells of those."""
+        down = {name for name, why in self._device_errors().items() if why}
+        return [name for name, sensor in self._plant.sensors.items() if sensor.device in down] if down else []
 
     def judge(self, now: int, conditions: PipelineConditions) -> list[Change]:
         observations = (*self._observe_gateway(now), *self._observe_storage(conditions), *_observe_clocks(conditions))
@@ -88,7 +87,9 @@ class PipelineMonitor:
                 min(self._expected_since, now),
                 self._last_heard and min(self._last_heard, now),
             )
-            down = self._reported_offline or now - (self._last_heard or self._expected_since) > self._plant.stale_after
+            silence = now - (self._last_heard or self._expected_since)
+            overdue = silence > self._plant.stale_after and silence > self._judge.watch.shortest_patience()
+            down = self._reported_offline or overdue
             message = "Nothing comes from the rig. Check the gateway's power and network, and the broker."
             yield _Observation("gateway_down", "", down, not down and self._last_heard is not None, message)
         for name, why in self._device_errors().items():

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sunloop import corrections, validation
 from sunloop.messaging.messages import Row
-from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import LATEST_MS
+from sunloop_analytics.alerts.conversation import OVERHEAT
 from sunloop_analytics.alerts.judge import Judge
-from sunloop_analytics.alerts.rules import limits
 from sunloop_analytics.alerts.signal import Change
 from sunloop_analytics.live.arrivals import Arrival
 
@@ -20,21 +18,22 @@ class LimitJudge:
     reading that is out of order, or not known to be fresh, may raise an alert but not clear one.
     """
 
-    def __init__(self, plant: Plant, judge: Judge, steady: int) -> None:
-        self._plant, self._judge = plant, judge
+    def __init__(self, judge: Judge, steady: int) -> None:
+        self._judge, self._collector = judge, judge.sensors.get(OVERHEAT)
         self._timeline = Table()
         self._newest_stamps: dict[str, int] = {}
-        self._collector_last_valid = steady
+        self._collector_silent_from = steady  # on the steady clock, so that setting the wall clock escalates nothing
 
     def judge(self, arrivals: list[Arrival], steady: int) -> list[Change]:
         rows: list[Row] = []
-        may_not_clear = []
+        heard, may_not_clear = [], []
         last = self._timeline.last if len(self._timeline) else 0
         for arrival in arrivals:
             for stamp, values in arrival.live_rows():
                 stamp = min(stamp, arrival.at)
                 last = max(last + 1, stamp)
                 rows.append((last, values))
+                heard.append(arrival.at)
                 in_order = all(stamp >= self._newest_stamps.get(name, 0) for name in values)
                 if arrival.fresh and in_order:
                     self._newest_stamps |= dict.fromkeys(values, stamp)
@@ -44,17 +43,21 @@ class LimitJudge:
             return []
         new = Table.from_rows(rows)
         self._timeline = Table.merge([self._timeline.between(new.first - Judge.LOOKBACK_MS, LATEST_MS), new])
-        if (name := self._plant.collector.temperature) in new.columns:
-            valid = validation.clean(self._plant.sensors[name], corrections.apply(self._plant, new)[name])
-            if not np.isnan(valid).all():
-                self._collector_last_valid = steady
-        return self._judge.judge_readings(self._timeline, new.first, may_not_clear)
+        changes = self._judge.judge_readings(self._timeline, new.first, may_not_clear, np.array(heard))
+        if self._collector and new.first <= self._judge.watch.last_stamp(self._collector) <= new.last:
+            self._collector_silent_from = steady
+        return changes
 
     def check_sensor_lost(self, now: int, steady: int) -> list[Change]:
-        """Escalates an active overheat if the collector's sensor has given no valid reading for too long."""
-        if self._plant.collector.temperature and steady - self._collector_last_valid > limits.lost_after(self._plant):
-            return self._judge.escalate_lost_sensor("collector_overheat", now)
+        """Escalates an active overheat if the collector's sensor has been silent for too long."""
+        overheats = any(each.rule == OVERHEAT for each in self._judge.active)
+        if overheats and steady - self._collector_silent_from > self._judge.watch.patience(self._collector or ""):
+            return self._judge.lose_sensor(OVERHEAT, now)
         return []
+
+    def excuse(self, downtime_ms: int, steady: int) -> None:
+        """Leaves downtime that has just ended out of the collector's silence."""
+        self._collector_silent_from = min(self._collector_silent_from + max(downtime_ms, 0), steady)
 
     def reset_timeline(self) -> None:
         """Forgets the times seen so far. Call this after the clock was set back."""

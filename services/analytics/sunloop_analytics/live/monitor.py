@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sunloop import validation
+from sunloop.alerts import Episode
 from sunloop.messaging.messages import MAX_FUTURE_MS, Row
 from sunloop.messaging.wire import GatewayStatus, HealthReport, Results
 from sunloop.system.clocks import steady_ms
@@ -15,6 +16,8 @@ from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.pipeline import SUBJECTS, PipelineConditions, PipelineMonitor
 from sunloop_analytics.alerts.rules.table import rules_off
+from sunloop_analytics.alerts.signal import Gap
+from sunloop_analytics.alerts.watch import Downtime, Watch
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival
@@ -22,6 +25,7 @@ from sunloop_analytics.live.limits import LimitJudge
 from sunloop_analytics.live.sensors import SensorHealthTracker
 
 _MAX_QUEUED = 5000
+_SAVE_EVERY_MS = 10 * SECOND
 
 
 class LiveMonitor:
@@ -34,13 +38,15 @@ class LiveMonitor:
         self, engine: Engine, alerts: AlertManager, journal: Journal, publish: Callable[[Results], None]
     ) -> None:
         self._engine, self._alerts, self._journal, self._publish = engine, alerts, journal, publish
-        self._plant = plant = engine.plant
+        self.plant = plant = engine.plant
         self._rules_off = off = rules_off(plant)
-        self._sensors = SensorHealthTracker(plant)
+        self._watch = Watch(plant, expected=plant.sensors, saved=journal.load(plant.id, "facts").get("watch"))
+        self._saved_at = 0
+        self._sensors = SensorHealthTracker(plant, self._watch)
         subjects = {"", *SUBJECTS, *plant.sensors, *plant.loops, *plant.devices}
         alerts.retire(lambda episode: episode.rule not in off and episode.subject in subjects)
-        self._judge = Judge(plant, live=True, active=alerts.active)
-        self._limits = LimitJudge(plant, self._judge, steady_ms())
+        self._judge = Judge(plant, live=True, active=alerts.active, watch=self._watch)
+        self._limits = LimitJudge(self._judge, steady_ms())
         self._pipeline = PipelineMonitor(plant, self._judge, journal)
         self._window_ms = engine.lookback_ms + 2 * plant.step + MINUTE
         self._inbox: deque[Arrival] = deque(maxlen=_MAX_QUEUED)
@@ -58,11 +64,11 @@ class LiveMonitor:
         if not (arrival.message.rows or arrival.message.misdated):
             return False
         self._inbox.append(arrival)
-        sensor = self._plant.collector.temperature
+        sensor = self.plant.collector.temperature
         if sensor is None:
             return False
         values = np.array([row.get(sensor) for _, row in arrival.live_rows()], np.float64)
-        return bool((validation.clean(self._plant.sensors[sensor], values) >= self._next_limit()).any())
+        return bool((validation.clean(self.plant.sensors[sensor], values) >= self._next_limit()).any())
 
     def seed(self, stored: Table, simulated: bool | None) -> None:
         """Queues the stored readings from before a restart, so that means and forecasts continue from them.
@@ -85,7 +91,10 @@ class LiveMonitor:
         arrivals = self._take_arrivals()
         if any(each.fresh for each in arrivals):
             self._pipeline.on_reading(now)
-        self._alerts.apply(self._limits.judge(arrivals, steady_ms()))
+        self._watch.excuse(self._pipeline.unreachable_sensors(), 0, now)
+        if changes := self._limits.judge(arrivals, steady_ms()):
+            self.save()
+            self._alerts.apply(changes)
         fresh = [row for each in arrivals if each.fresh for row in each.live_rows()]
         late = [row for each in arrivals if not each.fresh for row in each.message.rows]
         if self._update_window(fresh, late):
@@ -95,6 +104,23 @@ class LiveMonitor:
         self._check_clock(now)
         self._alerts.apply(self._limits.check_sensor_lost(now, steady_ms()) + self._pipeline.judge(now, conditions))
         self._alerts.tick(now)
+        if abs(now - self._saved_at) >= _SAVE_EVERY_MS:
+            self.save()
+
+    def interrupt(self, downtime: Downtime) -> list[Episode]:
+        """Takes note that analytics was not watching. Returns the alerts that were active, some of them now ended."""
+        start, end, _ = downtime
+        ends = self._judge.interrupt(Gap(start, end))
+        self._limits.excuse(end - start, steady_ms())
+        if end - start > self.plant.stale_after or ends:
+            self._pipeline.resume(end)
+            self._alerts.interrupt(ends, end)
+        return [*(episode for _, episode in ends), *self._alerts.active]
+
+    def save(self) -> None:
+        """Puts what was heard of each sensor into the journal's next write."""
+        self._journal.put_later(self.plant.id, "facts", "watch", self._watch.document())
+        self._saved_at = self._last_now
 
     def health(self, now: int) -> HealthReport:
         return {"time": iso(now), "sensors": self._sensors.report(self._window, now), "rules_off": self._rules_off}
@@ -136,9 +162,9 @@ class LiveMonitor:
     def _set_simulated(self, simulated: bool | None) -> None:
         if simulated != self.simulated:
             if self.simulated is not None:
-                self._window, self._sensors = Table(), SensorHealthTracker(self._plant)
+                self._window, self._sensors = Table(), SensorHealthTracker(self.plant, self._watch)
             self.simulated = simulated
-            self._journal.put(self._plant.id, "facts", "simulated", simulated)
+            self._journal.put(self.plant.id, "facts", "simulated", simulated)
 
     def _apply_seed(self, stored: Table, simulated: bool | None, now: int) -> None:
         measured_alert = self.simulated is False and self._alerts.active
@@ -150,7 +176,7 @@ class LiveMonitor:
 
     def _compute(self, fresh_times: list[int], now: int) -> None:
         """Computes up to the newest step, judges the steps that fresh readings have completed, and publishes."""
-        step = self._plant.step
+        step = self.plant.step
         newest = max(fresh_times) if fresh_times else self._window.last
         current = start = newest // step * step
         if fresh_times:
@@ -161,7 +187,7 @@ class LiveMonitor:
         results, terms = self._engine.compute_with_terms(self._window, start, current + step)
         if fresh_times:
             self._next_step = current
-            self._alerts.apply(self._judge.judge_steps(results.between(start, current), self._pipeline.suppresses))
+            self._alerts.apply(self._judge.judge_steps(results.between(start, current)))
         if len(results) and (newest == self._window.last or newest >= now - step):
             # A timestamp that is slightly ahead must not make the value look fresh for that much longer.
             self._publish_latest(results, terms, reading_time=min(newest, now) if fresh_times else newest)
@@ -169,8 +195,8 @@ class LiveMonitor:
     def _publish_latest(self, results: Table, terms: Table, reading_time: int) -> None:
         values = results.rows(slice(-1, None)).matrix()[:, 0].tolist()
         self.latest = {
-            "time": iso(results.last, self._plant.zone),
-            "reading_time": iso(reading_time, self._plant.zone),
+            "time": iso(results.last, self.plant.zone),
+            "reading_time": iso(reading_time, self.plant.zone),
             "simulated": bool(self.simulated),
             "values": dict(zip(results.columns, values, strict=True)),
             "terms": {name: float(column[-1]) for name, column in terms.columns.items()},
@@ -179,7 +205,7 @@ class LiveMonitor:
 
     def _next_limit(self) -> float:
         """Returns the collector temperature at which the overheat alert would start or escalate."""
-        rule = self._plant.alerts.collector_overheat
+        rule = self.plant.alerts.collector_overheat
         episodes = [each for each in self._alerts.active if each.rule == "collector_overheat"]
         if not rule.enabled or (episodes and episodes[0].severity == "critical"):
             return np.inf

@@ -8,13 +8,14 @@ from sunloop.messaging.wire import SensorHealth
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import iso
+from sunloop_analytics.alerts.watch import Watch
 
 
 class SensorHealthTracker:
     """Reads the live window at each report, and remembers values that have since dropped out of it."""
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
+    def __init__(self, plant: Plant, watch: Watch) -> None:
+        self._plant, self._watch = plant, watch
         self._last_valid: dict[str, tuple[int, float]] = {}  # time and value
         self._invalid_reasons: dict[str, str | None] = {}  # why the newest reading is invalid
 
@@ -41,6 +42,6 @@ class SensorHealthTracker:
         time, value = self._last_valid[name]
         if time > now + CLOCK_TOLERANCE_MS:
             problem = problem or "its last reading is dated in the future: check the clocks"
-        elif now - time > max(self._plant.sensors[name].max_age, self._plant.stale_after):
+        elif now - time > self._plant.stale_after and self._watch.is_overdue(name, now, time):
             problem = problem or "its readings have stopped"
         return {"value": value, "time": iso(time, self._plant.zone), "problem": problem}

@@ -1,23 +1,29 @@
-"""Saves the time in the journal every few seconds, to detect a crash and a clock that was set back."""
+"""Finds the spans in which analytics was not running, and a clock that was set back."""
 
 from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
-from sunloop.system.clocks import clock_is_steered
+from sunloop.system.clocks import clock_is_steered, steady_ms
 from sunloop.times import DAY, MINUTE, SECOND
+from sunloop_analytics.alerts.watch import Downtime
 from sunloop_analytics.journal import Journal
 
-_SAVE_EVERY_MS = 5 * SECOND
-_CRASH_LOOP_MS = 10 * MINUTE
+_SAVE_EVERY_MS = 20 * SECOND  # a crash is dated to within this; each save wears an SD card
+_LONGEST_ROUND_MS = 5 * SECOND  # the live thread comes round twice a second
+_LARGEST_CLOCK_STEP_MS = 10 * MINUTE  # a paused virtual machine shows its sleep only as a larger one
+_WORTH_TELLING_MS = MINUTE
+_REPEAT_AFTER_MS = 10 * MINUTE
 
 
 class UptimeTracker:
-    """The live thread calls `update`. Any thread may call `is_behind`."""
+    """Saves the time in the journal. The live thread calls all methods; any thread may call `is_behind`."""
 
     def __init__(self, journal: Journal, now: int) -> None:
         self._journal = journal
         saved = journal.load("", "facts").get("presence", {})
-        #: When the previous run was last known to be alive. None if it stopped cleanly.
-        self.crashed_at: int | None = saved.get("seen") if saved.get("running") else None
+        self._before_start: Downtime | None = None
+        if "seen" in saved:
+            self._before_start = Downtime(saved["seen"], now, "crash" if saved.get("running") else "stop")
         self._crash_reported_at: int = saved.get("told_crash", 0)
+        self._last_round: tuple[int, int] | None = None  # by the wall clock and by the steady clock
         # The latest time that the clock has ever shown, and whether a time service such as NTP kept it then.
         self._latest: int = saved.get("latest", now)
         self._was_synchronised: bool = saved.get("steered", False)
@@ -28,14 +34,26 @@ class UptimeTracker:
         """Whether the clock has already shown a later time than this."""
         return now < self._latest - CLOCK_TOLERANCE_MS
 
-    def should_report_crash(self, now: int) -> bool:
-        """Whether to send a notice of the crash. In a crash loop, only one is sent every ten minutes."""
-        if self.crashed_at is None:
-            return False
-        if 0 <= now - self.crashed_at < MINUTE and 0 <= now - self._crash_reported_at < _CRASH_LOOP_MS:
-            return False
-        self._crash_reported_at = now
-        return True
+    def find_downtime(self, now: int) -> Downtime | None:
+        """Returns the downtime since the previous call, or since the previous run. Call it in every round."""
+        steady = steady_ms()
+        previous, self._last_round = self._last_round, (now, steady)
+        if previous is None:
+            return self._before_start and self._before_start._replace(end=now)
+        passed = steady - previous[1]
+        # A clock that was behind, and jumps ahead, has been corrected.
+        if now - previous[0] - passed > _LARGEST_CLOCK_STEP_MS and not self.is_behind(previous[0]):
+            return Downtime(previous[0], now, "clock")
+        return Downtime(now - passed, now, "sleep") if passed > _LONGEST_ROUND_MS else None
+
+    def should_report(self, downtime: Downtime) -> bool:
+        """Whether downtime deserves a notice. Any crash does, but a loop of them only one in ten minutes."""
+        start, end, reason = downtime
+        if reason == "crash":
+            if 0 <= end - start < _WORTH_TELLING_MS and 0 <= end - self._crash_reported_at < _REPEAT_AFTER_MS:
+                return False
+            self._crash_reported_at = end
+        return reason == "crash" or end - start >= _WORTH_TELLING_MS
 
     def update(self, now: int, running: bool = True) -> None:
         synchronised = clock_is_steered()

@@ -8,8 +8,15 @@ from sunloop.alerts import RANK, Episode
 from sunloop.plant import Plant
 from sunloop.times import spoken_duration, spoken_span, spoken_time
 from sunloop_analytics.alerts.conversation import FORECASTS, Announcement, thread_of
+from sunloop_analytics.alerts.watch import Downtime
 
 _SUMMARY_LINES = 20
+_DOWNTIME_WORDS = {
+    "crash": ("RESTARTED", "sunloop stopped unexpectedly at about {}"),
+    "stop": ("RESTARTED", "sunloop was stopped at {}"),
+    "sleep": ("RESUMED", "The machine slept, or sunloop was held up, from {}. sunloop has resumed"),
+    "clock": ("RESUMED", "The clock jumped ahead from {}: the machine slept, or its clock was set. sunloop runs"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,11 +42,18 @@ def about_alert(plant: Plant, announcement: Announcement, watched: bool = True) 
     kind = "failure" if episode.severity == "critical" else episode.severity
     if event == "reminder":
         heading = "STILL CRITICAL"
-    elif event == "cleared" and not watched:
+    elif episode.end is not None and not watched:
         heading, kind, body = "NO LONGER WATCHED", "info", f"The plant file no longer has this alert. It was: {body}"
     elif event == "cleared":
         outcome = "It did not come to that. The forecast" if episode.rule in FORECASTS else "It is over. It"
         heading, kind, body = "CLEARED", "success", f"{outcome} was: {body.removesuffix(episode.cause).strip()}"
+    elif event == "unwatched":
+        outcome = "whether it came to that. The forecast" if episode.rule in FORECASTS else "how it ended. It"
+        heading, kind = "WATCHED AGAIN", "info"
+        body = (
+            f"Readings are back, and do not show it. There were none after {_local_time(plant, episode.until)}, so "
+            f"nobody saw {outcome} was: {body.removesuffix(episode.cause).strip()}"
+        )
     elif announcement.relapse:
         body = f"It is back. {body}"
     subject = f" ({episode.subject})" if episode.subject else ""
@@ -69,13 +83,20 @@ def about_silence(plant: Plant, rule: str, until: int | None, reason: str) -> No
     return Notice(title, body, "info" if until is None else "warning", "silence", event="silence")
 
 
-def about_restart(plants: Sequence[Plant], last_seen: int, now: int, active: Iterable[tuple[Plant, Episode]]) -> Notice:
-    first = plants[0]
+def about_downtime(plants: Sequence[Plant], downtime: Downtime, alerts: Iterable[tuple[Plant, Episode]]) -> Notice:
+    """`alerts` are those that were active when it began."""
+    first, (start, end, reason) = plants[0], downtime
     who = first.name if len(plants) == 1 else f"{first.name} and {len(plants) - 1} more"
-    length = spoken_duration(now - last_seen) if now >= last_seen else "an unknown time, as the clock went back"
-    lines = [f"sunloop stopped unexpectedly at about {_local_time(first, last_seen)}, and is watching again."]
-    lines += [f"Still open from before: {plant.id}, {each.rule} ({each.severity})." for plant, each in active]
-    title = f"RESTARTED, {who}: nothing was watched for {length}"
+    length = spoken_duration(end - start) if end >= start else "an unknown time, as the clock went back"
+    heading, cause = _DOWNTIME_WORDS[reason]
+    lines = [f"{cause.format(_local_time(first, start))}, and is watching again."]
+    for plant, each in alerts:
+        name = f"{plant.id}, {each.rule} ({each.severity})"
+        unseen = f"Open when watching ended: {name}. Nobody saw how it ended; if it is seen again, you will be told."
+        lines.append(f"Still open from before: {name}." if each.end is None else unseen)
+    title = f"{heading}, {who}: nothing was watched for {length}"
+    if reason == "clock":
+        title += ", unless the clock was set"
     return Notice(title, "\n".join(lines[:_SUMMARY_LINES]), "warning", "restart", event="restart")
 
 

@@ -190,18 +190,19 @@ def clock_wrong(plant: Plant, results: Table) -> Iterator[Signal]:
     yield Signal(results.times, sunny & (altitude < _DARK_BELOW_DEG), sunny & (altitude > 15), describe)
 
 
-def sensor_dead(plant: Plant, results: Table) -> Iterator[Signal]:
+def sensor_dead(plant: Plant, silences: Table) -> Iterator[Signal]:
+    """Takes the silences that `Watch` found, and not results, in which a held value would pass for a sign of life."""
     hold = plant.alerts.sensor_dead.hold
-    for name in plant.sensors:
-        missing = np.isnan(results[f"sensors.{name}"])
+    for name, overdue in silences.columns.items():
 
         def describe(_: int, name: str = name) -> str:
             return (
                 f"{plant.label(name)} has given no valid reading for {format_duration(hold or plant.step)}, while "
-                "other sensors do. Check its wiring; `sunloop probe` tells what its device sees."
+                "the rig goes on sending. Check its wiring; `sunloop probe` tells what its device sees. If it only "
+                "sends rarely, raise its max_age."
             )
 
-        yield Signal(results.times, missing, ~missing, describe, name)
+        yield Signal(silences.times, overdue == 1, overdue == 0, describe, name)
 
 
 def sensor_stuck(plant: Plant, results: Table) -> Iterator[Signal]:

@@ -7,13 +7,14 @@ import numpy as np
 from sunloop import validation
 from sunloop.physics import fluids
 from sunloop.physics.arrays import delayed
-from sunloop.plant import Plant
+from sunloop.plant import Plant, Sensor
 from sunloop.table import Bools, Floats, Ints, Table
 from sunloop.times import MINUTE
 from sunloop_analytics.alerts.rules import causes, controller
 from sunloop_analytics.alerts.rules.windows import happened_within
 from sunloop_analytics.alerts.signal import Signal
 
+LOOKBACK_MS = 15 * MINUTE  # the furthest that these rules look back
 _SLOPE_OVER_MS = 5 * MINUTE
 _QUIET_AFTER_OVERHEAT_MS = 10 * MINUTE
 # Further below the limit, a fast rise is just the sun coming out. A cooled collector soon levels off.
@@ -27,9 +28,26 @@ def _valid_samples(plant: Plant, readings: Table, sensor: str | None) -> tuple[I
     return readings.times[known], values[known]
 
 
-def lost_after(plant: Plant) -> int:
-    """How long the collector's sensor may be silent before it counts as lost."""
-    return max(plant.sensors[plant.collector.temperature or ""].max_age, 2 * plant.step)
+def usable_values(plant: Plant, name: str, raw: Floats) -> Floats:
+    """Returns a sensor's valid readings, and those of an overheated collector that only its `max` would refuse."""
+    sensor = plant.sensors[name]
+    values = validation.clean(sensor, raw)
+    if name == plant.collector.temperature and sensor.max is not None:
+        unbounded = _ignoring_max(sensor, raw)
+        return np.where(unbounded >= plant.alerts.collector_overheat.warning, unbounded, values)
+    return values
+
+
+def _ignoring_max(sensor: Sensor, raw: Floats) -> Floats:
+    return validation.clean(sensor.model_copy(update={"max": None}), raw)
+
+
+def collector_sensor(plant: Plant) -> str | None:
+    return plant.collector.temperature
+
+
+def tank_top_sensor(plant: Plant) -> str:
+    return plant.tank.bottom_up[-1]
 
 
 def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
@@ -40,10 +58,10 @@ def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
     invalid = np.isnan(temperature)
     if sensor.max is not None and invalid.any():
         # `max` is meant to drop spikes. A reading that rose past it gradually is still a real temperature.
-        unbounded = validation.clean(sensor.model_copy(update={"max": None}), raw)
+        unbounded = _ignoring_max(sensor, raw)
         climbed = np.abs(unbounded - delayed(unbounded)) <= _NEAR_K
         temperature = np.where(invalid & climbed & (unbounded >= rule.warning), unbounded, temperature)
-    previous = delayed(temperature)
+    previous = np.where(np.diff(times, prepend=0) <= LOOKBACK_MS, delayed(temperature), np.nan)
     lost = invalid & (previous >= rule.warning - rule.hysteresis)
     temperature = np.where(lost, np.fmax(temperature, previous), temperature)
     known = ~np.isnan(temperature)
@@ -62,16 +80,19 @@ def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
         critical=lost | (temperature >= rule.critical),
         value=temperature,
         cause=lambda at: causes.overheat_cause(plant, readings, int(times[at])),
-        lost_after=lost_after(plant),
+        sensor_lost=lost,
     )
 
 
 def overheat_soon(plant: Plant, readings: Table) -> Iterator[Signal]:
     rule, limit = plant.alerts.overheat_soon, plant.alerts.collector_overheat.warning
     times, temperature = _valid_samples(plant, readings, plant.collector.temperature)
-    earlier = np.searchsorted(times, times - _SLOPE_OVER_MS)
+    # A sensor that sends more rarely than that has its slope from the reading before.
+    earlier = np.minimum(np.searchsorted(times, times - _SLOPE_OVER_MS), np.maximum(np.arange(len(times)) - 1, 0))
     elapsed = times - times[earlier]
-    per_ms = (temperature - temperature[earlier]) / np.where(elapsed >= MINUTE, elapsed, np.nan)
+    per_ms = (temperature - temperature[earlier]) / np.where(
+        (elapsed >= MINUTE) & (elapsed <= LOOKBACK_MS), elapsed, np.nan
+    )
     expected = temperature + per_ms * rule.within
     over = temperature >= limit
     recently_over = happened_within(times, over, _QUIET_AFTER_OVERHEAT_MS)
@@ -103,7 +124,7 @@ def _circulating(plant: Plant, readings: Table, times: Ints) -> Bools:
 def tank_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
     rule = plant.alerts.tank_overheat
     limit = rule.limit or controller.tank_limit_c(plant)
-    top = plant.tank.bottom_up[-1]
+    top = tank_top_sensor(plant)
     times, temperature = _valid_samples(plant, readings, top)
 
     def describe(at: int) -> str:
@@ -144,7 +165,7 @@ def hidden_limits(plant: Plant) -> Iterator[str]:
     ]
     if plant.tank.sensors:
         limit = alerts.tank_overheat.limit or controller.tank_limit_c(plant)
-        limits.append(("tank_overheat", plant.tank.bottom_up[-1], limit))
+        limits.append(("tank_overheat", tank_top_sensor(plant), limit))
     if plant.solar_loop and (freezing := fluids.properties(plant.solar_loop[1].fluid).freezing_point_c) is not None:
         limits.append(("frost_risk", frost_sensor(plant), freezing + alerts.frost_risk.limit))
     for rule, name, limit in limits:

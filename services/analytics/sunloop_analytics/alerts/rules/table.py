@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from sunloop.plant import Plant
 from sunloop.plant.alerts import RULES
@@ -18,11 +19,16 @@ class DataRule:
 
     signals: Callable[[Plant, Table], Iterator[Signal]]
     needs: Callable[[Plant], Lacks]
-    on_readings: bool = False  # whether it runs on each reading, instead of on the results of complete steps
+    takes: Literal["steps", "readings", "silences"] = "steps"  # steps are the results of complete steps
+    sensor: Callable[[Plant], str | None] = lambda _: None  # the one that a rule on readings holds against its limit
 
 
 def _any_loop(plant: Plant, has: Callable[[str], Lacks], what: str) -> Lacks:
     return [] if any(not has(name) for name in plant.loops) else [f"a loop with {what}"]
+
+
+def _collector_needs(plant: Plant) -> Lacks:
+    return keys(plant, "collector.temperature")
 
 
 def _frost_needs(plant: Plant) -> Lacks:
@@ -69,13 +75,15 @@ def _swapped_needs(plant: Plant) -> Lacks:
 
 
 DATA_RULES = {
-    "collector_overheat": DataRule(limits.collector_overheat, lambda plant: keys(plant, "collector.temperature"), True),
-    "overheat_soon": DataRule(limits.overheat_soon, lambda plant: keys(plant, "collector.temperature"), True),
+    "collector_overheat": DataRule(limits.collector_overheat, _collector_needs, "readings", limits.collector_sensor),
+    "overheat_soon": DataRule(limits.overheat_soon, _collector_needs, "readings", limits.collector_sensor),
     "overheat_expected": DataRule(
         forecast.overheat_expected, lambda plant: _idle_pump_needs(plant) + needs.orientation(plant)
     ),
-    "tank_overheat": DataRule(limits.tank_overheat, lambda plant: keys(plant, "tank.sensors"), True),
-    "frost_risk": DataRule(limits.frost_risk, _frost_needs, True),
+    "tank_overheat": DataRule(
+        limits.tank_overheat, lambda plant: keys(plant, "tank.sensors"), "readings", limits.tank_top_sensor
+    ),
+    "frost_risk": DataRule(limits.frost_risk, _frost_needs, "readings", limits.frost_sensor),
     "pump_not_running": DataRule(diagnoses.pump_not_running, _idle_pump_needs),
     "no_flow": DataRule(diagnoses.no_flow, _no_flow_needs),
     "no_circulation": DataRule(diagnoses.no_circulation, _no_circulation_needs),
@@ -83,7 +91,9 @@ DATA_RULES = {
     "sensors_swapped": DataRule(diagnoses.sensors_swapped, _swapped_needs),
     "low_yield": DataRule(diagnoses.low_yield, lambda plant: needs.expected_power(plant) + needs.solar_heat(plant)),
     "clock_wrong": DataRule(diagnoses.clock_wrong, lambda _: []),  # live sources are watched on any rig
-    "sensor_dead": DataRule(diagnoses.sensor_dead, lambda plant: [] if len(plant.sensors) > 1 else ["two sensors"]),
+    "sensor_dead": DataRule(
+        diagnoses.sensor_dead, lambda plant: [] if len(plant.sensors) > 1 else ["two sensors"], "silences"
+    ),
     "sensor_stuck": DataRule(
         diagnoses.sensor_stuck, lambda plant: [] if diagnoses.companions(plant) else ["a loop with hot and cold"]
     ),
