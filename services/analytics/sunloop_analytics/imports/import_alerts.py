@@ -13,7 +13,7 @@ from sunloop_analytics.storing.alert_history import AlertBackfiller
 from sunloop_analytics.storing.provenance import Import, Span, merge_spans, read_imports
 from sunloop_analytics.storing.recorder import ComputedSpan, Recorder
 
-_KEYS_FROM_READINGS = ("start", "end", "severity", "message", "cause", "peak")
+_KEYS_FROM_READINGS = ("start", "end", "severity", "message", "cause", "peak", "unwatched_from")
 
 
 def backfilled_alerts(store: Store, plant: str, spans: Iterable[Span]) -> dict[str, Document]:
@@ -48,7 +48,8 @@ def retract_alerts(engine: Engine, store: Store, undone: Import) -> int:
         if parts:
             for part in parts[1:]:  # the import had merged these into one alert
                 _put(store, plant, part)
-            _put(store, plant, alert | {key: parts[0][key] for key in _KEYS_FROM_READINGS})
+            kept = {key: value for key, value in alert.items() if key not in _KEYS_FROM_READINGS}
+            _put(store, plant, kept | {key: parts[0][key] for key in _KEYS_FROM_READINGS if key in parts[0]})
         elif all(before) and (oldest := before[0]):
             _put(store, plant, alert | {"start": oldest[0], "end": oldest[1]})
         else:

@@ -1,0 +1,176 @@
+"""Time in which nothing was watched: stops, sleeps, and a rig that is switched off."""
+
+import pytest
+
+from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND
+from sunloop_analytics.journal import Journal
+from tests.support.offline_analytics import Clocks, OfflineAnalytics
+from tests.support.rigs import LOOP, NOON, STEADY, small_plant
+
+OVERHEAT = "collector_overheat"
+WAYS = ["stop", "crash", "sleep", "paused machine"]
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    return OfflineAnalytics(small_plant(LOOP + "[alerts]\noverheat_soon = false"), tmp_path, Clocks(monkeypatch))
+
+
+def stay(rig, temperature, minutes=3):
+    for _ in range(minutes):
+        rig.send(values=STEADY | {"tc": temperature})
+        rig.wait(0)
+        rig.wait(MINUTE)
+
+
+def be_away(rig, how, ms):
+    if how in ("sleep", "paused machine"):
+        rig.sleep(ms, steady_clock_stops=how != "sleep")
+    else:
+        if how == "stop":
+            rig.stop()
+        rig.clocks.true += ms
+        rig.restart()
+    rig.wait(0)
+
+
+def recorded(rig):
+    rig.write()
+    rig.endpoint.writer.store_alerts()
+    return [each for each in rig.store.documents("rig", "alerts", 0, LATEST_MS) if each["rule"] == OVERHEAT]
+
+
+def titles(rig):
+    return [each.title for each in rig.address.notices]
+
+
+@pytest.mark.parametrize("how", WAYS)
+@pytest.mark.parametrize(("before", "word"), [(105, "WARNING"), (130, "CRITICAL")])
+def test_the_first_hot_reading_after_downtime_is_a_new_overheat(rig, how, before, word):
+    stay(rig, before)
+    rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    be_away(rig, how, 15 * HOUR)
+    rig.wait(3 * MINUTE)
+    assert len(titles(rig)) == 2 and "nothing was watched for 15 h" in titles(rig)[1]
+    assert "Open when watching ended: rig, collector_overheat" in rig.address.notices[1].body
+    stay(rig, 118)
+    assert rig.address.words(OVERHEAT) == [word, "WARNING"]
+    assert not rig.endpoint.alerts.status()["alerts"][0]["acknowledged"]
+    old, new = recorded(rig)
+    assert (old["end"], old["unwatched_from"], old["severity"]) == (NOON + 2 * MINUTE, old["end"], word.lower())
+    assert (new["start"], new["peak"]) == (NOON + 15 * HOUR + 6 * MINUTE, 118)
+
+
+@pytest.mark.parametrize("how", WAYS)
+def test_nothing_is_called_cleared_or_dead_after_downtime(rig, how):
+    stay(rig, 130)
+    be_away(rig, how, 3 * DAY)
+    stay(rig, 60, 40)
+    assert [each.event for each in rig.address.notices] == ["firing", "restart"]
+
+
+@pytest.mark.parametrize("how", ["stop", "sleep"])
+def test_a_short_break_pages_nobody(rig, how):
+    stay(rig, 105)
+    be_away(rig, how, 20 * SECOND)
+    stay(rig, 105)
+    assert titles(rig) == ["WARNING, rig: collector overheat"] and len(recorded(rig)) == 1
+
+
+def test_a_sleep_is_not_the_silence_of_a_hot_sensor(rig):
+    stay(rig, 105)
+    be_away(rig, "sleep", 90 * SECOND)
+    rig.wait(50 * SECOND)
+    assert rig.address.words(OVERHEAT) == ["WARNING"]
+    rig.wait(20 * SECOND)
+    assert rig.address.words(OVERHEAT) == ["WARNING", "CRITICAL"]
+
+
+def test_a_loop_of_crashes_is_told_once_in_ten_minutes(rig):
+    for _ in range(25):
+        rig.wait(30 * SECOND)
+        be_away(rig, "crash", SECOND)
+    assert [title.split(",")[0] for title in titles(rig)] == ["RESTARTED"] * 2
+
+
+@pytest.mark.parametrize(("after", "words"), [(110, ["WARNING", "WARNING"]), (60, ["WARNING", "CLEARED"])])
+def test_a_cleared_that_was_still_to_be_sent_waits_for_the_first_readings(rig, after, words):
+    stay(rig, 105)
+    stay(rig, 60)
+    be_away(rig, "stop", DAY)
+    stay(rig, after, 5)
+    assert rig.address.words(OVERHEAT) == words
+
+
+@pytest.mark.parametrize(("after", "word"), [(110, "WARNING"), (97, "WATCHED AGAIN"), (60, "WATCHED AGAIN")])
+def test_a_rig_switched_off_while_hot_is_told_once_and_not_all_night(tmp_path, monkeypatch, after, word):
+    rig = OfflineAnalytics(small_plant(LOOP + '[alerts]\nremind_every = "1h"'), tmp_path, Clocks(monkeypatch))
+    stay(rig, 105)
+    for _ in range(20 * 12):
+        rig.wait(5 * MINUTE)
+    # It was switched off at 12:02 UTC, and the sun sets at 19:30.
+    assert [title.split(",")[0] for title in titles(rig)] == ["WARNING", "CRITICAL", *["STILL CRITICAL"] * 7]
+    stay(rig, after)
+    assert rig.address.words(OVERHEAT)[-1] == word and "CLEARED" not in rig.address.words(OVERHEAT)
+    stay(rig, 110)
+    assert rig.address.words(OVERHEAT)[-1] == "WARNING"
+    assert recorded(rig)[0]["end"] == NOON + 2 * MINUTE
+
+
+def test_losing_the_sensor_is_told_even_if_the_overheat_was_critical_and_acknowledged(rig):
+    stay(rig, 130)
+    rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    rig.wait(2 * MINUTE)
+    assert rig.address.words(OVERHEAT) == ["CRITICAL", "CRITICAL"] and "lost while hot" in rig.address.notices[1].body
+
+
+@pytest.mark.parametrize("first", [105, 130])
+def test_an_acknowledgement_does_not_cover_the_next_episode(rig, first):
+    stay(rig, first)
+    rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    stay(rig, 60)
+    stay(rig, 105)
+    assert rig.address.words(OVERHEAT)[1:] == ["WARNING"]
+    assert not rig.endpoint.alerts.status()["alerts"][0]["acknowledged"]
+
+
+def test_acknowledging_a_mild_relapse_does_not_cover_its_escalation(rig):
+    for temperature in (130, 60, 105):
+        stay(rig, temperature)
+    rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    stay(rig, 150)
+    assert rig.address.words(OVERHEAT) == ["CRITICAL", "CRITICAL"]
+
+
+@pytest.mark.parametrize("still_hot", [False, True])
+def test_a_backlog_adds_its_peak_and_overwrites_nothing(rig, still_hot):
+    stay(rig, 102, 1)
+    rig.wait(30 * SECOND)
+    rig.send(origin="backlog", readings=[{"time": NOON + n * 20_000, "values": {"tc": 170 - n}} for n in (1, 2)])
+    rig.write()
+    stay(rig, 103 if still_hot else 60)
+    rig.endpoint.alerts.send_summary()
+    rig.wait(0)
+    assert sorted((each["live"], each["peak"]) for each in recorded(rig)) == [(False, 169), (True, 102 + still_hot)]
+    assert "169.0 °C" in rig.address.notices[-1].body
+    assert [each["peak"] for each in rig.endpoint.alerts.status()["alerts"]] == [169] * still_hot
+    stay(rig, 60, 35)
+    assert ["169.0 °C" in each.body for each in rig.address.notices if each.event == "cleared"] == [True]
+
+
+def test_a_backlog_does_not_overwrite_a_live_episode_of_one_reading(rig):
+    stay(rig, 130, 1)
+    be_away(rig, "stop", HOUR)
+    rig.write()
+    rig.send(origin="backlog", readings=[{"time": NOON + n * MINUTE, "values": {"tc": 140}} for n in (1, 2)])
+    assert sorted((each["live"], each["peak"]) for each in recorded(rig)) == [(False, 140), (True, 130)]
+
+
+def test_a_minute_of_ordinary_readings_writes_the_journal_three_times(rig, monkeypatch):
+    stay(rig, 60)
+    writes, write = [], Journal._write
+    monkeypatch.setattr(Journal, "_write", lambda journal: writes.append(write(journal)))
+    for _ in range(120):
+        rig.send(values=STEADY)
+        rig.wait(SECOND // 2)
+    assert len(writes) == 3
