@@ -30,7 +30,7 @@ class BatchWriter:
     def __init__(self, engine: Engine, store: Store, recorder: Recorder, alerts: AlertManager, once: OnceLog) -> None:
         self._engine, self._store, self._recorder, self._alerts, self._once = engine, store, recorder, alerts, once
         self._plant = engine.plant
-        self._backfiller = AlertBackfiller(self._plant, store)
+        self._backfiller = AlertBackfiller(self._plant, store, backlog=True)
         self._summary_due = time.monotonic() + _BACKLOG_TIMEOUT_S
         self.stored_rows = 0
 
