@@ -1,17 +1,16 @@
 """Computes and publishes one plant's latest results, and raises its live alerts."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-
-from sunloop import validation
 from sunloop.alerts import Episode
 from sunloop.messaging.messages import MAX_FUTURE_MS, Row
 from sunloop.messaging.wire import GatewayStatus, HealthReport, Results
 from sunloop.system.clocks import steady_ms
 from sunloop.table import Table
-from sunloop.times import LATEST_MS, MINUTE, SECOND, iso, now_ms
+from sunloop.times import SECOND, iso, now_ms
+from sunloop_analytics.alerts.conversation import OVERHEAT
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.pipeline import SUBJECTS, PipelineConditions, PipelineMonitor
@@ -21,10 +20,11 @@ from sunloop_analytics.alerts.watch import Downtime, Watch
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival
+from sunloop_analytics.live.inbox import Inbox, live_values
 from sunloop_analytics.live.limits import LimitJudge
 from sunloop_analytics.live.sensors import SensorHealthTracker
+from sunloop_analytics.live.window import WindowTrimmer
 
-_MAX_QUEUED = 5000
 _SAVE_EVERY_MS = 10 * SECOND
 
 
@@ -48,8 +48,8 @@ class LiveMonitor:
         self._judge = Judge(plant, live=True, active=alerts.active, watch=self._watch)
         self._limits = LimitJudge(self._judge, steady_ms())
         self._pipeline = PipelineMonitor(plant, self._judge, journal)
-        self._window_ms = engine.lookback_ms + 2 * plant.step + MINUTE
-        self._inbox: deque[Arrival] = deque(maxlen=_MAX_QUEUED)
+        self._trimmer = WindowTrimmer(engine)
+        self._inbox = Inbox(plant, set(self._judge.sensors.values()))
         self._seeds: deque[tuple[Table, bool | None]] = deque()
         self._window = Table()
         self._next_step: int | None = None  # the first step that has not been judged
@@ -63,12 +63,17 @@ class LiveMonitor:
         """Queues a message. Returns True if it is urgent, because it may raise or escalate an overheat alert."""
         if not (arrival.message.rows or arrival.message.misdated):
             return False
-        self._inbox.append(arrival)
-        sensor = self.plant.collector.temperature
-        if sensor is None:
+        self._inbox.add(arrival)
+        if (sensor := self._judge.sensors.get(OVERHEAT)) is None:
             return False
-        values = np.array([row.get(sensor) for _, row in arrival.live_rows()], np.float64)
-        return bool((validation.clean(self.plant.sensors[sensor], values) >= self._next_limit()).any())
+        rule = self.plant.alerts.collector_overheat
+        hottest = live_values(self.plant, arrival, sensor).max(initial=-math.inf)
+        if hottest < rule.warning:
+            return False
+        episode = next((each for each in self._alerts.active if each.rule == OVERHEAT), None)
+        if episode is None or episode.unwatched_from is not None or self._watch.is_overdue(sensor, arrival.at):
+            return True
+        return episode.severity != "critical" and bool(hottest >= rule.critical)
 
     def seed(self, stored: Table, simulated: bool | None) -> None:
         """Queues the stored readings from before a restart, so that means and forecasts continue from them.
@@ -127,19 +132,18 @@ class LiveMonitor:
 
     def _take_arrivals(self) -> list[Arrival]:
         """Empties the queue, and returns the messages that are to be judged."""
-        queued = (self._inbox.popleft() for _ in range(len(self._inbox)))
-        return [each for each in queued if self._accepts(each.message.simulated)]
+        return [each for each in self._inbox.take_all() if self._accepts(each.message.simulated)]
 
     def _update_window(self, fresh: list[Row], late: list[Row]) -> bool:
         """Adds the recent rows to the window, and drops its old ones. Returns whether there are results to compute."""
         rows = [*late, *fresh]
         newest = max([self._window.last if len(self._window) else 0, *(time for time, _ in rows)])
-        since = min([newest, *(time for time, _ in fresh)]) - self._window_ms
-        recent = Table.from_rows([row for row in rows if row[0] >= since])
+        first = min([newest, *(time for time, _ in fresh)])
+        recent = Table.from_rows([row for row in rows if row[0] >= first - self._trimmer.length_ms])
         only_seeded = len(self._window) and self.latest is None
         if not len(recent) and not only_seeded:
             return False
-        self._window = Table.merge([self._window, recent]).between(since, LATEST_MS)
+        self._window = self._trimmer.trim(Table.merge([self._window, recent]), min(first, self._next_step or first))
         return True
 
     def _check_clock(self, now: int) -> int:
@@ -202,11 +206,3 @@ class LiveMonitor:
             "terms": {name: float(column[-1]) for name, column in terms.columns.items()},
         }
         self._publish(self.latest)
-
-    def _next_limit(self) -> float:
-        """Returns the collector temperature at which the overheat alert would start or escalate."""
-        rule = self.plant.alerts.collector_overheat
-        episodes = [each for each in self._alerts.active if each.rule == "collector_overheat"]
-        if not rule.enabled or (episodes and episodes[0].severity == "critical"):
-            return np.inf
-        return rule.critical if episodes else rule.warning
