@@ -121,10 +121,8 @@ def test_a_silenced_alert_is_shown_and_not_sent(stack, tmp_path, hook, client):
     hook.wait("CRITICAL")
     assert hook.words == ["SILENCED", "SILENCE ENDED", "CRITICAL"] and "silence" in analytics.output
 
-    assert (
-        stack.http.post(route.replace("silence", "acknowledge"), json={"rule": "no_flow"}, headers=TOKEN).status_code
-        == 409
-    )
+    for other in ({"rule": "no_flow"}, {"id": "collector_overheat.1"}, {"severity": "warning"}):
+        assert stack.http.post(route.replace("silence", "acknowledge"), json=other, headers=TOKEN).status_code == 409
     assert stack.http.post(route.replace("silence", "acknowledge"), json={}, headers=TOKEN).is_success
     client.wait("status/analytics", lambda status: status["alerts"] and status["alerts"][0]["acknowledged"])
 

@@ -9,7 +9,7 @@ from sunloop.alerts import LONGEST_SILENCE_MS, Episode, coalesce
 from sunloop.errors import InputError, suggest
 from sunloop.messaging import messages
 from sunloop.messaging.wire import Acknowledgement, ShownAlert, SilenceOrder
-from sunloop.plant.alerts import RULES
+from sunloop.plant.alerts import RULES, Severity
 from sunloop.times import LATEST_MS, format_duration, iso, now_ms, optional_time, parse_duration
 from sunloop_api.answers import Acknowledged, Silenced
 from sunloop_api.context import Json, Shared, ThePlant, publish, require_token
@@ -31,6 +31,8 @@ class Acknowledge(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     rule: str = "all"
+    id: str | None = None
+    severity: Severity | None = None
 
 
 @router.get("/plants/{plant_id}/alerts", response_model=list[ShownAlert])
@@ -62,10 +64,19 @@ def silence(context: Shared, plant: ThePlant, order: Silence) -> Json:
     "/plants/{plant_id}/alerts/acknowledge", response_model=Acknowledged, dependencies=[Depends(require_token)]
 )
 def acknowledge(context: Shared, plant: ThePlant, order: Acknowledge) -> Json:
-    """Stops the reminders of the active alerts of one `rule`, or of "all". Needs the staff's token."""
+    """Stops the reminders of the active alerts of one `rule`, or of "all". Needs the staff's token.
+
+    Give the `id` and the `severity` that you saw, so that a later or a worse alert is not acknowledged in its place.
+    """
     _check_rule(order.rule)
     active = context.hub.status(plant.id).get("analytics", {}).get("alerts", [])
-    ids = [alert["id"] for alert in active if order.rule in (alert["rule"], "all")]
+    ids = [
+        alert["id"]
+        for alert in active
+        if order.rule in (alert["rule"], "all")
+        and order.id in (alert["id"], None)
+        and order.severity in (alert["severity"], None)
+    ]
     if not ids:
         raise HTTPException(409, f"No such alert is active on {plant.id}, so there is nothing to acknowledge.")
     for each in ids:

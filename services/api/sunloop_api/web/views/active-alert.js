@@ -84,7 +84,8 @@ function forecast(rig, alert) {
 
 function card(rig, life, first, { charted, controls }) {
   const [text, state, news] = [h("div", { class: "stack tight" }), h("p", { class: "muted" }), h("p")];
-  const acknowledge = () => change(`${rig.path}/alerts/acknowledge`, { rule: first.rule })
+  let shown = first;
+  const acknowledge = () => change(`${rig.path}/alerts/acknowledge`, { id: shown.id, severity: shown.severity })
     .then(() => put(news), (error) => put(news, error.message));
   const button = h("button", { type: "button", class: "primary", onclick: acknowledge }, "Acknowledge");
   const names = charted ? alertNames(rig, first) : [];
@@ -94,6 +95,7 @@ function card(rig, life, first, { charted, controls }) {
     names.length > 0 && alertChart(rig, life, first, names));
   life.follow(rig, () => {
     const alert = rig.alerts.find(({ id }) => id === first.id) ?? first;
+    shown = alert;
     element.className = `notice active ${alert.severity}`;
     refresh(text, h("h2", {}, alertTitle(rig, alert)), alertText(alert));
     refresh(state, `Active since ${wallClock(alert.start)}`, alert.silenced && ", silenced",
