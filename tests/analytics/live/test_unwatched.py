@@ -117,6 +117,18 @@ def test_a_rig_switched_off_while_hot_is_told_once_and_not_all_night(tmp_path, m
     assert recorded(rig)[0]["end"] == NOON + 2 * MINUTE
 
 
+def test_no_other_critical_alert_is_reminded_of_all_night_either(tmp_path, monkeypatch):
+    tank = (
+        'top = { unit = "degC" }\n[tank]\nsensors = { top = 1.4 }\n[alerts]\ntank_overheat = { severity = "critical" }'
+    )
+    rig = OfflineAnalytics(small_plant(LOOP + tank), tmp_path, Clocks(monkeypatch))
+    for minutes in (1, 1, 1, *[10] * 6 * 20, 1):
+        if minutes == 1:
+            rig.send(values=STEADY | {"top": 99})
+        rig.wait(minutes * MINUTE)
+    assert rig.address.words("tank_overheat") == ["CRITICAL", "STILL CRITICAL", "STILL CRITICAL", "CRITICAL"]
+
+
 def test_losing_the_sensor_is_told_even_if_the_overheat_was_critical_and_acknowledged(rig):
     stay(rig, 130)
     rig.acknowledge(rig.endpoint.alerts.active[0].id)

@@ -267,7 +267,7 @@ class ConversationTracker:
         return RELAPSE_MS if conversation.relapsed or thread_of(conversation.episode) == OVERHEAT else 0
 
     def _needs_reminders(self, conversation: Conversation, now: int) -> bool:
-        """An overheat whose readings have stopped is reminded of only until the sun sets."""
+        """An alert whose readings have stopped is reminded of only until the sun sets."""
         episode, site = conversation.episode, self._plant.site
         if episode.severity != "critical" or episode.end is not None or conversation.acknowledged:
             return False

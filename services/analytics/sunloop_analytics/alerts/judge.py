@@ -1,6 +1,6 @@
 """Applies a plant's alert rules to readings and results in time order, live or from the past."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -86,17 +86,33 @@ class Judge:
         last_seen = max(self.watch.last_stamp(self.sensors[rule]), tracker.active.start)
         return list(tracker.lose_sensor(Gap(last_seen, now)))
 
+    def mark_unwatched(self, now: int, except_rule: str) -> list[Change]:
+        """Marks the active episodes whose readings are overdue. A log shows the same only when its gap ends."""
+        return [
+            change
+            for name, source, tracker in self._active_with_sources()
+            if name != except_rule
+            and (last_seen := self.watch.last_stamp(source))
+            and self.watch.is_overdue(source, now)
+            for change in tracker.mark_unwatched(last_seen, now)
+        ]
+
     def interrupt(self, gap: Gap) -> list[Change]:
         """Takes note that analytics itself was not watching. Ends the episodes whose sensors could not wait so long."""
         self.watch.excuse(self._plant.sensors, *gap)
-        changes: list[Change] = []
+        return [
+            change
+            for _, source, tracker in self._active_with_sources()
+            if self.watch.is_overdue(source, gap.end, gap.start)
+            for change in tracker.end_unseen(self.watch.last_stamp(source) or gap.start, gap.end)
+        ]
+
+    def _active_with_sources(self) -> Iterator[tuple[str, str, EpisodeTracker]]:
+        """Yields the active episodes that a gap would end: each one's rule, its sensor or `RIG`, and its tracker."""
         for (name, subject), tracker in self._trackers.items():
-            rule = self._rules.get(name)
-            if rule and rule.takes != "silences" and not (name == "clock_wrong" and subject):
-                source = self.sensors.get(name, RIG)
-                if self.watch.is_overdue(source, gap.end, gap.start):
-                    changes += tracker.end_unseen(self.watch.last_stamp(source) or gap.start, gap.end)
-        return changes
+            of_the_pipeline = name not in self._rules or (name == "clock_wrong" and subject)
+            if tracker.active and not of_the_pipeline and self._rules[name].takes != "silences":
+                yield name, self.sensors.get(name, RIG), tracker
 
     def rewind(self) -> None:
         """Allows earlier times to be judged again, after the clock was set back. Active episodes stay active."""

@@ -106,6 +106,12 @@ class EpisodeTracker:
             )
             yield "escalated", replace(self.active, retell=not self._loss_told)
 
+    def mark_unwatched(self, last_seen: int, changed: int) -> Iterator[Change]:
+        """Notes on the active episode that its readings have stopped, which ends its reminders at sunset."""
+        if self.active and self.active.unwatched_from is None:
+            self.active = replace(self.active, unwatched_from=last_seen, changed=max(changed, self.active.changed))
+            yield "updated", self.active
+
     def end_unseen(self, last_seen: int, now: int) -> Iterator[Change]:
         """Ends the active episode where watching ended."""
         if self.active:
@@ -141,9 +147,7 @@ class EpisodeTracker:
     def _end(self, time: int, clears: bool, after_gap: bool) -> Iterator[Change]:
         assert self.active
         if after_gap and not (clears and self._gaps[0].end - self._gaps[0].start <= _BRIEF_GAP_MS):
-            if self.active.unwatched_from is None:  # so that `analyze` lists no reminders all through the gap
-                start = self._gaps[0].start
-                yield "updated", replace(self.active, unwatched_from=start, changed=max(start, self.active.changed))
+            yield from self.mark_unwatched(self._gaps[0].start, changed=self._gaps[0].start)
             yield from self.end_unseen(time, time)
         else:
             time = max(time, self.active.start)

@@ -48,12 +48,13 @@ class LimitJudge:
             self._collector_silent_from = steady
         return changes
 
-    def check_sensor_lost(self, now: int, steady: int) -> list[Change]:
-        """Escalates an active overheat if the collector's sensor has been silent for too long."""
+    def check_silence(self, now: int, steady: int) -> list[Change]:
+        """Acts on readings that have stopped. An overheat escalates, and other episodes are only marked."""
+        changes = self._judge.mark_unwatched(now, except_rule=OVERHEAT)
         overheats = any(each.rule == OVERHEAT for each in self._judge.active)
         if overheats and steady - self._collector_silent_from > self._judge.watch.patience(self._collector or ""):
-            return self._judge.lose_sensor(OVERHEAT, now)
-        return []
+            changes += self._judge.lose_sensor(OVERHEAT, now)
+        return changes
 
     def excuse(self, downtime_ms: int, steady: int) -> None:
         """Leaves downtime that has just ended out of the collector's silence."""

@@ -107,7 +107,7 @@ class LiveMonitor:
 
     def tick(self, now: int, conditions: PipelineConditions) -> None:
         self._check_clock(now)
-        self._alerts.apply(self._limits.check_sensor_lost(now, steady_ms()) + self._pipeline.judge(now, conditions))
+        self._alerts.apply(self._limits.check_silence(now, steady_ms()) + self._pipeline.judge(now, conditions))
         self._alerts.tick(now)
         if abs(now - self._saved_at) >= _SAVE_EVERY_MS:
             self.save()
