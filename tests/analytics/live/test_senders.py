@@ -77,6 +77,16 @@ def test_a_sender_that_is_late_and_sends_in_batches_is_alive(start):
     assert [each for each in told(rig) if each[0] != "clock_wrong"] == []
 
 
+def test_a_late_senders_old_stamp_does_not_shorten_the_wait_for_another(start):
+    rig = start(TANK)
+    run(rig, 3, {"top": 50}, 1)
+    rig.wait(20 * MINUTE)
+    for minute in range(10):
+        rig.send(time=rig.clocks.true - (9 * MINUTE if minute < 4 else 0), values=STEADY)
+        rig.wait(MINUTE)
+    assert rig.address.words("sensor_dead") == []
+
+
 def test_one_senders_backlog_does_not_make_another_dead_but_invalid_readings_do(start):
     rig = start(TANK)
     run(rig, 3, {"top": 50}, 1)

@@ -126,7 +126,8 @@ class Watch:
                 source.silent_from = source.heard
             else:
                 self._follow_silence(name, usable, heard, (pauses, rig_patience[:-1]), findings)
-        return findings
+        # Timed by arrival, or a late sender's old stamp would count toward the `hold` of another's `sensor_dead`.
+        return findings._replace(silences=Table(np.maximum(times, heard), findings.silences.columns))
 
     def _follow_clock(self, first: int) -> None:
         """If the clock was set back, moves what is remembered back with it."""
