@@ -159,7 +159,9 @@ class PlantEndpoint:
                 self._parts.on_held(self)
 
     def _dispatch(self, arrival: Arrival) -> None:
-        urgent = self.live.enqueue(arrival)
+        urgent = False
+        with self._once.surviving(f"Judging a message of {self.plant.id}"):
+            urgent = self.live.enqueue(arrival)
         if not arrival.message.clock_doubted:
             self.writer.enqueue(arrival, server_clock_doubted=self._parts.uptime.is_behind(arrival.at))
         self._parts.on_arrival(self, urgent)

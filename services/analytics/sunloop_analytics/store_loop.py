@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, cast
 
-from sunloop.store import Store, StoreError
-from sunloop.system.process import Worker
+from sunloop.errors import SunloopError
+from sunloop.store import Store
+from sunloop.system.process import Worker, error_text
 from sunloop.times import now_ms
 from sunloop_analytics.aside.file import AsideFile
 from sunloop_analytics.scheduler import Scheduler
@@ -27,13 +28,18 @@ class StoreLoop:
 
     def __init__(self, store: Store, aside: AsideFile, on_resumed: "Callable[[PlantEndpoint], None]") -> None:
         self._store, self._aside, self._on_resumed = store, aside, on_resumed
-        #: Why the store fails. It is None while the store works, and "" until it has been tried.
-        self.problem: str | None = ""
+        self._problem: str | None = ""
         self._scheduler: Scheduler[PlantEndpoint] = Scheduler(Throttle(_SHARE))
         self._endpoints: Sequence[PlantEndpoint] = ()
         self._to_resume: list[PlantEndpoint] = []
         self._last_housekeeping = self._last_health_write = 0.0
         self._worker = Worker("store", self._work)
+
+    @property
+    def problem(self) -> str | None:
+        """Why readings are not being stored. It is None while they are, and "" until the store has been tried."""
+        faults = (each.writer.fault for each in self._endpoints)
+        return self._problem if self._problem is not None else next(filter(None, faults), None)
 
     def start(self, endpoints: "Sequence[PlantEndpoint]") -> None:
         self._endpoints, self._to_resume = endpoints, list(endpoints)
@@ -44,24 +50,39 @@ class StoreLoop:
 
     def add(self, endpoint: "PlantEndpoint") -> None:
         """Schedules a plant's writer. A long queue, such as a backlog, is urgent. A short one is throttled."""
-        if self._scheduler.add(endpoint, endpoint.writer.queue.queued_rows >= BULK_ROWS) and self.problem is None:
+        if self._scheduler.add(endpoint, endpoint.writer.queue.queued_rows >= BULK_ROWS) and self._problem is None:
             self._worker.wake()
 
     def _work(self) -> float:
+        recovering = self._problem is not None
         try:
-            if self.problem is not None:
+            if recovering:
                 self._recover()
             self._write_ready_plants()
-            if time.monotonic() - self._last_housekeeping >= _HOUSEKEEPING_EVERY_S or self._worker.stopping:
+            if (
+                recovering
+                or self._worker.stopping
+                or time.monotonic() - self._last_housekeeping >= _HOUSEKEEPING_EVERY_S
+            ):
                 self._housekeeping()
-        except StoreError as error:
-            if str(error) != self.problem:
-                log.error("%s Readings are kept until it works.", error)
-            self.problem = str(error)
-            for endpoint in self._endpoints:
-                endpoint.writer.park()
+        except BaseException as error:  # of whatever type, it stops storing, and that must be told
+            self._note_failure(error)
             return _RETRY_S
+        if self._problem:
+            log.info("The store at %s is back.", self._store.address)
+        self._problem = None
         return self._scheduler.pause_s(_HOUSEKEEPING_EVERY_S)
+
+    def _note_failure(self, error: BaseException) -> None:
+        explained = isinstance(error, SunloopError)
+        problem = (
+            str(error) if explained else f"Storing fails with {error_text(error)}. Analytics' log has the details."
+        )
+        if problem != self._problem:
+            log.error("%s Readings are kept until it works.", problem, exc_info=None if explained else error)
+        self._problem = problem
+        for endpoint in self._endpoints:
+            endpoint.writer.park()
 
     def _recover(self) -> None:
         """Prepares the store after a start or a failure.
@@ -75,12 +96,9 @@ class StoreLoop:
             endpoint.live.seed(*endpoint.writer.resume())
             self._on_resumed(self._to_resume.pop())
         for endpoint in self._endpoints:
-            if self.problem:
+            if self._problem:
                 endpoint.writer.write()
             self.add(endpoint)
-        if self.problem:
-            log.info("The store at %s is back.", self._store.address)
-        self.problem = None
 
     def _write_ready_plants(self) -> None:
         began = time.monotonic()

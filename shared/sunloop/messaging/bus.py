@@ -172,7 +172,7 @@ def _why_unreachable(error: BaseException | None) -> str:
 def _guarded(callback: Callable[[], None]) -> None:
     try:
         callback()
-    except Exception:  # it would otherwise end paho's thread, and silently
+    except BaseException:  # it would otherwise end paho's thread, and silently
         log.exception("An MQTT handler failed; the connection goes on.")
 
 

@@ -19,6 +19,7 @@ LIVE_WITHIN_MS = 10 * MINUTE  # a reading stamped further behind is history, or 
 MAX_FUTURE_MS = 10 * MINUTE
 CLOCK_TOLERANCE_MS = 30_000
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
+_BATCH = re.compile(r"[^\ud800-\udfff]{0,64}")  # half a surrogate pair cannot be sent back
 
 Origin = Literal["live", "backlog", "replay"]
 Row = tuple[int, Mapping[str, float | None]]
@@ -44,7 +45,8 @@ def decode_object(payload: bytes) -> dict[str, Any]:
     """A JSON object; empty for anything else."""
     try:
         message = orjson.loads(payload) if len(payload) <= MAX_MESSAGE_BYTES else None
-    except ValueError:
+        orjson.dumps([[[[message]]]])  # orjson reads deeper nesting than it writes, and messages are passed on
+    except (ValueError, TypeError):
         return {}
     return message if isinstance(message, dict) else {}
 
@@ -106,8 +108,10 @@ def decode_readings(payload: bytes, plant: Plant, now: int, retained: bool = Fal
     if not isinstance(message, dict):
         decoded.faults["ignored a message that is not a JSON object"] += 1
         return decoded
-    if isinstance(batch := message.get("batch"), str) and len(batch) <= 64:
+    if isinstance(batch := message.get("batch"), str) and _BATCH.fullmatch(batch):
         decoded.batch = batch
+    elif batch is not None:
+        decoded.faults['sent no receipt for a "batch" that is not a text of up to 64 characters'] += 1
     if message.get("origin") in ("backlog", "replay"):
         decoded.origin = message["origin"]
     elif retained:
@@ -133,9 +137,14 @@ def _parse(payload: bytes) -> Any:
         import json
 
         try:  # NaN and Infinity are not JSON, but small devices send them beside good values
-            return json.loads(payload)
+            return json.loads(payload, parse_int=_bounded_int)
         except (ValueError, RecursionError):
             return None
+
+
+def _bounded_int(digits: str) -> int | float:
+    """Like orjson, reads a number that is too long for 64 bits as a float."""
+    return int(digits) if len(digits) < 19 else float(digits)
 
 
 def _row(entry: Any, plant: Plant, now: int | None, faults: Counter[str]) -> Row | None:
@@ -155,7 +164,7 @@ def _row(entry: Any, plant: Plant, now: int | None, faults: Counter[str]) -> Row
 def _all_finite(values: Iterable[Any]) -> bool:
     try:
         return math.isfinite(sum(values))
-    except (TypeError, OverflowError):
+    except TypeError:
         return False
 
 

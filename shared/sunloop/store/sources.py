@@ -24,10 +24,13 @@ def holds_simulated(store: Store, plant: str) -> bool | None:
 
 def refuse_mixing(store: Store, plant: str, simulated: bool) -> None:
     if holds_simulated(store, plant) not in (None, simulated):
-        held, new = ("real", "simulated") if simulated else ("simulated", "real")
-        raise MixedDataError(
-            f"{store.address} holds {held} data of {plant}. Give {new} data another --data or --store."
-        )
+        raise mixing_error(store, plant, simulated)
+
+
+def mixing_error(store: Store, plant: str, simulated: bool) -> MixedDataError:
+    """Why data that is `simulated`, or is not, is refused by a store that holds the other kind."""
+    held, new = ("real", "simulated") if simulated else ("simulated", "real")
+    return MixedDataError(f"{store.address} holds {held} data of {plant}. Give {new} data another --data or --store.")
 
 
 def mark_source(store: Store, plant: Plant, simulated: bool) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,17 +21,35 @@ def boot_id() -> str:
         return ""
 
 
+def error_text(error: BaseException) -> str:
+    """An unexpected error's type and text, in one short line that can be encoded."""
+    text = " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(".:")
+    return text.encode(errors="replace").decode()
+
+
 class OnceLog:
-    """Logs each distinct message once, up to a bound, so that a flood of one fault stays one line."""
+    """Logs each distinct message once, and at most `most` an hour, so that a flood of faults stays short."""
 
     def __init__(self, logger: logging.Logger, most: int = 200) -> None:
         self._logger, self._most = logger, most
-        self._seen: set[str] = set()
+        self._lock = threading.Lock()
+        self._seen: dict[str, None] = {}  # the newest that were logged
+        self._hour_began, self._this_hour = time.monotonic(), 0
 
     def warning(self, message: str) -> None:
-        if message not in self._seen and len(self._seen) < self._most:
-            self._seen.add(message)
-            self._logger.warning("%s", message)
+        with self._lock:
+            if message in self._seen:
+                return
+            if time.monotonic() - self._hour_began > 3600:
+                self._hour_began, self._this_hour = time.monotonic(), 0
+            self._this_hour += 1
+            if self._this_hour <= self._most:
+                self._seen[message] = None
+                if len(self._seen) > 5 * self._most:
+                    del self._seen[next(iter(self._seen))]
+                self._logger.warning("%s", message)
+            elif self._this_hour == self._most + 1:
+                self._logger.warning("After %d different warnings, others are left out for up to an hour.", self._most)
 
     @contextmanager
     def surviving(self, what: str, *passed_on: type[Exception]) -> Iterator[None]:
@@ -71,7 +90,7 @@ class Worker:
             self._woken.clear()
             try:
                 pause = self._work()
-            except Exception:
+            except BaseException:  # a panic in a compiled library is no Exception
                 log.exception("The %s worker failed, and goes on.", self._thread.name)
                 pause = 1
             if last:

@@ -54,7 +54,7 @@ EXPLANATIONS = {
     Reason.MISDATED: "Their time is in the future or was never set. They are stored once the clock is right.",
     Reason.OVERLAP: "Their clock was in doubt, and other readings are stored at those times. Release them, shifted.",
     Reason.MIXED: "They are measured, and the store holds simulated data. They are stored after a start on another.",
-    Reason.FAULT: "Computing their results failed, as the log tells. They are tried again at each start.",
+    Reason.FAULT: "Storing them failed, as the log tells. They are tried again at each start.",
     Reason.RELEASED: "They were released, and analytics is about to store them.",
 }
 

@@ -24,7 +24,7 @@ def split_overlap(plant: Plant, rows: Sequence[Row], stored: Table) -> tuple[lis
             before = np.maximum(after - 1, 0)
             new = np.array([values.get(name) for _, values in rows], np.float64)
             # Readings may fill a gap that is clearly longer than the usual spacing.
-            spacing = float(np.median(np.diff(times))) if len(times) > 2 else 0
+            spacing = float(np.median(np.diff(times))) if len(times) > 1 else 0
             longest_gap = min(1.5 * spacing, max(plant.sensors[name].max_age, plant.step))
             between = (times[before] < stamps) & (stamps < times[after]) & (times[after] - times[before] <= longest_gap)
             overlaps[name] = (between | ((times[after] == stamps) & (old[after] != new))).tolist()

@@ -46,6 +46,10 @@ class RetrySelector:
         elif not on_time:
             self._sensors_on_time = self._sensors_on_time - sensors
 
+    def retry_faults(self) -> None:
+        """Has the entries whose storing raised an error tried once more. Call this when storing works again."""
+        self._retry_once[Reason.FAULT] = range(self._aside.next_id())
+
     def due(self, now: int, most_rows: int) -> list[AsideEntry]:
         """Returns the next entries to retry, all with one reason. The caller removes them from the file."""
         plant = self._plant.id

@@ -4,13 +4,14 @@ There are two checks. The source check refuses a whole message that would mix si
 store. The overlap check sets aside single values whose timestamps are in doubt and collide with other readings.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from sunloop.messaging.messages import Row
 from sunloop.plant import Plant
 from sunloop.store import Store
-from sunloop.store.sources import MixedDataError, mark_source
+from sunloop.store.sources import MixedDataError, mark_source, mixing_error
 from sunloop.table import Table
 from sunloop_analytics.aside.file import AsideEntry, Reason
 from sunloop_analytics.aside.overlap import split_overlap
@@ -18,6 +19,8 @@ from sunloop_analytics.engine import Engine
 from sunloop_analytics.storing.pending import PendingMessage
 from sunloop_analytics.storing.provenance import merge_spans
 from sunloop_analytics.storing.recorder import Recorder
+
+_REFUSAL_TOLD_FOR_S = 600  # a gateway sends a refused batch again within a minute
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,22 @@ class SourceCheck:
     def __init__(self, plant: Plant, store: Store, on_refused: Callable[[MixedDataError], None]) -> None:
         self._plant, self._store, self._on_refused = plant, store, on_refused
         self._marked_simulated: bool | None = None  # what this process last marked the store as
-        #: For the alert: why measured readings were refused, if any were.
-        self.problem: str | None = None
+        self._refusal: tuple[str, float] | None = None  # why measured readings were last refused, and when
+
+    @property
+    def problem(self) -> str | None:
+        """For the alert: why measured readings are being refused, if they are."""
+        why, at = self._refusal or (None, 0.0)
+        return why if time.monotonic() - at < _REFUSAL_TOLD_FOR_S else None
 
     def split(self, batch: list[PendingMessage]) -> tuple[list[PendingMessage], list[Decision]]:
         """Returns the messages that pass, and a decision for each that is refused."""
-        simulated = self._accepted_source({each.message.simulated for each in batch})
+        offered = {each.message.simulated for each in batch}
+        simulated = self._accepted_source(offered)
+        if simulated is False:
+            self._refusal = None
+            if True in offered:
+                self._on_refused(mixing_error(self._store, self._plant.id, simulated=True))
         accepted = [each for each in batch if each.message.simulated == simulated]
         return accepted, [_refusal(each) for each in batch if each.message.simulated != simulated]
 
@@ -54,7 +67,8 @@ class SourceCheck:
                     self._marked_simulated = simulated
             except MixedDataError as error:
                 self._on_refused(error)
-                self.problem = self.problem if simulated else f"Measured readings are not being stored. {error}"
+                if not simulated:
+                    self._refusal = f"Measured readings are not being stored. {error}", time.monotonic()
             else:
                 return simulated
         return None

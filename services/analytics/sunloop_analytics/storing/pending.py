@@ -1,5 +1,6 @@
 """The queue of one plant's messages that are waiting to be stored."""
 
+import logging
 import threading
 import time
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,10 @@ from sunloop.system.clocks import clock_base
 from sunloop_analytics.aside.file import AsideEntry, AsideFile, Reason
 from sunloop_analytics.live.arrivals import Arrival
 
+log = logging.getLogger(__name__)
+
 MOST_WAITING_ROWS = 30_000
+_LOSS_TOLD_FOR_S = 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class PendingQueue:
         self._batch: list[PendingMessage] = []  # taken from the queue, and not yet stored
         self._oldest_queued_at: float | None = None
         self.queued_rows = 0
+        self._lost_rows, self._last_loss_at = 0, 0.0
+        self._only_in_memory = False
 
     @property
     def is_empty(self) -> bool:
@@ -84,15 +90,29 @@ class PendingQueue:
         since = self._oldest_queued_at
         return 0 if since is None else round(time.monotonic() - since, 3)
 
-    def add(self, pending: PendingMessage) -> bool:
-        """Queues a message, or parks it if the queue is full. Returns False if that fails too."""
+    def describe_loss(self) -> str | None:
+        """Returns alert text about the lost rows, until a day after the last was lost."""
+        if not self._lost_rows or time.monotonic() - self._last_loss_at > _LOSS_TOLD_FOR_S:
+            return None
+        return f"{self._lost_rows:,} reading(s) are lost, as neither the store nor {self._aside.path} took them."
+
+    def count_lost(self, rows: int) -> None:
+        if rows:
+            if not self.describe_loss():
+                log.error("%s: readings are lost, as neither the store nor the disk takes them.", self._plant)
+            with self._lock:
+                self._lost_rows, self._last_loss_at = self._lost_rows + rows, time.monotonic()
+
+    def add(self, pending: PendingMessage) -> None:
+        """Queues a message, or parks it if the queue is full. If that fails too, it is counted as lost."""
         with self._lock:
             self._oldest_queued_at = self._oldest_queued_at or pending.queued_at
             if self.queued_rows < MOST_WAITING_ROWS:
                 self._queued.append(pending)
                 self.queued_rows += pending.size
-                return True
-        return self._park([pending])
+                return
+        if not self._park([pending]):
+            self.count_lost(pending.size)
 
     def next_batch(self, rows: int) -> list[PendingMessage]:
         """Returns the oldest messages, with about this many rows. It returns the same ones until `finish_batch`.
@@ -111,11 +131,19 @@ class PendingQueue:
         """Parks the queued messages and a copy of the unfinished batch. If the disk is full, they stay in memory."""
         if self._park(self._batch):
             self._batch = [replace(each, parked=True) for each in self._batch]
-        taken = self._take(MOST_WAITING_ROWS)
+        taken = self._take(self.queued_rows)
         if not self._park(taken):
             with self._lock:
                 self._queued[:0] = kept = [each for each in taken if not each.sender_resends]
                 self.queued_rows += sum(each.size for each in kept)
+        unsaved = sum(each.size for each in [*self._batch, *self._queued] if not (each.parked or each.sender_resends))
+        if unsaved and not self._only_in_memory:
+            log.error(
+                "%s: %d reading(s) cannot be saved, and a stop would lose them. Free some disk space.",
+                self._plant,
+                unsaved,
+            )
+        self._only_in_memory = bool(unsaved)
 
     def _take(self, rows: int) -> list[PendingMessage]:
         """Removes and returns the oldest messages, until they hold this many rows."""

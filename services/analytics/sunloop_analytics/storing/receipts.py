@@ -14,8 +14,11 @@ class ReceiptSender:
     def __init__(self, plant: str, aside: AsideFile, send: Callable[[Receipt], None]) -> None:
         self._plant, self._aside, self._send = plant, aside, send
 
-    def set_aside_and_confirm(self, decisions: list[Decision]) -> None:
-        """Call this once the rows in `to_store` are stored. If the rest cannot be set aside, it is not confirmed."""
+    def set_aside_and_confirm(self, decisions: list[Decision]) -> int:
+        """Call this once the rows in `to_store` are stored. If the rest cannot be set aside, it is not confirmed.
+
+        Returns the number of rows that are then lost, because their sender will not send them again.
+        """
         entries = [entry for each in decisions if _needs_aside_copy(each) for entry in each.to_set_aside]
         set_aside = self._aside.exchange(self._plant, add=entries)
         batches = [
@@ -25,6 +28,10 @@ class ReceiptSender:
         ]
         if batches:
             self._send({"batches": batches})
+        not_kept = [] if set_aside else filter(_needs_aside_copy, decisions)
+        return sum(
+            len(entry.rows) for each in not_kept if not each.pending.sender_resends for entry in each.to_set_aside
+        )
 
     def refuse(self, error: MixedDataError) -> None:
         """Sends a receipt that confirms nothing, and gives the reason."""

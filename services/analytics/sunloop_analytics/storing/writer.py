@@ -9,7 +9,7 @@ from sunloop.messaging.messages import MAX_FUTURE_MS, Readings
 from sunloop.messaging.wire import Receipt
 from sunloop.store import Store, StoreError
 from sunloop.store.sources import MixedDataError
-from sunloop.system.process import OnceLog
+from sunloop.system.process import OnceLog, error_text
 from sunloop.table import Table
 from sunloop.times import EARLIEST_LOGGED_MS, now_ms
 from sunloop_analytics.alerts.manager import AlertManager
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 BULK_ROWS = 100  # a queue of this many rows is written without waiting for its turn
 _BATCH_ROWS = 4000  # half of what a gateway has in flight, so that it sends more while these are stored
+_MOST_HALVINGS = 8  # of a batch that fails, in search of the message that makes it fail
 
 
 class StoreWriter:
@@ -55,6 +56,9 @@ class StoreWriter:
         self._overlap_check = OverlapCheck(engine, recorder)
         self._batch_writer = BatchWriter(engine, store, recorder, alerts, self._once)
         self._receipts = ReceiptSender(self._plant.id, aside, send_receipt)
+        #: Why nothing of the latest batch could be stored, although the store reported no error. Else None.
+        self.fault: str | None = None
+        self._last_error = ""
 
     @property
     def has_work(self) -> bool:
@@ -70,11 +74,11 @@ class StoreWriter:
         rejected = (
             f"The store rejected {count:,} points. Check {path}, and move it away." if count and path.exists() else None
         )
-        return " ".join(filter(None, (self._source_check.problem, self.retries.describe_problems(), rejected))) or None
+        parts = (self.queue.describe_loss(), self._source_check.problem, self.retries.describe_problems(), rejected)
+        return " ".join(filter(None, parts)) or None
 
     def enqueue(self, arrival: Arrival, server_clock_doubted: bool = False) -> None:
-        if not self.queue.add(PendingMessage.from_arrival(arrival, server_clock_doubted)):
-            self._once.warning(f"{self._plant.id}: readings are lost, as neither the store nor the disk takes them.")
+        self.queue.add(PendingMessage.from_arrival(arrival, server_clock_doubted))
 
     def resume(self) -> tuple[Table, bool | None]:
         """Call this once after a start. See `BatchWriter.resume`."""
@@ -85,7 +89,9 @@ class StoreWriter:
         batch = self.queue.next_batch(_BATCH_ROWS)
         self.store_alerts()
         self._note_sender_clocks(batch)
-        self._receipts.set_aside_and_confirm(self._check_and_store(batch))
+        decisions = self._check_and_store(batch)
+        self._note_fault(decisions)
+        self.queue.count_lost(self._receipts.set_aside_and_confirm(decisions))
         self.queue.finish_batch()
         if self.retries.may_be_due:
             self._retry(self.retries.due(now_ms(), _BATCH_ROWS))
@@ -105,21 +111,37 @@ class StoreWriter:
             if message.origin == "live" and (rows := message.misdated or message.rows):
                 self.retries.note_sender(set(rows[-1][1]), on_time=not message.misdated and not pending.doubted)
 
+    def _note_fault(self, decisions: list[Decision]) -> None:
+        if any(each.to_store for each in decisions):
+            if self.fault:
+                self.retries.retry_faults()
+            self.fault = None
+        elif any(entry.reason is Reason.FAULT for each in decisions for entry in each.to_set_aside):
+            self.fault = f"Storing {self._plant.id} fails with {self._last_error}. Analytics' log has the details."
+
     def _check_and_store(self, batch: list[PendingMessage]) -> list[Decision]:
         """Stores the rows that pass both checks. The caller must set the others aside, as the decisions say."""
         accepted, refusals = self._source_check.split(batch)
+        return [*refusals, *self._store(accepted, _MOST_HALVINGS)]
+
+    def _store(self, batch: list[PendingMessage], halvings: int) -> list[Decision]:
+        """If storing raises an unexpected error, tries each half, so that one message does not hold up the others."""
         try:
-            decisions = self._overlap_check.decide(accepted)
+            decisions = self._overlap_check.decide(batch)
             rows = [row for each in decisions for row in each.to_store]
-            self._batch_writer.write(rows, [each.arrival for each in accepted])
+            self._batch_writer.write(rows, [each.arrival for each in batch])
         except StoreError:
             raise
-        except Exception:
+        except Exception as error:
+            self._last_error = error_text(error)
             self._once.warning(
                 f"{self._plant.id}: storing failed, so readings are set aside.\n{traceback.format_exc()}"
             )
-            decisions = [Decision(each, [], each.aside_entries(Reason.FAULT, each.message.rows)) for each in accepted]
-        return [*refusals, *decisions]
+        else:
+            return decisions
+        if halvings and (middle := len(batch) // 2):
+            return [*self._store(batch[:middle], halvings - 1), *self._store(batch[middle:], halvings - 1)]
+        return [Decision(each, [], each.aside_entries(Reason.FAULT, each.message.rows)) for each in batch]
 
     def _retry(self, entries: list[AsideEntry]) -> None:
         """Stores entries of the aside file, and replaces them there with whatever still cannot be stored."""
