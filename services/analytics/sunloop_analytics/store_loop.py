@@ -46,7 +46,9 @@ class StoreLoop:
         self._worker.start()
 
     def stop(self) -> None:
+        """Writes what is queued, and closes the store."""
         self._worker.stop()
+        self._store.close()
 
     def add(self, endpoint: "PlantEndpoint") -> None:
         """Schedules a plant's writer. A long queue, such as a backlog, is urgent. A short one is throttled."""

@@ -5,7 +5,7 @@ import secrets
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import groupby
 from pathlib import Path, PureWindowsPath
 
@@ -34,6 +34,7 @@ _SCHEMA = """
 """
 # A receipt promises that the data survives a power cut, so each commit is synced.
 _FORMAT = SqliteFormat(VERSION, _SCHEMA, pragmas=("synchronous = FULL",), newer_error=StoreError)
+_CHECKPOINT_WAIT_MS = 2000  # for other processes' queries to end
 _FLOAT = np.dtype("<f8")
 _SPAN = "plant = ? AND time >= ? AND time < ?"
 
@@ -152,8 +153,15 @@ class SqliteStore(Store):
         """Does nothing: only Grafana reads these figures, and it does not read SQLite."""
 
     def close(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
+        """Moves the write-ahead log into the file, so that the file is whole even while another process has it open."""
+        with self._opening:
+            connections, self._idle = self._idle, []
+        for db in connections[:1]:
+            with suppress(sqlite3.Error):  # on a full disk the log stays, and the next opening uses it
+                db.execute(f"PRAGMA busy_timeout = {_CHECKPOINT_WAIT_MS}")
+                db.execute("PRAGMA wal_checkpoint(FULL)")
+        for db in connections:
+            db.close()
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
