@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sunloop.messaging import messages
 from sunloop.messaging.bus import Bus
+from sunloop.messaging.stamps import Stamper
 from sunloop.messaging.wire import (
     Acknowledgement,
     AnalyticsStatus,
@@ -29,6 +30,7 @@ from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.alerts.notify.notifier import Notifier
 from sunloop_analytics.alerts.pipeline import SHARED_THREADS, PipelineConditions
+from sunloop_analytics.aside import undated
 from sunloop_analytics.aside.file import AsideFile
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
@@ -67,6 +69,7 @@ class PlantEndpoint:
         self._gateway: GatewayStatus = {}
         self._last_status: tuple[float, object] = (0.0, None)
         self._health_due = self._next_test = 0.0
+        self._stamper, self._broker_queue = Stamper(plant), undated.BrokerQueue(plant.id, bus, parts.journal)
         self._classifier = ArrivalClassifier(plant, self._dispatch)
         engine = Engine(plant, self._warn_once)
         self.alerts = AlertManager(
@@ -88,6 +91,7 @@ class PlantEndpoint:
             ("silences/+", self._on_silence),
             ("acknowledgements", self._on_acknowledgement),
             ("orders/test-notice", self._on_test_order),
+            (undated.TOPIC, self._broker_queue.on_marker),
         ):
             topic = messages.topic(plant.id, name)
             bus.subscribe(topic, partial(handler, retained=False), on_retained=partial(handler, retained=True))
@@ -98,6 +102,7 @@ class PlantEndpoint:
         return self._classifier.release(2**62 if everything else steady_ms())
 
     def tick(self, now: int, conditions: PipelineConditions) -> None:
+        self._broker_queue.tick()
         for_plant = replace(
             conditions,
             sender_error_ms=self._classifier.clock_error_ms,
@@ -141,19 +146,20 @@ class PlantEndpoint:
                 self._last_status = (time.monotonic(), state)
 
     def _on_connect(self) -> None:
+        self._broker_queue.on_connect()
         self._last_status, self._health_due = (0.0, None), 0.0
         if self.live.latest:  # a restarted broker has lost the retained results
             self._publish("results", self.live.latest, retain=True)
 
     def _on_readings(self, _topic: str, payload: bytes, retained: bool) -> None:
-        now = now_ms()
-        message = messages.decode_readings(payload, self.plant, now, retained)
+        now, queued = now_ms(), self._broker_queue.note_message()
+        message = messages.decode_readings(payload, self.plant, now, retained, stamper=self._stamper, queued=queued)
         for fault, count in message.faults.items():
             self._malformed += count
             self._warn_once(f"{fault}. More of the same are only counted.")
         if message.asks_time:  # at once, so that a gateway learns the time even while the store is down
             self._send_receipt({"batches": [], "heard": [message.batch] if message.batch else []})
-        if message.rows or message.misdated or message.unknown or message.batch:
+        if message.size or message.batch:
             self._received += len(message.rows)
             if self._classifier.classify(message, now, steady_ms()):
                 self._parts.on_held(self)

@@ -40,6 +40,8 @@ class Bus:
     def __init__(self, broker: Broker, client_id: str = "", *, persistent: bool = False, retained: bool = True) -> None:
         self._take_retained = retained
         self.problem: str | None = "not connected yet"
+        #: Whether the broker had kept a session at the latest connection, and so may have queued messages.
+        self.session_resumed = False
         self._address = address = broker.address
         self._handlers: dict[str, Handler] = {}
         self._retained_handlers: dict[str, Handler] = {}
@@ -107,13 +109,13 @@ class Bus:
         stopper.start()
         stopper.join(0.2)
 
-    def _connected(self, client: mqtt.Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
+    def _connected(self, client: mqtt.Client, _data: Any, flags: Any, reason: ReasonCode, _properties: Any) -> None:
         if reason.is_failure:
             self._report(f"refused the login ({reason}). Correct the user or password in the URL")
             return
         if self.problem != "not connected yet":
             log.info("The broker at %s is back.", self._address.origin)
-        self.problem = None
+        self.problem, self.session_resumed = None, bool(flags.session_present)
         if self._handlers:
             client.subscribe([(topic_filter, 1) for topic_filter in self._handlers])
         else:

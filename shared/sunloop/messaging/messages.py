@@ -5,14 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any, Literal
 
 import orjson
 
+from sunloop.messaging.stamps import Stamper
 from sunloop.messaging.wire import Message, checked
 from sunloop.plant import Plant
-from sunloop.times import EARLIEST_LOGGED_MS, EARLIEST_MS, LATEST_MS, MINUTE, iso
+from sunloop.times import EARLIEST_LOGGED_MS, EARLIEST_MS, MINUTE, iso
 
 MAX_MESSAGE_BYTES = 1_000_000
 LIVE_WITHIN_MS = 10 * MINUTE  # a reading stamped further behind is history, or comes from a wrong clock
@@ -20,6 +20,7 @@ MAX_FUTURE_MS = 10 * MINUTE
 CLOCK_TOLERANCE_MS = 30_000
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
 _BATCH = re.compile(r"[^\ud800-\udfff]{0,64}")  # half a surrogate pair cannot be sent back
+UNKNOWN_KEY_CURE = "In the plant file, add it to [sensors] or list it in `ignore`"
 
 Origin = Literal["live", "backlog", "replay"]
 Row = tuple[int, Mapping[str, float | None]]
@@ -63,6 +64,7 @@ class Readings:
     rows: list[Row] = field(default_factory=list)
     misdated: list[Row] = field(default_factory=list)  # their stamps cannot be true
     unknown: list[Row] = field(default_factory=list)  # the values of sensors that the plant file lacks
+    undated: list[Row] = field(default_factory=list)  # without a time, and not just taken; stamped on arrival
     faults: Counter[str] = field(default_factory=Counter)
     batch: str | None = None  # asks for a receipt
     origin: Origin = "live"
@@ -70,14 +72,20 @@ class Readings:
     simulated: bool = False
     asks_time: bool = False  # the gateway's clock is not verified yet
     clock_doubted: bool = False  # judged, but not stored or confirmed: the gateway sends it again with its true time
+    times_guessed: bool = False  # local times of a repeated hour, which must not replace stored readings
+
+    @property
+    def size(self) -> int:
+        """The number of rows of all kinds."""
+        return len(self.rows) + len(self.misdated) + len(self.unknown) + len(self.undated)
 
     def add(self, row: Row, plant: Plant, believable: range) -> None:
         """Files a row under `rows`, `misdated` or `unknown`, with former names of sensors replaced."""
         stamp, values = row
         if not values.keys() <= plant.sensors.keys():
-            values = {plant.renamed.get(name, name): value for name, value in values.items()}
+            values = {plant.renamed.get(name, name): value for name, value in _wanted(values, plant).items()}
             if unknown := {name: value for name, value in values.items() if name not in plant.sensors}:
-                self.faults.update(f"set aside the sensor {name!r}, which is not in the plant file" for name in unknown)
+                self.faults.update(f"set aside the key {name!r}. {UNKNOWN_KEY_CURE}" for name in unknown)
                 if stamp in believable:
                     self.unknown.append((stamp, unknown))
                     values = {name: value for name, value in values.items() if name not in unknown}
@@ -98,8 +106,19 @@ def encode_readings(rows: Iterable[tuple[int, bytes]], **envelope: Any) -> bytes
     return b'%b,"readings":[%b]}' % (head, b",".join(b"{%b}" % body for body in bodies))
 
 
-def decode_readings(payload: bytes, plant: Plant, now: int, retained: bool = False) -> Readings:
-    """Whatever is usable in a message. Never raises. A `retained` one is history, and needs times of its own."""
+def decode_readings(
+    payload: bytes,
+    plant: Plant,
+    now: int,
+    retained: bool = False,
+    *,
+    stamper: Stamper | None = None,
+    queued: bool = False,
+) -> Readings:
+    """Whatever is usable in a message. Never raises.
+
+    A `retained` message is history, and needs times of its own. A `queued` one may have waited long in the broker.
+    """
     decoded = Readings()
     if len(payload) > MAX_MESSAGE_BYTES:
         decoded.faults["ignored a message over 1 MB"] += 1
@@ -108,6 +127,27 @@ def decode_readings(payload: bytes, plant: Plant, now: int, retained: bool = Fal
     if not isinstance(message, dict):
         decoded.faults["ignored a message that is not a JSON object"] += 1
         return decoded
+    believable, stamper = _read_envelope(message, decoded, now, retained), stamper or Stamper(plant)
+    just_sent = decoded.origin == "live" and not queued
+    entries = message.get("readings")
+    for entry in entries if isinstance(entries, list) else [message]:
+        if not (values := _values(entry, plant, decoded.faults)):
+            continue
+        if entry.get("time") is not None:
+            time, guessed = stamper.read(entry["time"], values, now, just_sent)
+            decoded.times_guessed |= guessed
+            decoded.add((stamper.kept_apart(time, values, now) if just_sent else time, values), plant, believable)
+        elif retained:
+            decoded.faults["ignored a retained reading without a time, as it may be of any age"] += 1
+        elif just_sent:
+            decoded.add((stamper.on_arrival(values, now), values), plant, believable)
+        else:
+            decoded.undated.append((stamper.on_arrival(values, now), values))
+    return decoded
+
+
+def _read_envelope(message: dict[str, Any], decoded: Readings, now: int, retained: bool) -> range:
+    """Fills in what the message says about itself. Returns the times that can be believed in it."""
     if isinstance(batch := message.get("batch"), str) and _BATCH.fullmatch(batch):
         decoded.batch = batch
     elif batch is not None:
@@ -122,12 +162,7 @@ def decode_readings(payload: bytes, plant: Plant, now: int, retained: bool = Fal
     disagrees = isinstance(clock, int) and abs(clock - now) > CLOCK_TOLERANCE_MS
     decoded.clock_doubted = disagrees or message.get("clock_wrong") is True
     earliest = EARLIEST_LOGGED_MS if decoded.origin == "replay" else EARLIEST_MS
-    believable = range(0) if disagrees else range(earliest, now + MAX_FUTURE_MS + 1)
-    entries = message.get("readings")
-    for entry in entries if isinstance(entries, list) else [message]:
-        if row := _row(entry, plant, None if retained else now, decoded.faults):
-            decoded.add(row, plant, believable)
-    return decoded
+    return range(0) if disagrees else range(earliest, now + MAX_FUTURE_MS + 1)
 
 
 def _parse(payload: bytes) -> Any:
@@ -147,18 +182,18 @@ def _bounded_int(digits: str) -> int | float:
     return int(digits) if len(digits) < 19 else float(digits)
 
 
-def _row(entry: Any, plant: Plant, now: int | None, faults: Counter[str]) -> Row | None:
+def _values(entry: Any, plant: Plant, faults: Counter[str]) -> Mapping[str, float | None]:
     values = entry.get("values") if isinstance(entry, dict) else None
     if not isinstance(values, dict):
         faults['ignored a reading without a "values" object'] += 1
-        return None
-    time = now if entry.get("time") is None else _instant(entry["time"], plant)
-    if time is None:
-        faults["ignored a retained reading without a time, as it may be of any age"] += 1
-        return None
-    if not (values.keys() <= plant.sensors.keys() and _all_finite(values.values())):
-        values = _usable(values, faults)
-    return (time, values) if values else None
+        return {}
+    if values.keys() <= plant.sensors.keys() and _all_finite(values.values()):
+        return values
+    return _usable(_wanted(values, plant), faults)
+
+
+def _wanted(values: Mapping[str, Any], plant: Plant) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in plant.ignore}
 
 
 def _all_finite(values: Iterable[Any]) -> bool:
@@ -178,16 +213,3 @@ def _usable(values: dict[str, Any], faults: Counter[str]) -> dict[str, float]:
         elif value is not None:
             faults[f"ignored a value of {name} that is not a finite number"] += 1
     return usable
-
-
-def _instant(time: Any, plant: Plant) -> int:
-    """0 if it is neither ISO 8601 nor Unix time: the values are still worth having."""
-    try:
-        if isinstance(time, str):
-            moment = datetime.fromisoformat(time)
-            instant = round((moment if moment.tzinfo else moment.replace(tzinfo=plant.zone)).timestamp() * 1000)
-        else:
-            instant = round(float(time if time > 1e11 else time * 1000))
-    except (ValueError, TypeError, OverflowError):
-        return 0
-    return instant if 0 <= instant <= LATEST_MS else 0

@@ -190,6 +190,7 @@ class Plant(Section):
     id: Name
     name: Annotated[str, Field(max_length=200)] = ""
     step: Duration = 15 * SECOND
+    ignore: Annotated[tuple[str, ...], Field(max_length=MAX_SENSORS)] = ()  # keys in messages that are no sensors
     site: Site
     collector: Collector = Field(default_factory=Collector)
     loops: dict[Name, Loop] = Field(default_factory=dict)
@@ -214,6 +215,11 @@ class Plant(Section):
         if isinstance(value, dict):
             raise ValueError("is a list. Begin each entry with [[corrections]], in double brackets.")
         return value
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
 
     @field_validator("step")
     @classmethod

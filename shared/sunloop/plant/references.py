@@ -49,6 +49,9 @@ def problems(plant: Plant) -> Iterator[str]:
         elif sensor.device not in plant.devices:
             cure = suggest(sensor.device, plant.devices)
             yield f'sensors.{name}.device names "{sensor.device}", which is not in [devices]. {cure}'
+    for name in plant.ignore:
+        if name in plant.sensors or name in plant.renamed:
+            yield f'ignore lists "{name}", which is a sensor\'s name. Remove it from ignore, or from [sensors].'
     yield from _correction_problems(plant)
 
 

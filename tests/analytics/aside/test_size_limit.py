@@ -15,6 +15,7 @@ ENTRY = AsideEntry(Reason.STORE_DOWN, [(NOON + n, {"t": 20.5}) for n in range(10
 @pytest.fixture
 def aside(tmp_path, monkeypatch):
     monkeypatch.setattr("sunloop_analytics.aside.file.MOST_BYTES", 110_000)
+    monkeypatch.setattr("sunloop_analytics.aside.file._COMPRESSED_FROM_ROWS", 10_000)
     with contextlib.closing(AsideFile(tmp_path)) as opened:
         yield opened
 

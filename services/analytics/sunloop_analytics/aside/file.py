@@ -4,9 +4,10 @@ import contextlib
 import logging
 import sqlite3
 import threading
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,17 @@ import orjson
 
 from sunloop.errors import SunloopError
 from sunloop.messaging.messages import Row
+from sunloop.plant.model import MAX_SENSORS
 from sunloop.system.process import OnceLog
 from sunloop.system.sqlite_file import SqliteFormat
 from sunloop_analytics.journal import Journal
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2  # 1 had no compressed rows and no reason "undated"; its entries need no change
 FILE_NAME = "aside.sqlite"
 MOST_BYTES = 1_000_000_000
+_COMPRESSED_FROM_ROWS = 20
 _FORMAT = SqliteFormat(
     VERSION,
     """
@@ -42,6 +45,7 @@ class Reason(StrEnum):
     STORE_DOWN = "store-down"
     UNKNOWN_SENSOR = "unknown-sensor"
     MISDATED = "misdated"
+    UNDATED = "undated"
     OVERLAP = "overlap"
     MIXED = "mixed"
     FAULT = "fault"
@@ -50,8 +54,15 @@ class Reason(StrEnum):
 
 EXPLANATIONS = {
     Reason.STORE_DOWN: "The store was down. They are stored once it is back.",
-    Reason.UNKNOWN_SENSOR: "The server's plant file lacks the sensor. They are stored once it is added and restarted.",
+    Reason.UNKNOWN_SENSOR: (
+        "The server's plant file lacks their keys. Add each to [sensors], or list it in `ignore`, and restart: they "
+        "are then stored, or dropped."
+    ),
     Reason.MISDATED: "Their time is in the future or was never set. They are stored once the clock is right.",
+    Reason.UNDATED: (
+        "They have no time, and are old: the broker queued them, or they came as history. Release them with --from "
+        "and --to, and have their sender add the time."
+    ),
     Reason.OVERLAP: "Their clock was in doubt, and other readings are stored at those times. Release them, shifted.",
     Reason.MIXED: "They are measured, and the store holds simulated data. They are stored after a start on another.",
     Reason.FAULT: "Storing them failed, as the log tells. They are tried again at each start.",
@@ -94,6 +105,7 @@ class AsideFile:
         self._once = OnceLog(log)
         self._db: sqlite3.Connection | None = None
         self._counts: Counter[tuple[str, str]] = Counter()
+        self._unknown_keys: dict[str, frozenset[str]] = {}
         self._counted_version: int | None = None
         self.refresh()
 
@@ -101,14 +113,25 @@ class AsideFile:
         """Returns how many rows are set aside for the given reasons, or for any if none is given."""
         return sum(self._counts[plant, reason] for reason in reasons or Reason)
 
-    def refresh(self) -> None:
-        """Reloads the counts if another process has changed the file."""
+    def unknown_keys(self, plant: str) -> list[str]:
+        """Returns some names of the unknown sensors that are set aside. Like `count`, it does not wait for the disk."""
+        return sorted(self._unknown_keys.get(plant, ()))
+
+    def refresh(self, force: bool = False) -> None:
+        """Reloads the counts and names if another process has changed the file."""
         version = self._query("PRAGMA data_version")
-        if version and version[0][0] != self._counted_version:
+        if version and (force or version[0][0] != self._counted_version):
             with self._lock:
                 rows = self._query("SELECT plant, reason, sum(count) FROM entries GROUP BY plant, reason")
                 self._counts = Counter({(plant, reason): count for plant, reason, count in rows})
-                self._counted_version = version[0][0]
+                self._counted_version, self._unknown_keys = version[0][0], {}
+                query = "SELECT DISTINCT plant, sensors FROM entries WHERE reason = ?"
+                for plant, sensors in self._query(query, Reason.UNKNOWN_SENSOR):
+                    self._note_unknown_keys(plant, sensors.split(","))
+
+    def _note_unknown_keys(self, plant: str, names: Iterable[str]) -> None:
+        if len(known := self._unknown_keys.get(plant, frozenset())) < MAX_SENSORS:
+            self._unknown_keys[plant] = known.union(names)
 
     def exchange(self, plant: str, remove: Sequence[AsideEntry] = (), add: Sequence[AsideEntry] = ()) -> bool:
         """Removes and adds entries in one transaction. Returns False if the disk or the size limit prevents it."""
@@ -126,8 +149,20 @@ class AsideFile:
             for entries, sign in ((removed, -1), (add, 1)):
                 for entry in entries:
                     self._counts[plant, entry.reason] += sign * len(entry.rows)
+            unknown = (each for each in add if each.reason is Reason.UNKNOWN_SENSOR)
+            self._note_unknown_keys(plant, (name for each in unknown for _, values in each.rows for name in values))
             return True
         return False
+
+    def pack(self, plant: str, reason: Reason, ids: range) -> None:
+        """Joins the entries whose times are not in doubt, so that they compress."""
+        kinds: dict[tuple[bool, int | None], list[AsideEntry]] = {}
+        for entry in self.entries(plant, reason, 10_000, ids):
+            if not entry.doubted:
+                kinds.setdefault((entry.simulated, entry.clock_base), []).append(entry)
+        for entries in kinds.values():
+            joined = replace(entries[-1], rows=[row for each in entries for row in each.rows])
+            self.exchange(plant, entries, [joined])
 
     def entries(
         self,
@@ -148,7 +183,7 @@ class AsideFile:
         with self._logging_errors():
             arguments = (plant, reason, ids.start, ids.stop, last.start, last.stop, most_rows)
             for rows, arrived, simulated, doubted, clock_base, entry_id in self._open().execute(query, arguments):
-                decoded = list(map(tuple, orjson.loads(rows)))
+                decoded = list(map(tuple, orjson.loads(rows if rows.startswith(b"[") else zlib.decompress(rows))))
                 found.append(AsideEntry(reason, decoded, arrived, bool(simulated), bool(doubted), clock_base, entry_id))
                 if (most_rows := most_rows - len(found[-1].rows)) <= 0:
                     break
@@ -220,7 +255,13 @@ def _database_rows(plant: str, entries: Sequence[AsideEntry]) -> Iterator[tuple[
         sensors = ",".join(sorted({name for _, values in each.rows for name in values}))
         stamps = [stamp for stamp, _ in each.rows]
         summary = (plant, each.reason, sensors, min(stamps), max(stamps), len(stamps), each.arrived, each.clock_base)
-        yield (*summary, each.simulated, each.doubted, orjson.dumps(each.rows))
+        rows = orjson.dumps(each.rows)
+        yield (
+            *summary,
+            each.simulated,
+            each.doubted,
+            zlib.compress(rows) if len(stamps) >= _COMPRESSED_FROM_ROWS else rows,
+        )
 
 
 def _bytes_used(db: sqlite3.Connection) -> int:

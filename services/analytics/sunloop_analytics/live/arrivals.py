@@ -61,10 +61,11 @@ class Arrival:
         return [stamp for stamp in stamps if stamp < present - LIVE_WITHIN_MS]
 
 
-@dataclass
+@dataclass(eq=False)
 class _SkewedSender:
-    """A sender whose timestamps differ from the server's clock. Its alphabetically first sensor identifies it."""
+    """A sender whose timestamps differ from the server's clock. Any of its sensors identifies it."""
 
+    sensors: set[str]
     stamp: int  # its newest timestamp
     error: int  # timestamp minus time of arrival, in ms
     error_since: int  # on the steady clock, like `last_heard`
@@ -92,13 +93,14 @@ class ArrivalClassifier:
         self._tolerance = max(_TOLERATED_SKEW_MS, 2 * plant.step)
         self._forget_after = max(plant.stale_after, LIVE_WITHIN_MS)
         self._lock = threading.Lock()
-        self._senders: dict[str, _SkewedSender] = {}
+        self._known_sensors = frozenset(plant.sensors)
+        self._senders: list[_SkewedSender] = []
         self.any_on_time = False
 
     @property
     def clock_error_ms(self) -> int | None:
         """How far a live sender's timestamps are ahead of the server's clock. None if none is known to be wrong."""
-        return next((sender.error for sender in list(self._senders.values()) if sender.clock_wrong), None)
+        return next((sender.error for sender in list(self._senders) if sender.clock_wrong), None)
 
     def classify(self, message: Readings, now: int, steady: int) -> bool:
         """Returns True if the message is held. It is then passed on by a later message, or by `release`."""
@@ -111,23 +113,24 @@ class ArrivalClassifier:
     def release(self, steady: int) -> bool:
         """Passes on the messages whose debounce time is over. Returns True if others are still held."""
         with self._lock:
-            for sender in self._senders.values():
+            for sender in self._senders:
                 for arrival in self._release_held(sender) if steady - sender.last_heard >= DEBOUNCE_MS else ():
                     self._on_classified(arrival)
-            return any(sender.held for sender in self._senders.values())
+            return any(sender.held for sender in self._senders)
 
     def _classify(self, message: Readings, now: int, steady: int) -> list[Arrival]:
         """Returns the arrivals that can be passed on: any that were held, and then this one unless it is held."""
         rows = [*message.rows, *message.misdated]
         if message.origin != "live" or not rows:
             return [Arrival(message, now, Timing.HISTORY)]
-        stamp, values = max(rows, key=lambda row: row[0])
-        name, behind = min(values), stamp < now - LIVE_WITHIN_MS and not message.misdated
+        stamp = max(stamp for stamp, _ in rows)
+        sensors = {name for _, values in rows for name in values if name in self._known_sensors} or {""}
+        behind = stamp < now - LIVE_WITHIN_MS and not message.misdated
         if behind and message.simulated:  # a simulation that started in the past and is catching up
             return [Arrival(message, now, Timing.HISTORY)]
         if not (behind or message.misdated) and abs(stamp - now) <= self._tolerance:
-            return [*self._forget_senders(name, steady), Arrival(message, now, Timing.ON_TIME)]
-        sender = self._senders.setdefault(name, _SkewedSender(stamp, stamp - now, steady, steady))
+            return [*self._forget_senders(sensors, steady), Arrival(message, now, Timing.ON_TIME)]
+        sender = self._sender_of(sensors, stamp, now, steady)
         sender.update(stamp, now, steady)
         if not (behind or message.misdated):
             sender.clock_wrong |= steady - sender.error_since >= _SKEW_REPORTED_AFTER_MS
@@ -143,15 +146,21 @@ class ArrivalClassifier:
         sender.held.append((stamp, Arrival(message, now, Timing.UNCERTAIN)))
         return overtaken
 
-    def _forget_senders(self, name: str, steady: int) -> list[Arrival]:
+    def _sender_of(self, sensors: set[str], stamp: int, now: int, steady: int) -> _SkewedSender:
+        sender = next((each for each in self._senders if each.sensors & sensors), None)
+        if sender is None:
+            self._senders.append(sender := _SkewedSender(set(), stamp, stamp - now, steady, steady))
+        sender.sensors |= sensors
+        return sender
+
+    def _forget_senders(self, sensors: set[str], steady: int) -> list[Arrival]:
         """Forgets this sender, which is on time, and those long silent. Returns their held messages as history."""
         self.any_on_time = True
-        names = [
-            other
-            for other, each in self._senders.items()
-            if other == name or steady - each.last_heard > self._forget_after
+        gone = [
+            each for each in self._senders if each.sensors & sensors or steady - each.last_heard > self._forget_after
         ]
-        return [arrival for other in names for arrival in self._release_as_history(self._senders.pop(other), None)]
+        self._senders = [each for each in self._senders if each not in gone]
+        return [arrival for each in gone for arrival in self._release_as_history(each, None)]
 
     def _release_as_history(self, sender: _SkewedSender, before: int | None) -> list[Arrival]:
         """Returns as history the held messages that are stamped before `before`, or all if that is None."""

@@ -31,7 +31,7 @@ class PendingMessage:
         """Doubts a live message with old timestamps, and any but a replay while the server's clock is in doubt."""
         message, live = arrival.message, arrival.message.origin == "live"
         stamped_old = live and any(stamp < arrival.at - LIVE_WITHIN_MS for stamp, _ in message.rows)
-        doubted = stamped_old or (server_clock_doubted and message.origin != "replay")
+        doubted = stamped_old or message.times_guessed or (server_clock_doubted and message.origin != "replay")
         return PendingMessage(arrival, doubted, clock_base() if live and message.misdated else None)
 
     @property
@@ -41,7 +41,7 @@ class PendingMessage:
     @property
     def size(self) -> int:
         """The number of rows that it counts as in the queue."""
-        return max(len(self.message.rows) + len(self.message.misdated), 1)
+        return max(len(self.message.rows) + len(self.message.misdated) + len(self.message.undated), 1)
 
     @property
     def sender_resends(self) -> bool:
@@ -49,11 +49,12 @@ class PendingMessage:
         return bool(self.message.batch)
 
     def aside_entries(self, reason: Reason, rows: list[Row]) -> list[AsideEntry]:
-        """Returns aside entries for `rows`, and for the message's misdated rows and unknown sensors."""
+        """Returns aside entries for `rows`, and for the message's misdated, undated and unknown ones."""
         message, arrived = self.message, self.arrival.at
         parts = (
             (reason, rows, self.doubted),
             (Reason.MISDATED, message.misdated, True),
+            (Reason.UNDATED, message.undated, True),
             (Reason.UNKNOWN_SENSOR, message.unknown, self.doubted),
         )
         return [

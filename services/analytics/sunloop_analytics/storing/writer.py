@@ -93,6 +93,7 @@ class StoreWriter:
         self._note_fault(decisions)
         self.queue.count_lost(self._receipts.set_aside_and_confirm(decisions))
         self.queue.finish_batch()
+        self.retries.pack_unknown()
         if self.retries.may_be_due:
             self._retry(self.retries.due(now_ms(), _BATCH_ROWS))
 

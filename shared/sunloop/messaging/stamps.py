@@ -1,0 +1,90 @@
+"""Gives each reading in a message its time: the sender's, or that of its arrival.
+
+A store keeps one value for each sensor and millisecond. So a reading that would replace another from the same instant
+is moved a millisecond on. A local time with no offset comes twice in the hour when clocks go back. A live reading then
+takes the one that is now. Any other takes the first that does not go back from its sensor's previous reading.
+"""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from sunloop.plant import Plant
+from sunloop.times import HOUR, LATEST_MS, MINUTE
+
+_PRESENT_MS = 10 * MINUTE  # how near to now the time of a live reading is
+_SAME_MOMENT_MS = 2 * MINUTE  # how long two readings with one time can be apart, unless the sender's clock has stopped
+_MOST_AT_ONE_INSTANT = 1000
+
+Values = Mapping[str, float | None]
+
+
+class Stamp(NamedTuple):
+    time: int  # 0 if it is unreadable: the values are still worth having
+    guessed: bool = False  # it is one of two that a local time can mean
+
+
+class Stamper:
+    """Remembers each sensor's latest times. Use one for all the messages of a plant, from one thread."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._last_arrival: dict[str, int] = {}
+        self._last_local: dict[str, int] = {}
+        # The latest time that each sensor's sender gave, and the values at so many ms after it.
+        self._at_instant: dict[str, tuple[int, dict[int, float | None]]] = {}
+
+    def on_arrival(self, values: Values, now: int) -> int:
+        """The time for a reading that has none: `now`, or just after its sensors' previous one."""
+        names = self._known(values)
+        previous = max((self._last_arrival.get(name, 0) for name in names), default=0)
+        time = previous + 1 if now <= previous < now + _SAME_MOMENT_MS else now  # else the clock was set back
+        self._last_arrival |= dict.fromkeys(names, time)
+        return time
+
+    def read(self, given: Any, values: Values, now: int, live: bool) -> Stamp:
+        """Reads ISO 8601 or Unix time. `live` says that the reading has just been sent."""
+        try:
+            if not isinstance(given, str):
+                stamp = Stamp(round(float(given if given > 1e11 else given * 1000)))
+            elif (moment := datetime.fromisoformat(given)).tzinfo:
+                stamp = Stamp(round(moment.timestamp() * 1000))
+            else:
+                stamp = self._local(moment, self._known(values), now, live)
+        except (ValueError, TypeError, OverflowError):
+            return Stamp(0)
+        return stamp if 0 <= stamp.time <= LATEST_MS else Stamp(0)
+
+    def kept_apart(self, time: int, values: Values, now: int) -> int:
+        """Moves a live reading on if its sender gave the same time to other values. A repeat keeps its place."""
+        if abs(time - now) > _SAME_MOMENT_MS:
+            return time
+        names = self._known(values)
+        for name in names:
+            if name not in self._at_instant or self._at_instant[name][0] != time:
+                self._at_instant[name] = time, {}
+        taken = [(self._at_instant[name][1], values[name]) for name in names]
+        for place in range(_MOST_AT_ONE_INSTANT):
+            if all(places.get(place, value) == value for places, value in taken):
+                break
+        for places, value in taken:
+            places[place] = value
+        return time + place
+
+    def _local(self, moment: datetime, names: list[str], now: int, live: bool) -> Stamp:
+        first, second = (
+            round(moment.replace(tzinfo=self._plant.zone, fold=fold).timestamp() * 1000) for fold in (0, 1)
+        )
+        if second <= first or second > now + _PRESENT_MS:
+            stamp = Stamp(first)
+        elif live and (near := [each for each in (first, second) if abs(each - now) <= _PRESENT_MS]):
+            stamp = Stamp(near[0])
+        else:
+            previous = max((self._last_local.get(name, 0) for name in names), default=0)
+            stamp = Stamp(second if first < previous < second + HOUR // 2 else first, guessed=True)
+        self._last_local |= dict.fromkeys(names, stamp.time)
+        return stamp
+
+    def _known(self, values: Values) -> list[str]:
+        """Only the plant's own sensors are remembered, which bounds the memory."""
+        return [name for name in values if name in self._plant.sensors or name in self._plant.renamed]

@@ -1,0 +1,135 @@
+"""Readings with no time, the same time, or a local time are filed when they were taken, or set aside."""
+
+import json
+
+import pytest
+
+from sunloop.times import HOUR, MINUTE, SECOND, iso, parse_time
+from tests.support.commands import sunloop
+from tests.support.offline_analytics import Clocks, OfflineAnalytics
+from tests.support.rigs import LOOP, NOON, plant_file, small_plant
+
+FIRST_TWO_O_CLOCK = parse_time("2026-10-25T00:00Z")  # in Paris
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    plant = small_plant(LOOP + 'tap = { unit = "l", per_row = true }')
+    return OfflineAnalytics(plant, tmp_path, Clocks(monkeypatch))
+
+
+def connect(rig, session_resumed=True):
+    rig.connected, rig.session_resumed = True, session_resumed
+    rig.endpoint._on_connect()
+
+
+def return_markers(rig):
+    for name, message in list(rig.published):
+        if name == "status/claim":
+            rig._handlers[name]("", json.dumps(message).encode())
+
+
+def go_away(rig, how, ms):
+    connect(rig, session_resumed=False)
+    rig.wait(SECOND)
+    if how == "stop":
+        rig.clocks.true += ms
+    elif how == "sleep":
+        rig.wait(ms)
+        rig.wait(SECOND)
+    else:
+        rig.connected = False
+        rig.wait(SECOND)
+        rig.wait(ms)
+    if how in ("stop", "offline, then stop"):
+        rig.restart()
+    connect(rig)
+
+
+@pytest.mark.parametrize("how", ["stop", "sleep", "offline", "offline, then stop"])
+def test_what_a_broker_queued_overnight_without_times_is_set_aside(rig, how):
+    go_away(rig, how, 16 * HOUR)
+    for n in range(3):
+        rig.send(batch=str(n), values={"tc": 125})
+    rig.send(time=NOON + HOUR, values={"hot": 50})
+    return_markers(rig)
+    rig.wait(SECOND)
+    rig.send(values={"tc": 8})
+    rig.wait(SECOND)
+    stored = rig.write()
+    assert stored.times.tolist() == [NOON + HOUR, rig.clocks.true - SECOND] and stored["tc"][-1] == 8
+    assert rig.set_aside == {"undated": 3} and rig.confirmed == ["0", "1", "2"]
+    assert rig.address.words("collector_overheat") == []
+
+
+def test_after_a_short_absence_they_are_judged_and_stored(rig):
+    go_away(rig, "stop", 20 * SECOND)
+    rig.send(values={"tc": 125})
+    rig.wait(SECOND)
+    assert rig.write()["tc"].tolist() == [125] and rig.address.words("collector_overheat") == ["CRITICAL"]
+
+
+def test_a_marker_that_never_returns_blinds_only_for_seconds(rig):
+    go_away(rig, "stop", HOUR)
+    for _ in range(11):
+        rig.wait(SECOND)
+    rig.send(values={"tc": 125})
+    rig.wait(SECOND)
+    assert rig.address.words("collector_overheat") == ["CRITICAL"]
+
+
+def test_undated_readings_are_released_over_a_span(rig, tmp_path):
+    rig.send(origin="backlog", readings=[{"values": {"tc": each}} for each in (61, 62, 63)])
+    assert not len(rig.write())
+    command = ("aside", plant_file(tmp_path), "--data", tmp_path, "--release", "undated")
+    assert "--from and --to" in sunloop(*command).stderr
+    sunloop(*command, "--from", "2024-06-01T10:00Z", "--to", "2024-06-01T10:02Z")
+    rig.aside.refresh()
+    stored = rig.write()
+    assert [iso(each)[:16] for each in stored.times.tolist()] == [f"2024-06-01T10:0{n}" for n in range(3)]
+    assert stored["tc"].tolist() == [61, 62, 63]
+
+
+def test_amounts_that_arrive_in_one_millisecond_are_all_counted(rig):
+    for _ in range(50):
+        rig.send(values={"tap": 1})
+    rig.send(readings=[{"values": {"tap": 1}}] * 50)
+    assert rig.write()["tap"].sum() == 100
+
+
+def test_two_values_with_one_time_are_both_kept_and_a_repeat_is_not(rig):
+    for litres in (1, 2, 2, 1, 4):
+        rig.send(time=NOON, values={"tap": litres})
+    assert rig.write()["tap"].tolist() == [1, 2, 4]
+
+
+def local(instant, rig):
+    return iso(instant, rig.plant.zone)[:19]
+
+
+@pytest.mark.parametrize("minutes", [range(-20, 140, 20), [5, 70], [65]])
+def test_live_local_times_pass_the_repeated_hour(rig, minutes):
+    times = [FIRST_TWO_O_CLOCK + each * MINUTE for each in minutes]
+    for rig.clocks.true in times:
+        rig.send(time=local(rig.clocks.true, rig), values={"tc": 9})
+    assert rig.write().times.tolist() == times and rig.endpoint._classifier.clock_error_ms is None
+
+
+@pytest.mark.parametrize("size", [1, 3, 8])
+def test_a_backlog_in_local_time_passes_it_by_its_order(rig, size):
+    times = [FIRST_TWO_O_CLOCK + each * MINUTE for each in range(-20, 140, 20)]
+    rows = [{"time": local(each, rig), "values": {"tc": n}} for n, each in enumerate(times)]
+    rig.clocks.true = times[-1] + HOUR
+    for first in range(0, len(rows), size):
+        rig.send(origin="backlog", readings=rows[first : first + size])
+    stored = rig.write()
+    assert stored.times.tolist() == times and stored["tc"].tolist() == list(range(8))
+
+
+def test_a_sender_stays_the_same_when_its_first_sensor_is_missing(rig):
+    for _ in range(3):
+        rig.send(time=rig.clocks.true - HOUR, values={"cold": 40, "tc": 60})
+        rig.wait(SECOND)
+    rig.send(time=rig.clocks.true, values={"tc": 60})
+    rig.wait(SECOND)
+    assert rig.endpoint._classifier.clock_error_ms is None
