@@ -69,7 +69,7 @@ class PlantEndpoint:
         self._gateway: GatewayStatus = {}
         self._last_status: tuple[float, object] = (0.0, None)
         self._health_due = self._next_test = 0.0
-        self._stamper, self._broker_queue = Stamper(plant), undated.BrokerQueue(plant.id, bus, parts.journal)
+        self._broker_queue = undated.BrokerQueue(plant.id, bus, parts.journal)
         self._classifier = ArrivalClassifier(plant, self._dispatch)
         engine = Engine(plant, self._warn_once)
         self.alerts = AlertManager(
@@ -85,6 +85,8 @@ class PlantEndpoint:
         self.writer = StoreWriter(
             engine, parts.store, self.alerts, parts.aside, parts.data, send_receipt=self._send_receipt
         )
+        self._clock = self.writer.refiler.clock
+        self._stamper = Stamper(plant, self._clock.correction)
         for name, handler in (
             ("readings", self._on_readings),
             ("status/gateway", self._on_gateway_status),
@@ -152,8 +154,10 @@ class PlantEndpoint:
             self._publish("results", self.live.latest, retain=True)
 
     def _on_readings(self, _topic: str, payload: bytes, retained: bool) -> None:
-        now, queued = now_ms(), self._broker_queue.note_message()
+        base, now, queued = self._clock.provisional_base(), now_ms(), self._broker_queue.note_message()
         message = messages.decode_readings(payload, self.plant, now, retained, stamper=self._stamper, queued=queued)
+        if message.by_server_clock:
+            message.provisional_base = base
         for fault, count in message.faults.items():
             self._malformed += count
             self._warn_once(f"{fault}. More of the same are only counted.")
@@ -199,6 +203,8 @@ class PlantEndpoint:
         """Publishes a receipt. Gateways set their clocks by its time, so that is left out while the clock is behind."""
         now = now_ms()
         clock: Receipt = {} if self._parts.uptime.is_behind(now) else {"time": now}
+        if not self._clock.verified:
+            clock["uptime"] = steady_ms()
         self._publish("receipts", {**receipt, **clock, "boot": boot_id()})
 
     def _publish(self, name: str, message: object, retain: bool = False) -> None:

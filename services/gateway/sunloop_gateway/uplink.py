@@ -62,7 +62,7 @@ class Uplink:
         self._latency_s = 0.0  # a decaying maximum of the time from batch to receipt
         self._timeouts_in_a_row = 0
         self._last_receipt_at = time.monotonic()
-        self._clock_state: tuple[bool, bool] = (False, False)  # (verified, independently) at the last retiming
+        self._clock_state = (False, False, 0)  # at the last retiming: verified, independently, provisional base
         self._analytics_state: object = None
         self._log_once = OnceLog(log)
         self._worker = Worker("uplink", self._work)
@@ -129,9 +129,10 @@ class Uplink:
     def _retime_if_clock_verified(self) -> None:
         """When the clock's verification changes, corrects the times of unverified entries and sends them again."""
         self._clock.check_time_service()
-        if (state := (self._clock.verified, self._clock.independently_verified)) != self._clock_state:
+        base = self._clock.provisional_base()
+        if (state := (self._clock.verified, self._clock.independently_verified, base)) != self._clock_state:
             self._clock_state = state
-            if self._spool.retime(self._clock.true_time):
+            if self._spool.retime(self._clock.true_time, base):
                 self._resend_all()
 
     def _expire_overdue(self) -> None:
@@ -159,28 +160,36 @@ class Uplink:
 
     def _send_backlog_batch(self) -> bool:
         """Sends the next batch of the backlog. Returns False if no more can be sent for now."""
-        if sum(not batch.live for batch in self._in_flight.values()) >= (
+        if sum(not batch.live and bool(batch.entry_ids) for batch in self._in_flight.values()) >= (
             1 if self._timeouts_in_a_row else BATCHES_IN_FLIGHT
         ):
             return False
+        if not self._clock.verified and not self._in_flight:
+            self._send([], live=False)  # an empty batch, whose receipt brings analytics' time
         if self._clock.known_wrong:
-            if not self._in_flight:
-                self._send([], live=False)  # an empty batch, whose receipt brings analytics' time
             return False
         limit = _RETRY_BATCH_ROWS if self._timeouts_in_a_row else BATCH_ROWS
-        page = self._spool.oldest(self._cursor, limit + 1, self._clock.boot)
-        ids_in_flight = {entry_id for batch in self._in_flight.values() for entry_id in batch.entry_ids}
-        chosen, size, cursor = [], 0, self._cursor
-        for cursor, entry in page[:limit]:
-            if cursor not in ids_in_flight and (not entry.boot or self._clock.true_time(entry) is not None):
-                chosen.append((cursor, entry))
-                if (size := size + len(entry.values) + _ROW_OVERHEAD_BYTES) > BATCH_BYTES:
-                    break
+        page = self._spool.oldest(self._cursor, limit + 1)
+        chosen, cursor = self._choose(page[:limit])
         more = bool(page) and cursor < page[-1][0]
         if not page or (chosen and not self._send(chosen, live=False, more=more or self.more_to_come)):
             return False
         self._cursor = cursor
         return True
+
+    def _choose(self, page: list[tuple[int, Entry]]) -> tuple[list[tuple[int, Entry]], int]:
+        """Returns the entries for one batch, all stamped by the same clock, and the last id that it has dealt with."""
+        ids_in_flight = {entry_id for batch in self._in_flight.values() for entry_id in batch.entry_ids}
+        chosen: list[tuple[int, Entry]] = []
+        size, cursor = 0, self._cursor
+        for entry_id, entry in page:
+            if entry_id not in ids_in_flight and not entry.boot:
+                if chosen and (size > BATCH_BYTES or entry.uptime != chosen[0][1].uptime):
+                    break
+                chosen.append((entry_id, entry))
+                size += len(entry.values) + _ROW_OVERHEAD_BYTES
+            cursor = entry_id
+        return chosen, cursor
 
     def _send(self, entries: list[tuple[int, Entry]], *, live: bool, more: bool = False) -> bool:
         """Publishes one batch, and records it as in flight. Returns False if it could not be published."""
@@ -190,10 +199,7 @@ class Uplink:
             envelope |= {"origin": "replay" if self._replay else "backlog", "more": more}
         if self._simulated:
             envelope["simulated"] = True
-        if not self._clock.verified or any(entry.boot for _, entry in entries):
-            envelope["unverified_clock"] = self._clock.now()
-        if self._clock.known_wrong:  # analytics then only checks the readings for overheating
-            envelope["clock_wrong"] = True
+        envelope |= self._about_clock(entries[0][1] if entries else None)
         # The wall clock may have jumped since an unverified entry was stamped; its uptime has not.
         rows = (
             (self._clock.true_time(entry) or entry.time if entry.boot else entry.time, entry.values)
@@ -205,6 +211,17 @@ class Uplink:
             return False
         self._in_flight[batch_id] = _Batch([entry_id for entry_id, _ in entries], time.monotonic(), live)
         return True
+
+    def _about_clock(self, entry: Entry | None) -> dict[str, Any]:
+        """What a batch that begins with this entry says about its times."""
+        about: dict[str, Any] = {} if self._clock.synchronised else {"asks_time": True}
+        if entry.boot if entry else not self._clock.verified:
+            about["unverified_clock"] = self._clock.now()
+        if self._clock.known_wrong or (entry and entry.boot and self._clock.true_time(entry) is None):
+            about["clock_wrong"] = True  # analytics then only checks the readings for overheating
+        if entry and (provisional := self._clock.provisional_clock(entry)):
+            about["provisional_clock"] = provisional
+        return about
 
     def _on_receipt(self, _topic: str, payload: bytes) -> None:
         receipt, now = messages.decode(Receipt, payload) or {}, time.monotonic()
@@ -220,7 +237,7 @@ class Uplink:
                 return
             fresh = any(now - batch.sent_at < _FRESH_RECEIPT_S for batch in stored + heard)
             if fresh and "time" in receipt:
-                self._clock.verify_against_receipt(receipt["time"], receipt.get("boot", ""))
+                self._clock.verify_against_receipt(receipt["time"], receipt.get("boot", ""), receipt.get("uptime"))
             if entry_ids := [entry_id for batch in stored for entry_id in batch.entry_ids]:
                 before = len(self._spool)
                 self._spool.remove(entry_ids)

@@ -12,7 +12,7 @@ import orjson
 from sunloop.messaging.stamps import Stamper
 from sunloop.messaging.wire import Message, checked
 from sunloop.plant import Plant
-from sunloop.times import EARLIEST_LOGGED_MS, EARLIEST_MS, MINUTE, iso
+from sunloop.times import EARLIEST_LOGGED_MS, EARLIEST_MS, LATEST_MS, MINUTE, iso
 
 MAX_MESSAGE_BYTES = 1_000_000
 LIVE_WITHIN_MS = 10 * MINUTE  # a reading stamped further behind is history, or comes from a wrong clock
@@ -70,9 +70,11 @@ class Readings:
     origin: Origin = "live"
     more: bool = False  # further backlog follows
     simulated: bool = False
-    asks_time: bool = False  # the gateway's clock is not verified yet
+    asks_time: bool = False  # no time service sets the gateway's clock
     clock_doubted: bool = False  # judged, but not stored or confirmed: the gateway sends it again with its true time
     times_guessed: bool = False  # local times of a repeated hour, which must not replace stored readings
+    by_server_clock: bool = False  # stamped on arrival, or by an unverified clock that agrees with the server's
+    provisional_base: int | None = None  # its times are as wrong as this time of the server's boot may prove to be
 
     @property
     def size(self) -> int:
@@ -129,14 +131,17 @@ def decode_readings(
         return decoded
     believable, stamper = _read_envelope(message, decoded, now, retained), stamper or Stamper(plant)
     just_sent = decoded.origin == "live" and not queued
-    entries = message.get("readings")
-    for entry in entries if isinstance(entries, list) else [message]:
+    shift = _read_provisional_clock(message.get("provisional_clock"), decoded, stamper)
+    entries = listed if isinstance(listed := message.get("readings"), list) else [message]
+    decoded.by_server_clock |= not any(isinstance(each, dict) and each.get("time") is not None for each in entries)
+    for entry in entries:
         if not (values := _values(entry, plant, decoded.faults)):
             continue
         if entry.get("time") is not None:
             time, guessed = stamper.read(entry["time"], values, now, just_sent)
             decoded.times_guessed |= guessed
-            decoded.add((stamper.kept_apart(time, values, now) if just_sent else time, values), plant, believable)
+            time = stamper.kept_apart(time + shift, values, now) if just_sent else time + shift
+            decoded.add((time, values), plant, believable)
         elif retained:
             decoded.faults["ignored a retained reading without a time, as it may be of any age"] += 1
         elif just_sent:
@@ -158,11 +163,22 @@ def _read_envelope(message: dict[str, Any], decoded: Readings, now: int, retaine
         decoded.origin = "backlog"
     decoded.more, decoded.simulated = message.get("more") is True, message.get("simulated") is True
     clock = message.get("unverified_clock")
-    decoded.asks_time = isinstance(clock, int)
+    decoded.asks_time = isinstance(clock, int) or message.get("asks_time") is True
+    decoded.by_server_clock = isinstance(clock, int) and decoded.origin == "live"
     disagrees = isinstance(clock, int) and abs(clock - now) > CLOCK_TOLERANCE_MS
     decoded.clock_doubted = disagrees or message.get("clock_wrong") is True
     earliest = EARLIEST_LOGGED_MS if decoded.origin == "replay" else EARLIEST_MS
     return range(0) if disagrees else range(earliest, now + MAX_FUTURE_MS + 1)
+
+
+def _read_provisional_clock(given: Any, decoded: Readings, stamper: Stamper) -> int:
+    """Returns what to add to the message's times. If that is not known yet, it notes their base."""
+    match given:
+        case [str(boot), int(base)] if abs(base) <= LATEST_MS:
+            if (shift := stamper.correction(boot, base)) is not None:
+                return shift
+            decoded.provisional_base = base
+    return 0
 
 
 def _parse(payload: bytes) -> Any:

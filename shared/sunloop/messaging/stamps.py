@@ -5,7 +5,7 @@ is moved a millisecond on. A local time with no offset comes twice in the hour w
 takes the one that is now. Any other takes the first that does not go back from its sensor's previous reading.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -27,8 +27,10 @@ class Stamp(NamedTuple):
 class Stamper:
     """Remembers each sensor's latest times. Use one for all the messages of a plant, from one thread."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, correction: Callable[[str, int], int | None] = lambda *_: 0) -> None:
         self._plant = plant
+        #: What to add to provisional times, given their boot and base. None while that is not known.
+        self.correction = correction
         self._last_arrival: dict[str, int] = {}
         self._last_local: dict[str, int] = {}
         # The latest time that each sensor's sender gave, and the values at so many ms after it.

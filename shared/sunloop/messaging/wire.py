@@ -22,6 +22,7 @@ class Receipt(TypedDict, total=False):
     refused: str
     time: int  # ms; left out while analytics doubts its own clock
     boot: str
+    uptime: int  # ms since that boot; given only while no time service has set analytics' clock
 
 
 @_open

@@ -107,6 +107,11 @@ class InfluxStore(Store):
         if filled := [series["name"] for series in self._http.query(query, {"plant": plant})]:
             self._delete(filled, _span(start, end), {"plant": plant})
 
+    def delete_live(self, plant: str, start: int, end: int) -> None:
+        where = f"{_span(start, end)} AND {_ORIGIN} = '{LIVE}'"
+        if self._reading_time(plant, "ASC", where) is not None:
+            self._delete(["readings"], where, {"plant": plant})
+
     def delete_import(self, plant: str, origin: str) -> None:
         self._delete(["readings"], f'"plant" = $plant AND {_ORIGIN} = $origin', {"plant": plant, "origin": origin})
 

@@ -83,6 +83,10 @@ class Store(ABC):
     @abstractmethod
     def delete(self, plant: str, kind: Kind, start: int, end: int) -> None: ...
 
+    def delete_live(self, plant: str, start: int, end: int) -> None:
+        """Deletes the readings of a span whose origin is LIVE."""
+        self.delete(plant, "readings", start, end)
+
     def delete_import(self, plant: str, origin: str) -> None:
         raise self._lacks("delete_import")
 

@@ -94,6 +94,10 @@ class SqliteStore(Store):
             for table in _tables(db, kind):
                 db.execute(f"DELETE FROM {table} WHERE {_SPAN}", (plant, start, end))
 
+    def delete_live(self, plant: str, start: int, end: int) -> None:
+        with self._connection() as db:
+            db.execute(f"DELETE FROM readings WHERE {_SPAN}", (plant, start, end))
+
     def delete_import(self, plant: str, origin: str) -> None:
         # In parts, so that a running service never waits long for the file.
         some = "SELECT rowid FROM imported WHERE plant = ? AND origin = ? LIMIT 50000"

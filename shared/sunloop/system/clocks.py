@@ -7,6 +7,7 @@ import time
 from sunloop.system.process import boot_id
 from sunloop.times import now_ms
 
+SAME_BASE_MS = 1000  # two values of `clock_base` that are nearer than this differ only by how they were read
 _TIME_ERROR = 5  # what adjtimex returns while no time service steers the clock
 
 

@@ -80,7 +80,7 @@ class AsideEntry:
     simulated: bool
     doubted: bool = False  # its timestamps may be wrong, so its rows must not replace stored ones
     # For a misdated live message: the server's wall clock minus its steady clock on arrival. If that difference is the
-    # same later, the server's clock has not been set in between.
+    # same later, the server's clock has not been set in between. For any other: the base of provisional times.
     clock_base: int | None = None
     id: int | None = None
 
@@ -203,9 +203,11 @@ class AsideFile:
             for reason, count, first, last, sensors in self._query(query, plant)
         ]
 
-    def rewrite(self, plant: str, reason: Reason, change: Callable[[AsideEntry], Iterable[AsideEntry]]) -> int:
+    def rewrite(
+        self, plant: str, reason: Reason, change: Callable[[AsideEntry], Iterable[AsideEntry]], first_id: int = 0
+    ) -> int:
         """Replaces each entry of a reason with those that `change` returns. Returns the number of rows replaced."""
-        count, ids = 0, range(self.next_id())
+        count, ids = 0, range(first_id, self.next_id())
         while page := self.entries(plant, reason, 10_000, ids):
             if not self.exchange(plant, page, [new for entry in page for new in change(entry)]):
                 raise SunloopError(f"{self.path} cannot be written. Check its disk and its owner.")

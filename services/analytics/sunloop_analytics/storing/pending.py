@@ -52,14 +52,14 @@ class PendingMessage:
         """Returns aside entries for `rows`, and for the message's misdated, undated and unknown ones."""
         message, arrived = self.message, self.arrival.at
         parts = (
-            (reason, rows, self.doubted),
-            (Reason.MISDATED, message.misdated, True),
-            (Reason.UNDATED, message.undated, True),
-            (Reason.UNKNOWN_SENSOR, message.unknown, self.doubted),
+            (reason, rows, self.doubted, message.provisional_base),
+            (Reason.MISDATED, message.misdated, True, self.clock_base),
+            (Reason.UNDATED, message.undated, True, None),
+            (Reason.UNKNOWN_SENSOR, message.unknown, self.doubted, message.provisional_base),
         )
         return [
-            AsideEntry(why, part, arrived, message.simulated, doubted, self.clock_base)
-            for why, part, doubted in parts
+            AsideEntry(why, part, arrived, message.simulated, doubted, base)
+            for why, part, doubted, base in parts
             if part
         ]
 

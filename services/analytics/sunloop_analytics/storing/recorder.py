@@ -53,6 +53,17 @@ class Recorder:
         for piece in self._split(readings.without_empty_rows()):
             on_stored(self._record(piece, piece.first, piece.last))
 
+    def remove(self, start: int, end: int) -> None:
+        """Deletes the live readings of a span, and updates the results that they affected."""
+        self._view = self._tail = None
+        self._store.delete_live(self._plant.id, start, end)
+        self._store.new_revision(self._plant.id)
+        influence = self._results.read_view().influence_ms
+        for _ in self._results.rewrite(
+            start - influence - self._engine.hold_ms, end + influence + self._engine.lookback_ms
+        ):
+            pass
+
     def complete_newest(self) -> None:
         """Completes the newest reading's results, which a crash may have cut short."""
         if (newest := self._store.last_time(self._plant.id)) is not None:

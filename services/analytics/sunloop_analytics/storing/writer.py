@@ -22,6 +22,7 @@ from sunloop_analytics.storing.batch_writer import BatchWriter
 from sunloop_analytics.storing.pending import PendingMessage, PendingQueue
 from sunloop_analytics.storing.receipts import ReceiptSender
 from sunloop_analytics.storing.recorder import Recorder
+from sunloop_analytics.storing.refiling import Refiler
 from sunloop_analytics.storing.rejected import RejectedFile
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,7 @@ class StoreWriter:
         self.retries = RetrySelector(self._plant, aside)
         self.rejected = RejectedFile(data, self._plant.id)
         recorder = Recorder(engine, store, self.rejected.append)
+        self.refiler = Refiler(self._plant, store, aside, recorder)
         self._source_check = SourceCheck(self._plant, store, self._on_refused)
         self._overlap_check = OverlapCheck(engine, recorder)
         self._batch_writer = BatchWriter(engine, store, recorder, alerts, self._once)
@@ -62,7 +64,7 @@ class StoreWriter:
 
     @property
     def has_work(self) -> bool:
-        return not self.queue.is_empty or self.retries.may_be_due
+        return not self.queue.is_empty or self.retries.may_be_due or self.refiler.due
 
     @property
     def stored_rows(self) -> int:
@@ -87,6 +89,8 @@ class StoreWriter:
     def write(self) -> None:
         """Stores the next batch from the queue, and then the next entries of the aside file that are due."""
         batch = self.queue.next_batch(_BATCH_ROWS)
+        if self.refiler.due:
+            self.refiler.refile()
         self.store_alerts()
         self._note_sender_clocks(batch)
         decisions = self._check_and_store(batch)
@@ -122,7 +126,7 @@ class StoreWriter:
 
     def _check_and_store(self, batch: list[PendingMessage]) -> list[Decision]:
         """Stores the rows that pass both checks. The caller must set the others aside, as the decisions say."""
-        accepted, refusals = self._source_check.split(batch)
+        accepted, refusals = self._source_check.split([self.refiler.prepare(each) for each in batch])
         return [*refusals, *self._store(accepted, _MOST_HALVINGS)]
 
     def _store(self, batch: list[PendingMessage], halvings: int) -> list[Decision]:
@@ -139,6 +143,7 @@ class StoreWriter:
                 f"{self._plant.id}: storing failed, so readings are set aside.\n{traceback.format_exc()}"
             )
         else:
+            self.refiler.note(decisions)
             return decisions
         if halvings and (middle := len(batch) // 2):
             return [*self._store(batch[:middle], halvings - 1), *self._store(batch[middle:], halvings - 1)]
@@ -148,7 +153,9 @@ class StoreWriter:
         """Stores entries of the aside file, and replaces them there with whatever still cannot be stored."""
         valid_times, batch = range(EARLIEST_LOGGED_MS, now_ms() + MAX_FUTURE_MS + 1), []
         for entry in entries:
-            message = Readings(origin="backlog", simulated=entry.simulated)
+            message = Readings(
+                origin="backlog", simulated=entry.simulated, provisional_base=self.refiler.base_of(entry)
+            )
             for row in entry.rows:
                 message.add(row, self._plant, valid_times)
             arrival = Arrival(message, entry.arrived, Timing.HISTORY)

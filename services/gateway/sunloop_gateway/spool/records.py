@@ -23,7 +23,8 @@ class Entry(NamedTuple):
     time: int  # ms since the epoch
     values: bytes  # a JSON object
     boot: str = ""  # the boot's id if the time came from an unverified clock, else empty
-    uptime: int = 0  # ms since that boot, used to correct the time later
+    # With a boot, the ms since then, used to correct the time later. With none, the base of a provisional time, or 0.
+    uptime: int = 0
 
 
 def pack(entry: Entry) -> bytes:

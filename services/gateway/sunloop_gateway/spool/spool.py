@@ -88,8 +88,11 @@ class Spool:
                 boots[first_and_last[0][1].boot] = first_and_last[0][1].time, first_and_last[-1][1].time, count
         return boots
 
-    def retime(self, true_time: Callable[[Entry], int | None]) -> int:
-        """Corrects and marks as verified each unverified entry for which `true_time` gives a time. Returns how many."""
+    def retime(self, true_time: Callable[[Entry], int | None], base: int = 0) -> int:
+        """Corrects and marks as verified each unverified entry for which `true_time` gives a time. Returns how many.
+
+        `base` is that of the new times, if they are provisional.
+        """
         changed = 0
         query = "SELECT id, record FROM readings WHERE boot IS NOT NULL AND id > ? ORDER BY id LIMIT ?"
         page = [(entry_id, entry) for entry_id, entry in self._pending_writes.items() if entry.boot]
@@ -97,7 +100,7 @@ class Spool:
         while True:
             for entry_id, entry in page:
                 if (time := true_time(entry)) is not None:
-                    self._pending_writes[entry_id] = Entry(time, entry.values)
+                    self._pending_writes[entry_id] = Entry(time, entry.values, "", base)
                     changed += 1
             self._flush()
             if not (page := self._query_entries(query, after, _PAGE_ROWS)):

@@ -1,0 +1,173 @@
+"""A machine that boots with a wrong time: a real uplink and real analytics, joined without a broker."""
+
+import json
+
+import pytest
+
+from sunloop.store import StoreError
+from sunloop.system.process import boot_id
+from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND
+from sunloop_analytics.engine import Engine
+from sunloop_analytics.imports.importer import Importer
+from sunloop_analytics.storing.recorder import Recorder
+from sunloop_gateway.clock import Clock, Machine
+from sunloop_gateway.spool import Spool
+from sunloop_gateway.uplink import Uplink
+from tests.support.offline_analytics import Clocks, OfflineAnalytics
+from tests.support.rigs import NOON, assert_same, results_of, small_plant, table
+
+EVERY = 15 * SECOND
+
+
+class Site:
+    """One rig. Its `sender` is a gateway on analytics' machine, a separate gateway, or a device with no clock."""
+
+    connected = True
+
+    def __init__(self, folder, monkeypatch, sender):
+        self.sender, self.clocks, self.ntp, self.gateway_error = sender, Clocks(monkeypatch), True, 0
+        monkeypatch.setattr("sunloop.system.clocks.clock_is_steered", lambda: self.ntp)
+        self.rig = OfflineAnalytics(small_plant(step="15s"), folder, self.clocks)
+        self.taken, self._spool, self._sent = {}, None, []
+        self.boot(off=0, error=0, ntp=True)
+
+    def boot(self, off, error, ntp=False):
+        self.clocks.true += off
+        self.clocks.error, self.ntp = error, ntp
+        self.rig.restart()
+        if self._spool is not None:
+            self._spool.close()
+        self._spool = Spool(self.rig.folder / "spool.sqlite")
+        if self.sender == "separate":
+            machine = Machine(
+                lambda: self.clocks.true + self.gateway_error, lambda: self.clocks.true - NOON, lambda: False, "b"
+            )
+        else:
+            machine = Machine(synchronised=lambda: self.ntp, boot=boot_id())
+        self._clock = Clock(machine, self._spool.newest_time)
+        self.uplink = Uplink("rig", self._spool, self, self._clock)
+
+    def get_ntp(self):
+        self.clocks.error, self.ntp = 0, True
+
+    def subscribe(self, *_):
+        pass
+
+    def on_connect(self, _):
+        pass
+
+    def publish(self, _topic, payload):
+        self._sent.append(payload)
+        return True
+
+    def read(self, count, first):
+        """Takes so many readings, which rise from `first`."""
+        for value in (first + n / 100 for n in range(count)):
+            self.clocks.true += EVERY
+            self.taken[self.clocks.true] = value
+            if self.sender == "untimed":
+                self.rig.send(values={"tc": value})
+            else:
+                self.uplink.submit(self._clock.now(), {"tc": value})
+            for _ in range(3):
+                self._exchange()
+
+    def _exchange(self):
+        self.uplink._work()
+        while self._sent:
+            self.rig.send(**json.loads(self._sent.pop(0)))
+        self.rig.wait(0)
+        self.stored = self.rig.write()
+        published, self.rig.published = self.rig.published, []
+        for name, message in published:
+            if name == "receipts":
+                self.uplink._on_receipt("", json.dumps(message).encode())
+
+    def assert_all_filed_right(self):
+        assert dict(zip(self.stored.times.tolist(), self.stored["tc"].tolist(), strict=True)) == self.taken
+        assert_same(self.rig.store.read("rig", "results", 0, LATEST_MS), results_of(self.rig.plant, self.stored))
+        assert self.rig.set_aside == {} and not self.uplink.waiting
+
+
+@pytest.fixture(params=["same machine", "separate", "untimed"])
+def site(request, tmp_path, monkeypatch):
+    made = Site(tmp_path, monkeypatch, request.param)
+    made.read(8, 60)
+    return made
+
+
+@pytest.mark.parametrize(
+    ("off", "error"), [(15 * HOUR, -15 * HOUR), (0, -50 * SECOND), (15 * HOUR, -15 * HOUR - 50 * SECOND), (HOUR, HOUR)]
+)
+def test_once_ntp_comes_every_reading_is_at_its_true_time(site, off, error):
+    site.gateway_error = error
+    site.boot(off, error)
+    site.read(8, 7)
+    site.get_ntp()
+    site.read(3, 20)
+    site.assert_all_filed_right()
+
+
+@pytest.mark.parametrize("behind", [20 * SECOND, 50 * SECOND])
+def test_a_clock_that_stays_behind_overwrites_nothing_and_heat_is_told_at_once(site, behind):
+    before, site.gateway_error = site.stored, -behind
+    site.boot(0, -behind)
+    site.read(1, 130)
+    assert site.rig.address.words("collector_overheat") == ["CRITICAL"]
+    site.read(7, 131)
+    assert_same(site.stored.between(0, before.last + 1), before)
+    assert len(site.stored) + site.uplink.waiting + sum(site.rig.set_aside.values()) == 16
+    assert site.stored["tc"][-1] == 131.06
+
+
+def test_a_machine_that_never_gets_ntp_stores_each_reading_at_once(site):
+    for _ in range(2):
+        site.boot(HOUR, 0)
+        site.read(1, 7)
+        site.assert_all_filed_right()
+
+
+@pytest.mark.parametrize("error", [-15 * HOUR, -50 * SECOND, -20 * SECOND])
+def test_a_separate_gateway_that_boots_behind_takes_the_servers_time(tmp_path, monkeypatch, error):
+    (site := Site(tmp_path, monkeypatch, "separate")).read(8, 60)
+    site.gateway_error = error
+    site.boot(0, 0, ntp=True)
+    site.read(4, 7)
+    site.assert_all_filed_right()
+
+
+def test_a_gateway_keeps_its_own_time_when_the_server_boots_into_the_past(tmp_path, monkeypatch):
+    (site := Site(tmp_path, monkeypatch, "separate")).read(2, 60)
+    site.clocks.true += 15 * HOUR
+    site.clocks.error, site.ntp = -15 * HOUR, False
+    site.rig.restart()
+    site.read(4, 7)
+    site.get_ntp()
+    site.read(2, 20)
+    site.assert_all_filed_right()
+
+
+def test_a_move_that_the_store_interrupts_is_completed(site, monkeypatch):
+    def fail(*_):
+        raise StoreError("down")
+
+    site.gateway_error = -15 * HOUR
+    site.boot(15 * HOUR, -15 * HOUR)
+    site.read(4, 7)
+    site.get_ntp()
+    with monkeypatch.context() as broken, pytest.raises(StoreError):
+        broken.setattr(site.rig.store, "new_revision", fail)
+        site.rig.write()
+    site.read(2, 20)
+    site.assert_all_filed_right()
+
+
+def test_removing_live_readings_leaves_an_import_and_right_results(store):
+    engine, imported = Engine(small_plant()), table(30, hot=50)
+    Importer(engine, store).add(imported)
+    recorder = Recorder(engine, store)
+    recorder.record(table(90, NOON - 20 * MINUTE, tc=60))
+    recorder.remove(NOON - 10 * MINUTE, NOON + DAY)
+    left = store.read("rig", "readings", 0, LATEST_MS)
+    assert_same(left, imported.merge([table(10, NOON - 20 * MINUTE, tc=60), imported]))
+    assert_same(store.read("rig", "results", 0, LATEST_MS), results_of(engine.plant, left))
