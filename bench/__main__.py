@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench import accuracy, backlog, backup, charts, faults, files, footprint, house, live, phone, year
+from bench import accuracy, backlog, backup, charts, faults, files, footprint, house, live, phone, writes, year
 
 BENCHMARKS = {
     "files": files.measure,
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "backup": backup.measure,
     "gateway": footprint.gateway,
     "start": footprint.start,
+    "writes": writes.measure,
     "faults": faults.measure,
     "year": year.measure,
     "house": house.measure,

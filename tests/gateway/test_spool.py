@@ -6,6 +6,7 @@ import pytest
 
 from sunloop.errors import InputError, SunloopError
 from sunloop_gateway.spool import Entry, Spool
+from sunloop_gateway.spool.file import PAGE_BYTES
 from tests.support.disks import files_may_not_grow_past
 from tests.support.rigs import NOON
 
@@ -55,14 +56,16 @@ def test_a_full_disk_loses_nothing_once_there_is_room_again(path):
     assert contents(Spool(path)) == entries(3999, 1)
 
 
-@pytest.mark.parametrize(("offset", "most_lost"), [(0, 0), (4096, 0), (20 * 4096, 60)], ids=["header", "index", "data"])
+@pytest.mark.parametrize(
+    ("offset", "most_lost"), [(0, 0), (PAGE_BYTES, 0), (20 * 4096, 60)], ids=["header", "index", "data"]
+)
 def test_a_damaged_file_gives_up_only_what_is_destroyed(path, offset, most_lost):
     spool = Spool(path)
     spool.add(entries(3000))
     spool.close()
     with path.open("r+b") as file:
         file.seek(offset)
-        file.write(b"\xa5" * 4096)
+        file.write(b"\xa5" * PAGE_BYTES)
     saved = set(contents(Spool(path)))
     assert saved <= set(entries(3000)) and len(saved) >= 3000 - most_lost
     assert list(path.parent.glob("*.damaged-*"))
@@ -102,6 +105,7 @@ def test_format_1_opens_and_a_newer_one_is_refused(path):
     assert contents(spool) == [Entry(NOON, b'{"tc":1}')]
     spool.close()
     with contextlib.closing(sqlite3.connect(path)) as db:
+        assert [db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_size", "journal_mode")] == [1024, "wal"]
         db.execute("PRAGMA user_version = 2")
     with pytest.raises(SunloopError, match="format 2, newer"):
         Spool(path)
@@ -119,3 +123,11 @@ def test_a_spool_opens_on_a_full_disk(path, before):
     spool.add(entries(1, before + 3))
     spool.close()
     assert sorted(contents(Spool(path))) == entries(before) + entries(3, before + 1)
+
+
+@pytest.mark.parametrize("confirmed", [0, 2, 3])
+def test_the_newest_time_is_kept_whatever_was_confirmed(path, confirmed):
+    spool = Spool(path)
+    spool.remove(spool.add(entries(3))[::-1][:confirmed])
+    spool.close()
+    assert Spool(path).newest_time == NOON + 2

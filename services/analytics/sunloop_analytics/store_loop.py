@@ -52,7 +52,8 @@ class StoreLoop:
 
     def add(self, endpoint: "PlantEndpoint") -> None:
         """Schedules a plant's writer. A long queue, such as a backlog, is urgent. A short one is throttled."""
-        if self._scheduler.add(endpoint, endpoint.writer.queue.queued_rows >= BULK_ROWS) and self._problem is None:
+        urgent = endpoint.writer.queue.queued_rows >= BULK_ROWS
+        if (urgent or endpoint.writer.has_work) and self._scheduler.add(endpoint, urgent) and self._problem is None:
             self._worker.wake()
 
     def _work(self) -> float:
@@ -104,6 +105,9 @@ class StoreLoop:
 
     def _write_ready_plants(self) -> None:
         began = time.monotonic()
+        for endpoint in self._endpoints if self._worker.stopping else ():
+            if not endpoint.writer.queue.is_empty:
+                self._scheduler.add(endpoint)
         for endpoint in self._scheduler.ready_items(unthrottled=self._worker.stopping):
             endpoint.writer.write()
             if endpoint.writer.has_work and not self._worker.stopping:

@@ -2,6 +2,7 @@
 
 Readings are published in batches, each with a random id, and a receipt lists the ids of the batches stored. A batch is
 in flight from its publication until its receipt. A live reading is published at once, as a batch of its own.
+As it is safe in the spool, it may allow analytics to wait for others and store them together, which spares an SD card.
 
 The backlog is everything in the spool that is not in flight. A worker thread goes through it with a cursor, oldest
 first, with at most `BATCHES_IN_FLIGHT` batches in flight. A batch whose receipt does not come in time expires, and the
@@ -34,6 +35,7 @@ BATCH_ROWS, BATCH_BYTES, BATCHES_IN_FLIGHT = 2000, 800_000, 4
 _RETRY_BATCH_ROWS = 50  # while no receipts come, so that the broker's queue for analytics stays small
 _MIN_TIMEOUT_S, _MAX_TIMEOUT_S = 3.0, 60.0
 _FRESH_RECEIPT_S = 10  # the time in a slower receipt is too old to verify the clock
+_SYNC_WITHIN_S = 10  # for live readings that may wait. A power cut can take these last seconds with it
 _ROW_OVERHEAD_BYTES = 60  # allowed for each reading's time and JSON keys
 _MAX_EXPIRED_BATCHES = 64
 
@@ -43,21 +45,36 @@ class _Batch:
     entry_ids: list[int]
     sent_at: float  # monotonic
     live: bool
+    may_wait_s: float
+
+    @property
+    def due_at(self) -> float:
+        """From when its receipt is expected."""
+        return self.sent_at + self.may_wait_s
 
 
 class Uplink:
     """Sends one spool's readings, and closes the spool when stopped. Any thread may submit readings."""
 
     def __init__(
-        self, plant: str, spool: Spool, bus: Bus, clock: Clock, *, simulated: bool = False, replay: bool = False
+        self,
+        plant: str,
+        spool: Spool,
+        bus: Bus,
+        clock: Clock,
+        *,
+        simulated: bool = False,
+        replay: bool = False,
+        may_wait_ms: int = 0,
     ) -> None:
         self._plant, self._spool, self._bus, self._clock = plant, spool, bus, clock
-        self._simulated, self._replay = simulated, replay
+        self._simulated, self._replay, self._may_wait_ms = simulated, replay, may_wait_ms
         self.more_to_come = False  # set by a caller that has more history to submit
         self.confirmed = 0  # readings confirmed since the start
         self._lock = threading.RLock()
         self._in_flight: dict[str, _Batch] = {}
         self._expired: dict[str, _Batch] = {}
+        self._unsynced_since: float | None = None
         self._cursor = 0  # the backlog has been sent up to this id
         self._latency_s = 0.0  # a decaying maximum of the time from batch to receipt
         self._timeouts_in_a_row = 0
@@ -73,6 +90,19 @@ class Uplink:
     def start(self) -> None:
         self._worker.start()
 
+    def drain(self, seconds: float) -> None:
+        """Asks analytics to store now the readings that it lets wait, and waits so long for their receipt."""
+
+        def any_waiting() -> bool:
+            with self._lock:
+                return any(batch.may_wait_s for batch in self._in_flight.values())
+
+        deadline = time.monotonic() + seconds
+        with self._lock:
+            asked = any_waiting() and self._send([], live=True)
+        while asked and any_waiting() and time.monotonic() < deadline:
+            time.sleep(0.02)
+
     def stop(self) -> None:
         self._worker.stop()
         with self._lock:
@@ -84,7 +114,9 @@ class Uplink:
         """Writes a live reading to the spool, and then publishes it at once."""
         with self._lock:
             entry = self._clock.entry(stamp, messages.encode(values))
-            (entry_id,) = self._spool.add([entry])
+            (entry_id,) = self._spool.add([entry], sync=not self._may_wait_ms)
+            if self._may_wait_ms and self._unsynced_since is None:
+                self._unsynced_since = time.monotonic()
             self._send([(entry_id, entry)], live=True)
 
     def submit_history(self, entries: Iterable[Entry]) -> None:
@@ -120,6 +152,7 @@ class Uplink:
         with self._lock:
             self._retime_if_clock_verified()
             self._expire_overdue()
+            self._sync_if_due()
         while self._bus.connected and not self._worker.stopping:
             with self._lock:
                 if not self._send_backlog_batch():
@@ -135,12 +168,19 @@ class Uplink:
             if self._spool.retime(self._clock.true_time, base):
                 self._resend_all()
 
+    def _sync_if_due(self) -> None:
+        if not len(self._spool):
+            self._unsynced_since = None
+        elif self._unsynced_since is not None and time.monotonic() - self._unsynced_since >= _SYNC_WITHIN_S:
+            self._unsynced_since = None
+            self._spool.sync()
+
     def _expire_overdue(self) -> None:
         timeout_s = min(
             max(_MIN_TIMEOUT_S, 3 * self._latency_s) * 1.5 ** min(self._timeouts_in_a_row, 4), _MAX_TIMEOUT_S
         )
         deadline = time.monotonic() - timeout_s
-        if overdue := [batch_id for batch_id, batch in self._in_flight.items() if batch.sent_at < deadline]:
+        if overdue := [batch_id for batch_id, batch in self._in_flight.items() if batch.due_at < deadline]:
             self._timeouts_in_a_row += self._last_receipt_at < deadline
             self._expire(overdue)
 
@@ -199,6 +239,9 @@ class Uplink:
             envelope |= {"origin": "replay" if self._replay else "backlog", "more": more}
         if self._simulated:
             envelope["simulated"] = True
+        may_wait_ms = self._may_wait_ms if live and entries and not self._spool.problem else 0
+        if may_wait_ms:
+            envelope["may_wait_ms"] = may_wait_ms
         envelope |= self._about_clock(entries[0][1] if entries else None)
         # The wall clock may have jumped since an unverified entry was stamped; its uptime has not.
         rows = (
@@ -209,7 +252,9 @@ class Uplink:
             messages.topic(self._plant, "readings"), messages.encode_readings(rows, **envelope)
         ):
             return False
-        self._in_flight[batch_id] = _Batch([entry_id for entry_id, _ in entries], time.monotonic(), live)
+        self._in_flight[batch_id] = _Batch(
+            [entry_id for entry_id, _ in entries], time.monotonic(), live, may_wait_ms / 1000
+        )
         return True
 
     def _about_clock(self, entry: Entry | None) -> dict[str, Any]:
@@ -242,7 +287,7 @@ class Uplink:
                 before = len(self._spool)
                 self._spool.remove(entry_ids)
                 self.confirmed += before - len(self._spool)
-                self._latency_s = max(now - min(batch.sent_at for batch in stored), 0.8 * self._latency_s)
+                self._latency_s = max(now - min(batch.due_at for batch in stored), 0.8 * self._latency_s)
                 self._last_receipt_at, self._timeouts_in_a_row = now, 0
         self._worker.wake()
 

@@ -18,6 +18,7 @@ MAX_MESSAGE_BYTES = 1_000_000
 LIVE_WITHIN_MS = 10 * MINUTE  # a reading stamped further behind is history, or comes from a wrong clock
 MAX_FUTURE_MS = 10 * MINUTE
 CLOCK_TOLERANCE_MS = 30_000
+LONGEST_WAIT_MS = 28_000  # for which a spooled reading may wait to be stored with others
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
 _BATCH = re.compile(r"[^\ud800-\udfff]{0,64}")  # half a surrogate pair cannot be sent back
 UNKNOWN_KEY_CURE = "In the plant file, add it to [sensors] or list it in `ignore`"
@@ -69,6 +70,7 @@ class Readings:
     batch: str | None = None  # asks for a receipt
     origin: Origin = "live"
     more: bool = False  # further backlog follows
+    may_wait_ms: int = 0  # its sender has it on disk, and needs no receipt sooner
     simulated: bool = False
     asks_time: bool = False  # no time service sets the gateway's clock
     clock_doubted: bool = False  # judged, but not stored or confirmed: the gateway sends it again with its true time
@@ -162,6 +164,8 @@ def _read_envelope(message: dict[str, Any], decoded: Readings, now: int, retaine
     elif retained:
         decoded.origin = "backlog"
     decoded.more, decoded.simulated = message.get("more") is True, message.get("simulated") is True
+    if decoded.batch and isinstance(wait := message.get("may_wait_ms"), int):
+        decoded.may_wait_ms = min(max(wait, 0), LONGEST_WAIT_MS)
     clock = message.get("unverified_clock")
     decoded.asks_time = isinstance(clock, int) or message.get("asks_time") is True
     decoded.by_server_clock = isinstance(clock, int) and decoded.origin == "live"

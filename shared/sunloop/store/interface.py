@@ -51,6 +51,8 @@ class Store(ABC):
 
     #: The store's address without its password.
     address: str
+    #: Whether each write is synced to this machine's disk, so that fewer and larger ones wear it less.
+    on_local_disk = False
 
     @abstractmethod
     def prepare(self) -> None:

@@ -1,6 +1,7 @@
 """The queue of one plant's messages that are waiting to be stored."""
 
 import logging
+import math
 import threading
 import time
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from sunloop_analytics.live.arrivals import Arrival
 log = logging.getLogger(__name__)
 
 MOST_WAITING_ROWS = 30_000
+_PROMPT_BATCHES = 5  # after a start, so that whoever started it sees at once that storing works
 _LOSS_TOLD_FOR_S = 24 * 3600
 
 
@@ -69,9 +71,12 @@ class PendingQueue:
 
     To "park" a message is to save it in the aside file until the store can take it. A gateway's messages are dropped
     instead, because the gateway sends them again. Any thread may call `add`. Only the store thread takes messages out.
+
+    With `gather`, messages wait for others as long as their senders allow, so that they share one write.
     """
 
-    def __init__(self, plant: str, aside: AsideFile) -> None:
+    def __init__(self, plant: str, aside: AsideFile, gather: bool = False) -> None:
+        self._gather, self._batches_finished, self._due_at = gather, 0, math.inf
         self._plant, self._aside = plant, aside
         self._lock = threading.Lock()
         self._queued: list[PendingMessage] = []
@@ -84,6 +89,11 @@ class PendingQueue:
     @property
     def is_empty(self) -> bool:
         return not (self._queued or self._batch)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it has messages that are to be stored now."""
+        return bool(self._batch) or (bool(self._queued) and time.monotonic() >= self._due_at)
 
     @property
     def lag_s(self) -> float:
@@ -110,6 +120,8 @@ class PendingQueue:
             self._oldest_queued_at = self._oldest_queued_at or pending.queued_at
             if self.queued_rows < MOST_WAITING_ROWS:
                 self._queued.append(pending)
+                waits = self._gather and self._batches_finished >= _PROMPT_BATCHES
+                self._due_at = min(self._due_at, pending.queued_at + waits * pending.message.may_wait_ms / 1000)
                 self.queued_rows += pending.size
                 return
         if not self._park([pending]):
@@ -124,8 +136,10 @@ class PendingQueue:
         return self._batch
 
     def finish_batch(self) -> None:
+        self._batches_finished += bool(self._batch)
         self._batch = []
         with self._lock:
+            self._due_at = self._due_at if self._queued else math.inf
             self._oldest_queued_at = self._queued[0].queued_at if self._queued else None
 
     def park_all(self) -> None:

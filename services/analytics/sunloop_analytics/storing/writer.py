@@ -49,7 +49,7 @@ class StoreWriter:
     ) -> None:
         self._plant, self._aside = engine.plant, aside
         self._once = OnceLog(log)
-        self.queue = PendingQueue(self._plant.id, aside)
+        self.queue = PendingQueue(self._plant.id, aside, gather=store.on_local_disk)
         self.retries = RetrySelector(self._plant, aside)
         self.rejected = RejectedFile(data, self._plant.id)
         recorder = Recorder(engine, store, self.rejected.append)
@@ -64,7 +64,7 @@ class StoreWriter:
 
     @property
     def has_work(self) -> bool:
-        return not self.queue.is_empty or self.retries.may_be_due or self.refiler.due
+        return self.queue.is_due or self.retries.may_be_due or self.refiler.due
 
     @property
     def stored_rows(self) -> int:
@@ -107,7 +107,7 @@ class StoreWriter:
 
     def store_alerts(self) -> None:
         self._batch_writer.write_alerts()
-        if self.queue.is_empty:
+        if not self.queue.is_due:
             self._batch_writer.send_summary_if_due()
 
     def _note_sender_clocks(self, batch: list[PendingMessage]) -> None:

@@ -1,5 +1,6 @@
 """The spool's SQLite file: its schema, its exclusive lock, and rebuilding it after damage."""
 
+import contextlib
 import logging
 import sqlite3
 from pathlib import Path
@@ -12,6 +13,8 @@ from sunloop_gateway.spool import records
 log = logging.getLogger(__name__)
 
 VERSION = 1
+PAGE_BYTES = 1024  # each reading is written with a whole page, so small ones spare an SD card
+_MOST_ROWS_REPAGED = 1000
 _FORMAT = SqliteFormat(
     VERSION,
     """
@@ -19,7 +22,7 @@ _FORMAT = SqliteFormat(
     CREATE INDEX IF NOT EXISTS unverified ON readings (boot) WHERE boot IS NOT NULL;
     CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value INTEGER)
     """,
-    pragmas=("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"),
+    pragmas=(f"page_size = {PAGE_BYTES}", "journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"),
 )
 
 
@@ -66,7 +69,22 @@ def _connect(path: Path) -> sqlite3.Connection:
             damage = sqlite3.DatabaseError("the integrity check failed")
             damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
             raise damage
+        _use_small_pages(db)
     except BaseException:
         db.close()
         raise
     return db
+
+
+def _use_small_pages(db: sqlite3.Connection) -> None:
+    """Rewrites a file that has larger pages, if it holds little. On a full disk that waits for the next start."""
+    (page_bytes,), (rows,) = (
+        db.execute(each).fetchone() for each in ("PRAGMA page_size", "SELECT count(*) FROM readings")
+    )
+    if page_bytes > PAGE_BYTES and rows <= _MOST_ROWS_REPAGED:
+        for script in (
+            f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {PAGE_BYTES}; VACUUM",
+            "PRAGMA journal_mode = WAL",
+        ):
+            with contextlib.suppress(sqlite3.OperationalError):
+                db.executescript(script)

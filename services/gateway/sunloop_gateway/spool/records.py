@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _RECORD = re.compile(rb"\x1e([0-9a-f]{8}) ((-?\d{1,15}) ([0-9a-z-]{0,40}) (-?\d{1,15}) (\{[ -~]{0,100000}?\}))\x1f")
-_LONG_RECORD_BYTES = 3500
+_LONG_RECORD_BYTES = 900
 
 
 class Entry(NamedTuple):

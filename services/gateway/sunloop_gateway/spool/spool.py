@@ -4,6 +4,9 @@ Each addition and removal is noted in memory, and then flushed to SQLite. If the
 the next flush tries again; entries waiting there can still be read and sent. A damaged file is rebuilt from its intact
 records. When the file exceeds its cap, or more than `MEMORY_READINGS` wait in memory, the oldest entries are dropped
 and counted in `lost`.
+
+What is written survives a killed process. To survive a power cut it must also be synced, which costs a flash page each
+time. So a caller may leave that to a later `sync`. Removals are never synced: if one is lost, a reading is sent twice.
 """
 
 import contextlib
@@ -50,17 +53,22 @@ class Spool:
         """The share of the cap in use, or 1 while the disk refuses writes."""
         return 1.0 if self.problem else self._used_bytes() / self._cap_bytes
 
-    def add(self, entries: Iterable[Entry]) -> range:
-        """Returns the new ids once the entries are on disk, or in memory if the disk refuses them."""
+    def add(self, entries: Iterable[Entry], sync: bool = True) -> range:
+        """Returns the new ids once the entries are written, or in memory if the disk refuses them."""
         first = self._last_id + 1
         for entry in entries:
             self._last_id += 1
             self._pending_writes[self._last_id] = entry
             if not entry.boot:
                 self.newest_time = entry.time
-        self._flush()
+        self._flush(sync)
         self._drop_oldest_if_full()
         return range(first, self._last_id + 1)
+
+    def sync(self) -> None:
+        """Makes all that was written survive a power cut."""
+        with self._handling_disk_errors(), self._transaction(sync=True):
+            self._save_newest_time()
 
     def remove(self, ids: Iterable[int]) -> None:
         self._pending_deletes.update(entry_id for entry_id in ids if self._pending_writes.pop(entry_id, None) is None)
@@ -122,7 +130,9 @@ class Spool:
     def _open(self) -> sqlite3.Connection:
         self._use_connection(db := file.open_file(self.path))
         newest = db.execute("SELECT max(value) FROM facts WHERE name = 'newest'").fetchone()[0]
-        self.newest_time = self.newest_time or newest or 0
+        last = db.execute("SELECT record FROM readings WHERE boot IS NULL ORDER BY id DESC LIMIT 1").fetchone()
+        entry = last and records.unpack(last[0])
+        self.newest_time = self.newest_time or max(newest or 0, entry.time if entry else 0)
         return db
 
     def _use_connection(self, db: sqlite3.Connection) -> None:
@@ -143,22 +153,31 @@ class Spool:
         self._connection, self._last_id, self._rows_on_disk = db, max(self._last_id, last_id + shift), count
         self._pending_deletes.clear()
 
-    def _flush(self) -> None:
+    def _flush(self, sync: bool = True) -> None:
         """Applies the pending deletes and writes. What fails stays pending."""
         if self._pending_deletes:
-            with self._handling_disk_errors(), self._db:
+            with self._handling_disk_errors(), self._transaction(sync=False):
                 deleted = self._db.executemany(
                     "DELETE FROM readings WHERE id = ?", [(entry_id,) for entry_id in self._pending_deletes]
                 ).rowcount
+                self._save_newest_time()  # until here the rows showed it, which saves a page with each addition
                 self._db.commit()
                 self._rows_on_disk -= deleted
                 self._pending_deletes.clear()
         while self._pending_writes:
             page = dict(islice(self._pending_writes.items(), _PAGE_ROWS))
-            with self._handling_disk_errors(), self._db:
+            with self._handling_disk_errors(), self._transaction(sync):
                 self._write(page)
                 continue
             return  # reached only if the write failed
+
+    def _transaction(self, sync: bool) -> sqlite3.Connection:
+        """The connection, to use in a `with` statement. A synced commit also syncs all earlier ones."""
+        self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+        return self._db
+
+    def _save_newest_time(self) -> None:
+        self._db.execute("INSERT OR REPLACE INTO facts VALUES ('newest', ?)", (self.newest_time,))
 
     def _write(self, page: dict[int, Entry]) -> None:
         replaced = self._db.executemany(
@@ -166,7 +185,6 @@ class Spool:
         ).rowcount
         rows = [(entry_id, entry.boot or None, records.pack(entry)) for entry_id, entry in page.items()]
         self._db.executemany("INSERT INTO readings VALUES (?, ?, ?)", rows)
-        self._db.execute("INSERT OR REPLACE INTO facts VALUES ('newest', ?)", (self.newest_time,))
         self._db.commit()
         self._rows_on_disk += len(page) - replaced
         for entry_id in page:

@@ -1,0 +1,61 @@
+"""How much `sunloop up` writes to disk in a day, as Linux counts it in /proc/PID/io."""
+
+import contextlib
+import os
+import time
+
+import psutil
+
+from tests.support.commands import Service
+from tests.support.devices import MbusBus, RtuBus, Talker, diemasol, heat_meter
+from tests.support.paths import EXAMPLES
+from tests.support.servers import free_port, wait_for
+
+WARM_UP_S, MEASURED_S = 45, 240
+_DAY_S = 86_400
+
+
+def measure(folder):
+    """Runs in real time. SQLite's own checkpoints are too rare for so short a run, so the one at the stop counts."""
+    with (
+        Talker(diemasol(64, 50, 100, 0)) as controller,
+        MbusBus({address: [heat_meter(55, 47, 180, address)] for address in (1, 2)}) as meters,
+        RtuBus({1: {4: {0: 200, 1: 150}, 2: {0: 1, 1: 0}}}) as io,
+        contextlib.ExitStack() as running,
+    ):
+        text = (EXAMPLES / "belfort.toml").read_text("utf-8")
+        for real, emulated in (("ACM0", controller), ("USB0", meters), ("USB1", io)):
+            text = text.replace(f"/dev/tty{real}", emulated.port)
+        (plant := folder / "plant.toml").write_text(text, "utf-8")
+        services = {
+            name: running.enter_context(
+                Service(folder / f"{name}.log", "up", plant, "--port", free_port(), "--data", folder / name, *more)
+            )
+            for name, more in (("emulated", ()), ("simulated", ("--simulate",)))
+        }
+        wait_for(lambda: all("page is at" in each.output for each in services.values()))
+        time.sleep(WARM_UP_S)
+        before = {name: _written(each) for name, each in services.items()}
+        time.sleep(MEASURED_S)
+        after = {name: _written(each) for name, each in services.items()}
+        at_exit = {name: _written_by_exit(each) for name, each in services.items()}
+    for name, service in services.items():
+        assert after[name] > before[name], f"{folder} is not on a disk. Set TMPDIR to a folder that is."
+        assert " is down" not in service.output, service.output
+        steady, total = ((end[name] - before[name]) * _DAY_S / MEASURED_S / 1e6 for end in (after, at_exit))
+        yield (
+            f"`up` for Belfort, {name}: written in a day; with a stop's checkpoint every {MEASURED_S} s",
+            f"{steady:,.0f} MB; {total:,.0f} MB",
+            "",
+            "under 250 MB",
+        )
+
+
+def _written(service):
+    return psutil.Process(service.process.pid).io_counters().write_bytes
+
+
+def _written_by_exit(service):
+    """Stops the service. The kernel reports the same count to its parent, in blocks of 512 bytes."""
+    service.process.terminate()
+    return os.wait4(service.process.pid, 0)[2].ru_oublock * 512
