@@ -62,11 +62,19 @@ def deliveries(readings, random):
     return [pieces[n] for n in np.argsort(order)]
 
 
+def with_slow_sensors(plant, random):
+    """In half of the cases, some sensors are held for long."""
+    ages = [2 * MINUTE] * 3 + [10 * MINUTE, HOUR, 24 * HOUR]
+    slow = {name: each.model_copy(update={"max_age": int(random.choice(ages))}) for name, each in plant.sensors.items()}
+    return plant.model_copy(update={"sensors": slow}) if random.random() < 0.5 else plant
+
+
 @settings(max_examples=15)
 @given(name=st.sampled_from(["belfort", "borlange", "noumea"]), seed=st.integers(0, 2**32))
 def test_however_readings_come_the_store_ends_as_after_one_pass(store_url, name, seed):
     random = np.random.default_rng(seed)
     plant, readings = example(name).model_copy(update={"id": uuid.uuid4().hex}), rough_readings(name, random)
+    plant = with_slow_sensors(plant, random)
     with open_store(store_url) as store:
         store.prepare()
         crashing = Crashing(store)

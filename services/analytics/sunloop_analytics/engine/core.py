@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sunloop import corrections
+from sunloop import corrections, validation
 from sunloop.physics.loops import PULSE_WINDOW_MS
-from sunloop.plant import Plant
+from sunloop.plant import Plant, Sensor
 from sunloop.series import Names, catalogue
 from sunloop.table import Bools, Table
+from sunloop.times import MINUTE
 from sunloop_analytics.engine import counters
 from sunloop_analytics.engine.collector import add_collector
 from sunloop_analytics.engine.corrected import correct_steps
@@ -20,6 +21,7 @@ from sunloop_analytics.engine.sky import add_sky
 from sunloop_analytics.engine.tank import add_balance, add_tank
 
 PIECE_STEPS = 20_000
+_USUAL_MAX_AGE_MS = 2 * MINUTE
 
 
 class Engine:
@@ -34,11 +36,14 @@ class Engine:
         step, sensors = plant.step, plant.sensors.values()
         #: How long after a reading a step can still take its value.
         self.hold_ms = max(sensor.max_age for sensor in sensors) + step
+        #: The same, if no sensor had a long `max_age`.
+        self.usual_hold_ms = min(self.hold_ms, _USUAL_MAX_AGE_MS + step)
         self._warm_up_ms = ((WINDOW_MS + PULSE_WINDOW_MS) // step + 3) * step
-        dropout_ms = counters.longest_dropout(plant)
-        counting = [counters.longest_gap(plant, sensor) + dropout_ms for sensor in sensors if sensor.counter]
+        reach = {name: _reach_ms(plant, sensor) for name, sensor in plant.sensors.items()}
         #: A step's results depend on no reading older than this.
-        self.lookback_ms = self._warm_up_ms + max([self.hold_ms, *counting])
+        self.lookback_ms = self._warm_up_ms + max(reach.values())
+        self._slow = [name for name, sensor in plant.sensors.items() if sensor.max_age > _USUAL_MAX_AGE_MS]
+        self._usual_lookback_ms = self._warm_up_ms + max((reach[name] for name in reach.keys() - self._slow), default=0)
 
     def compute(self, readings: Table, start: int, end: int) -> Table:
         """Results of the steps that begin in [start, end) and have at least one sensor's value.
@@ -67,7 +72,7 @@ class Engine:
         """The filled frame, which begins with steps that only warm up the trailing means, and the rows to keep."""
         step = self.plant.step
         start, end = -(-start // step) * step, -(-end // step) * step
-        readings = corrections.apply(self.plant, readings.between(start - self.lookback_ms, end))
+        readings = corrections.apply(self.plant, self._needed(readings, start, end))
         if end <= start or not len(readings):
             return Frame(self.plant, np.empty(0, np.int64), self._names), slice(0)
         frame = Frame(self.plant, np.arange(start - self._warm_up_ms, end, step, dtype=np.int64), self._names)
@@ -89,6 +94,22 @@ class Engine:
         wanted[:warm_up] = False
         return frame, slice(warm_up, None) if wanted[warm_up:].all() else wanted
 
+    def _needed(self, readings: Table, start: int, end: int) -> Table:
+        """The readings that a span depends on. One sensor's long `max_age` does not bring in the others' past."""
+        cut = start - self._usual_lookback_ms
+        recent, older = readings.between(cut, end), readings.between(start - self.lookback_ms, cut)
+        if not len(older):
+            return recent
+        older = older.select(name for name in self._slow if name in older.columns)
+        corrected, needed = corrections.apply(self.plant, older), np.zeros(len(older), bool)
+        for name, raw in corrected.columns.items():
+            if self.plant.sensors[name].counter:
+                needed |= ~np.isnan(older[name])
+            else:  # the last value can be held, unless it was ended
+                needed[np.flatnonzero(~np.isnan(validation.clean(self.plant.sensors[name], raw)))[-1:]] = True
+                needed[np.flatnonzero(validation.is_ended(raw))[-1:]] = True
+        return Table.merge([older.rows(needed), recent]).select(readings.columns)
+
     def spans(self, readings: Table) -> Iterator[tuple[int, int]]:
         """Spans of bounded size that cover every step these readings give a value to, skipping long gaps."""
         step, position = self.plant.step, 0
@@ -102,3 +123,9 @@ class Engine:
         """All results of a complete set of readings."""
         readings = readings.trimmed()
         return Table.merge(self.compute(readings, *span) for span in self.spans(readings)).select(self.series)
+
+
+def _reach_ms(plant: Plant, sensor: Sensor) -> int:
+    """How long a reading of this sensor can affect its values."""
+    hold = sensor.max_age + plant.step
+    return max(hold, counters.longest_gap(plant, sensor) + counters.longest_dropout(plant)) if sensor.counter else hold

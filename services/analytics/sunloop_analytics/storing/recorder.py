@@ -113,7 +113,7 @@ class Recorder:
         self._view = view
         if cache_tail:
             self._tail = _CachedTail(
-                self._tail_of(after, max(start, self._results.floor(newest - self._engine.hold_ms))), newest
+                self._tail_of(after, max(start, self._results.floor(newest - self._engine.usual_hold_ms))), newest
             )
         elif tail and end <= tail.stored.start - self._engine.lookback_ms:
             self._tail = tail
@@ -129,7 +129,8 @@ class Recorder:
         """Returns the blocks whose results can be changed by new readings from `first` to `last`."""
         influence = view.influence_ms if view.has_import_near(first, last + 1) else 0
         last = min(last + influence + self._engine.lookback_ms, newest)
-        return self._results.floor(first - influence - self._engine.hold_ms), self._results.ceil(last + 1)
+        # It begins early enough to include the steps since the previous reading. `_record` sees to a longer gap.
+        return self._results.floor(first - influence - self._engine.usual_hold_ms), self._results.ceil(last + 1)
 
     def _held_span(self, reading: int, until: int) -> Span:
         """Returns the blocks in which the value of the reading at this time is held, up to `until`."""
