@@ -101,7 +101,10 @@ def _study(experiment: Experiment, plant: Plant, frame: pl.DataFrame | None) -> 
     if experiment.hourly and step == HOUR:
         plant = hourly.on_hours(plant)
     elif step != plant.step:
-        raise InputError("An experiment needs a row for each step of the plant. Load the frame without `every`.")
+        raise InputError(
+            "An experiment needs a row for each step of the plant. Load the frame without `every`, and with the same "
+            "plant file. If its step has changed, run `sunloop recompute` on the server first."
+        )
     return Study(plant, results, int(times.min()), int(times.max()) + plant.step, "a data frame")
 
 

@@ -1,7 +1,8 @@
 """Where readings, results and documents are kept: InfluxDB or SQLite, chosen by a URL.
 
 `interface` defines `Store`, which `sqlite` and `influx` implement. The latter writes with `lines` and talks through
-`influx_http`. `queries` reads aggregated results, and `sources` keeps simulated and measured data apart.
+`influx_http`. `queries` reads aggregated results, once `steps` has checked that they are of the plant file's step.
+`sources` keeps simulated and measured data apart.
 """
 
 from contextlib import closing

@@ -1,4 +1,7 @@
-"""Reads results out of any store: step by step in pieces, or aggregated with the help of the stored rollups."""
+"""Reads results out of any store: step by step in pieces, or aggregated with the help of the stored rollups.
+
+Results of another step than the plant file's are refused.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,6 +11,7 @@ from sunloop.plant import Plant
 from sunloop.series import Series, aggregation, buckets
 from sunloop.series.aggregation import Aggregator
 from sunloop.store.interface import Store
+from sunloop.store.steps import refuse_other_step
 from sunloop.table import Ints, Table
 from sunloop.times import DAY
 
@@ -27,6 +31,11 @@ def stored_span(store: Store, plant: Plant, start: int, end: int) -> tuple[int, 
 
 def result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:
     """Stored results in order of time, a bounded piece at a time."""
+    refuse_other_step(store, plant, start, end)
+    return _result_pieces(store, plant, names, start, end)
+
+
+def _result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:
     length = min(_PIECE_ROWS, _PIECE_VALUES // max(len(names), 1)) * plant.step
     while start < end:
         stop = min(start + length, end)
@@ -40,18 +49,23 @@ def result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, 
 
 def aggregate(store: Store, plant: Plant, series: Sequence[Series], bounds: Ints) -> Aggregator:
     """Each series aggregated between consecutive bounds."""
+    refuse_other_step(store, plant, int(bounds[0]), int(bounds[-1]))
+    return _aggregate(store, plant, series, bounds)
+
+
+def _aggregate(store: Store, plant: Plant, series: Sequence[Series], bounds: Ints) -> Aggregator:
     aggregator, block = Aggregator(plant, series, bounds), aggregation.rollup_ms(plant)
     start, end = int(bounds[0]), int(bounds[-1])
     inner_start, inner_end = -(-start // block) * block, end // block * block
     if inner_start >= inner_end or (bounds[1:-1] % block).any():
         inner_start = inner_end = end
     names, partial_names = aggregation.inputs(series), aggregation.partial_names(series)
-    for piece in result_pieces(store, plant, names, start, inner_start):
+    for piece in _result_pieces(store, plant, names, start, inner_start):
         aggregator.add_results(piece)
     for low in range(inner_start, inner_end, _PIECE_ROLLUPS * block):
         high = min(low + _PIECE_ROLLUPS * block, inner_end)
         aggregator.add_partials(store.read(plant.id, "rollups", low, high, partial_names))
-    for piece in result_pieces(store, plant, names, inner_end, end):
+    for piece in _result_pieces(store, plant, names, inner_end, end):
         aggregator.add_results(piece)
     return aggregator
 
@@ -64,8 +78,9 @@ def bucket_pieces(
     if every is None or buckets.length(every) == plant.step:
         yield from result_pieces(store, plant, [each.name for each in series], start, end)
     elif start < end:
+        refuse_other_step(store, plant, start, end)
         edges = buckets.edges(plant, start, end, every)
         rows = max(1, min(2000, 90 * DAY // buckets.length(every)))
         for low in range(0, len(edges) - 1, rows):
             part = edges[low : low + rows + 1]
-            yield Table(part[:-1], aggregate(store, plant, series, np.clip(part, start, end)).summary().values.columns)
+            yield Table(part[:-1], _aggregate(store, plant, series, np.clip(part, start, end)).summary().values.columns)

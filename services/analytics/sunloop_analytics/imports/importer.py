@@ -8,7 +8,7 @@ import numpy as np
 from sunloop.alerts import Episode
 from sunloop.errors import InputError, SunloopError, suggest
 from sunloop.store import Rejected, Store
-from sunloop.store.sources import mark_source
+from sunloop.store.sources import is_simulated, mark_source
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, LATEST_MS, now_ms
 from sunloop_analytics.engine import Engine
@@ -104,6 +104,8 @@ class Importer:
     def _rewrite(self, spans: Sequence[Span], done: float = 0) -> Iterator[UpdatedSpan]:
         """Recomputes the spans, and reports progress from the fraction `done` up to 1."""
         first, last = self._first_and_last()
+        if last:  # notes the step that these results have
+            mark_source(self._store, self._plant, is_simulated(self._store, self._plant.id))
         lengths = np.diff(np.clip(np.reshape(spans, (-1, 2)), first, last)).ravel().tolist()
         for index, (start, end) in enumerate(spans):
             for piece in self._results.rewrite(start, end):
