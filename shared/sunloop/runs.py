@@ -7,8 +7,8 @@ from datetime import tzinfo
 from sunloop.errors import InputError, suggest
 from sunloop.messaging.wire import ShownRun
 from sunloop.plant import Plant
-from sunloop.store import Store
-from sunloop.times import LATEST_MS, iso, now_ms
+from sunloop.store import DocumentRejectedError, Store
+from sunloop.times import LATEST_MS, iso, now_ms, spoken_time
 
 MAX_NAME, MAX_NOTES = 120, 4000
 
@@ -63,13 +63,22 @@ def start_run(
 ) -> Run:
     run = Run(secrets.token_hex(4), name.strip(), notes, start or now_ms(), end)
     store.prepare()
-    store.put(plant.id, "runs", asdict(run))
-    return run
+    return _save(store, plant, run)
 
 
 def stop_run(store: Store, plant: Plant, id_or_name: str, end: int | None = None, notes: str | None = None) -> Run:
     """Ends a run now or at `end`. A run that has ended keeps its end unless a new one is given."""
     run = find_run(store, plant, id_or_name)
     run = replace(run, end=end or run.span[1], notes=run.notes if notes is None else notes)
-    store.put(plant.id, "runs", asdict(run))
+    return _save(store, plant, run)
+
+
+def _save(store: Store, plant: Plant, run: Run) -> Run:
+    try:
+        store.put(plant.id, "runs", asdict(run))
+    except DocumentRejectedError as error:
+        raise InputError(
+            f"A run that starts on {spoken_time(run.start, plant.zone)} cannot be kept. {error}. Give a later start, "
+            "or lengthen the store's retention policy."
+        ) from None
     return run

@@ -41,7 +41,10 @@ def import_logs(
         importer = Importer(Engine(plant, terminal.remark), opened, advance)
         outcome = importer.add(logs.readings, replace=replace, files=[file.name for file in files])
     span = f"{iso(logs.readings.first, plant.zone)} to {iso(logs.readings.last, plant.zone)}"
-    terminal.say(f"Imported {logs.rows:,} rows ({logs.skipped_rows:,} skipped), {span}, into {opened.address}.")
+    rows = f"{logs.rows:,} rows"
+    if outcome and importer.rejected and outcome.stored_rows < outcome.entry.rows:
+        rows = f"only {outcome.stored_rows:,} of {outcome.entry.rows:,} rows"
+    terminal.say(f"Imported {rows} ({logs.skipped_rows:,} skipped), {span}, into {opened.address}.")
     if outcome:
         changes.show_import(outcome)
     _report(plant, importer)

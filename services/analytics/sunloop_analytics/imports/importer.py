@@ -10,7 +10,7 @@ from sunloop.errors import InputError, SunloopError, suggest
 from sunloop.store import Rejected, Store
 from sunloop.store.sources import is_simulated, mark_source
 from sunloop.table import Table
-from sunloop.times import DAY, HOUR, LATEST_MS, now_ms
+from sunloop.times import DAY, HOUR, LATEST_MS, now_ms, spoken_span
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.imports import import_alerts
 from sunloop_analytics.imports.outcomes import ImportOutcome, RecomputeOutcome
@@ -54,7 +54,16 @@ class Importer:
             piece = readings.rows(slice(row, row + PIECE_ROWS))
             self.rejected += self._store.write_import(self._plant.id, entry.origin, piece)
             self._progress(_WRITING_SHARE * row / len(readings))
-        return self._compute_results(self._set_state(entry, "computing"), _WRITING_SHARE)
+        outcome = self._compute_results(self._set_state(entry, "computing"), _WRITING_SHARE)
+        if self.rejected and not outcome.stored_rows:
+            self._finish_undo(outcome.entry)
+            self._store.remove(self._plant.id, "imports", entry.id)
+            raise InputError(
+                f"Nothing was imported: {self._store.address} rejected all {len(readings):,} rows, of "
+                f"{spoken_span(readings.first, readings.last, self._plant.zone)}: {self.rejected[0].reason}. If they "
+                "are older than its retention policy, lengthen that, or import them into another store."
+            )
+        return outcome
 
     def undo(self, import_id: str | None = None) -> tuple[Import, int]:
         """Undoes an import, by default the newest. Returns its record, and the number of alerts removed."""

@@ -19,6 +19,7 @@ class ImportOutcome:
     """What an import added and replaced. Each count is of single readings: one sensor at one time."""
 
     entry: Import
+    stored_rows: int = 0  # counted in rows, as the store gives them back
     given: int = 0
     used: int = 0
     replaced_live: int = 0
@@ -32,6 +33,7 @@ class ImportOutcome:
 
         if own_origin not in origins:
             return
+        self.stored_rows += len(origins[own_origin].between(piece.stored.start, piece.stored.end))
         after, before = (
             view.used_by_origin(origins),
             view.used_by_origin({key: table for key, table in origins.items() if key != own_origin}),
