@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from sunloop import runs
+from sunloop.alerts import Episode
 from sunloop.errors import InputError
 from sunloop.store import open_store
 from sunloop.store.sources import MixedDataError, is_simulated
@@ -105,7 +106,7 @@ def test_a_service_keeps_its_unit_through_a_restore_of_older_ones(sqlite, tmp_pa
 
 
 def test_an_alert_that_was_active_ends_with_the_backup(sqlite, tmp_path):
-    sqlite.put("rig", "alerts", {"id": "a", "start": NOON - 900 * DAY, "end": None, "live": True})
+    sqlite.put("rig", "alerts", Episode("frost", "", "warning", NOON, None, "Cold.", NOON).document())
     with open_store(f"sqlite:///{tmp_path}/new") as store:
         restored(path := backed_up(sqlite, tmp_path), store)
         assert [each["end"] for each in alerts(PLANT, store)] == [Archive(path).manifest.taken]
@@ -207,3 +208,35 @@ def test_dense_readings_are_cut_into_pieces(sqlite, tmp_path):
         restored(path := backed_up(sqlite, tmp_path), store)
         assert [each.rows for each in Archive(path).manifest.plants["rig"].pieces] == [50_000, 10_000]
         assert_holds(PLANT, store, dense)
+
+
+EDITS = {
+    "run without notes": lambda record: record["runs"][0].pop("notes"),
+    "run with a new key": lambda record: record["runs"][0].update(colour="red"),
+    "run with no name": lambda record: record["runs"][0].update(name=""),
+    "run named by a number": lambda record: record["runs"][0].update(name=7),
+    "run that ends first": lambda record: record["runs"][0].update(end=1),
+    "run twice": lambda record: record["runs"].append(record["runs"][0]),
+    "alert without a rule": lambda record: record["alerts"][0].pop("rule"),
+    "alert of no severity": lambda record: record["alerts"][0].update(severity="bad"),
+    "alert with a text as peak": lambda record: record["alerts"][0].update(peak="130"),
+    "alert created out of range": lambda record: record["alerts"][0].update(created=10**18),
+    "import out of range": lambda record: record["ledger"]["imports"][0].update(end=10**18),
+    "import without spans": lambda record: record["ledger"]["imports"][0].update(spans=[]),
+    "piece left out": lambda record: record["pieces"].pop(0),
+    "piece twice": lambda record: record["pieces"].append(record["pieces"][0]),
+}
+
+
+def test_an_edited_manifest_is_refused_before_anything_is_written(sqlite, tmp_path):
+    with zipfile.ZipFile(backed_up(lived_in(sqlite), tmp_path)) as whole:
+        members = {name: whole.read(name) for name in whole.namelist()}
+    for edit in EDITS.values():
+        manifest = json.loads(members["manifest.json"])
+        edit(manifest["plants"]["rig"])
+        with zipfile.ZipFile(tmp_path / "edited.zip", "w") as edited:
+            for name, content in (members | {"manifest.json": json.dumps(manifest)}).items():
+                edited.writestr(name, content)
+        with open_store(f"sqlite:///{tmp_path}/new.sqlite") as store, pytest.raises(InputError, match="is damaged"):
+            restored(tmp_path / "edited.zip", store)
+        assert not (tmp_path / "new.sqlite").exists()

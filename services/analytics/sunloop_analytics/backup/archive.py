@@ -8,33 +8,36 @@ they can be computed from the readings and `PLANT/plant.toml`.
 import io
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import orjson
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from sunloop.alerts import Episode
 from sunloop.errors import InputError, SunloopError
 from sunloop.plant import Plant
 from sunloop.plant.fields import Name
+from sunloop.runs import Run
 from sunloop.store import Store
 from sunloop.store.interface import LIVE
 from sunloop.store.sources import is_simulated
 from sunloop.system import files
 from sunloop.table import Table
 from sunloop.times import DAY, LATEST_MS, iso, now_ms
-from sunloop_analytics.storing.provenance import Provenance, read_imports, read_provenance
+from sunloop_analytics.storing.provenance import Import, Provenance, read_imports, read_provenance
 
 VERSION = 1
 _MANIFEST = "manifest.json"
 _TIME_COLUMN = "time.utc"  # cannot clash with a sensor, whose name has no dot
 _MAX_PIECE_ROWS = 50_000
 _MAX_MEMBER_BYTES = 250_000_000  # enough for a piece of 500 sensors, or a manifest of 500,000 alerts
-_NAMES = TypeAdapter(list[Name])
+_NAMES, _RUN, _EPISODE = TypeAdapter(list[Name]), TypeAdapter(Run), TypeAdapter(Episode)
 
 Instant = Annotated[int, Field(ge=0, le=LATEST_MS)]
 
@@ -48,7 +51,7 @@ class Piece(BaseModel):
 
 
 class ArchivedDocument(BaseModel):
-    """A run or an alert. Keys other than these are kept without validation."""
+    """A run or an alert. Its other keys are checked before a restore, and kept if they are unknown."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -76,6 +79,30 @@ class Manifest(BaseModel):
     version: int = VERSION
     taken: Instant
     plants: dict[Name, PlantRecord]
+
+
+def _check_run(run: ArchivedDocument) -> None:
+    _require(not (run.model_extra or {}).keys() - {"name", "notes"}, "it has an unknown key")
+    try:
+        _RUN.validate_json(run.model_dump_json(), strict=True)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _check_alert(alert: ArchivedDocument) -> None:
+    episode = _EPISODE.validate_json(alert.model_dump_json(), strict=True)
+    _require(0 <= episode.created < LATEST_MS, "its times are impossible")
+
+
+def _check_import(entry: Import) -> None:
+    spans = ((entry.start, entry.end), *entry.spans, *entry.alerts_before.values())
+    _require(all(0 <= start <= end <= 2 * LATEST_MS for start, end in spans), "its times are impossible")
+    _require(entry.in_use and 0 <= entry.rank <= LATEST_MS, "its state or rank is impossible")
+
+
+def _require(condition: bool, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)
 
 
 def plant_member(plant: str) -> str:
@@ -187,13 +214,42 @@ class Archive:
         done, total = 0, sum(each.rows for each in plants.values())
         for plant, record in plants.items():
             self.plant_file(plant)
-            origins = record.ledger.units_by_origin()
+            self._verify_record(plant, record)
+            origins, imports = record.ledger.units_by_origin(), {each.origin: each for each in record.ledger.imports}
             for piece in record.pieces:
+                table = self.table(piece)
                 with self._reporting_errors(piece.member):
-                    if piece.origin not in origins:
-                        raise ValueError("it belongs to no listed import")
-                done += len(self.table(piece))
+                    _require(piece.origin in origins, "it belongs to no listed import")
+                    _require(piece.member.startswith(f"{plant}/{piece.origin or 'live'}/"), "it is of another origin")
+                    if entry := imports.get(piece.origin):
+                        covered = any(start <= table.first < end for start, end in entry.spans)
+                        inside = entry.start <= table.first and table.last < entry.end
+                        _require(covered and inside, "it lies outside its import's span")
+                done += len(table)
                 progress(done / total)
+            self._verify_all_listed(plant, record)
+
+    def _verify_record(self, plant: str, record: PlantRecord) -> None:
+        """Checks what the store's readers will rely on, since a manifest can be edited."""
+        collections: tuple[tuple[str, Sequence[Any], Callable[[Any], None]], ...] = (
+            ("run", record.runs, _check_run),
+            ("alert", record.alerts, _check_alert),
+            ("import", record.ledger.imports, _check_import),
+        )
+        for kind, entries, check in collections:
+            counts = Counter(each.id for each in entries)
+            for entry in entries:
+                with self._reporting_errors(f"{kind} {entry.id} in {_MANIFEST}"):
+                    _require(counts[entry.id] == 1, "it is listed twice")
+                    check(entry)
+
+    def _verify_all_listed(self, plant: str, record: PlantRecord) -> None:
+        listed = Counter(each.member for each in record.pieces)
+        folders = tuple(f"{plant}/{origin or 'live'}/" for origin in record.ledger.units_by_origin())
+        for member in self._zip.namelist():
+            if member.startswith(folders) and member.endswith(".parquet"):
+                with self._reporting_errors(member):
+                    _require(listed[member] == 1, f"{_MANIFEST} does not list it once")
 
     def close(self) -> None:
         self._zip.close()
@@ -214,7 +270,10 @@ class Archive:
             OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error,
             pl.exceptions.PolarsError, pl.exceptions.PanicException,
         ) as error:  # fmt: skip
-            cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error).partition("\n")[0]
+            cause = str(error).partition("\n")[0]
+            if isinstance(error, ValidationError):
+                first = error.errors()[0]
+                cause = ": ".join(filter(None, (".".join(map(str, first["loc"])), first["msg"])))
             raise InputError(
                 f"{self.path} is damaged, or no sunloop backup: {part[:100]} cannot be read ({cause[:150]}). "
                 "Copy it again, or use another backup."
