@@ -1,10 +1,11 @@
 """Builds gateways from a command's arguments. Drivers and the simulator load only if they are asked for."""
 
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sunloop.errors import InputError
+from sunloop.errors import InputError, SunloopError
 from sunloop.messaging.bus import Broker
 from sunloop.plant import Plant
 from sunloop.system.settings import read_settings
@@ -19,6 +20,20 @@ def open_spool(plant: Plant, data: Path, purpose: str = "spool") -> "Spool":
     from sunloop_gateway.spool import Spool
 
     return Spool(data / f"{plant.id}.{purpose}.sqlite", read_settings().spool_mb * 1e6)
+
+
+def take_over_spools(plant: Plant, former_id: str, data: Path) -> int:
+    """Moves what waits in the spools of a plant's former id into its own. Returns the number of readings."""
+    moved, former = 0, plant.model_copy(update={"id": former_id})
+    for path in sorted(data.glob(f"{former_id}.*.sqlite")):
+        purpose = path.name.split(".")[1]
+        with closing(open_spool(former, data, purpose)) as old:
+            if len(old):
+                with closing(open_spool(plant, data, purpose)) as new:
+                    moved += old.move_to(new)
+            if len(old):
+                raise SunloopError(f"{path}: its readings could not all be moved. Free some disk space, and try again.")
+    return moved
 
 
 def device_gateway(plant: Plant, broker: Broker, data: Path, lines: dict[str, Any] | None = None) -> Service:

@@ -104,8 +104,10 @@ def shift_from(text: str | None) -> int:
 def filled_span(store: "Store", plant: Plant, start: int, end: int) -> tuple[int, int]:
     """The part of a span that the store holds, which must not be empty."""
     from sunloop.store import queries
+    from sunloop.store.former_ids import describe_former_ids
 
     first, last = queries.stored_span(store, plant, start, end)
     if first == last:
-        raise InputError(f"{store.address} holds nothing of {plant.id} in that span. Check --from and --to.")
+        cure = describe_former_ids(store, plant) or "Check --from and --to."
+        raise InputError(f"{store.address} holds nothing of {plant.id} in that span. {cure}")
     return first, last

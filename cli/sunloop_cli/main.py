@@ -26,7 +26,7 @@ app.command("export")(export.export_results)
 app.command(context_settings={"ignore_unknown_options": True})(lab.lab)
 for service in (data.recompute, services.gateway, services.analytics, services.api, upkeep.status, upkeep.spool):
     app.command()(service)
-for upkeep_command in (aside.aside, backup.backup, backup.restore):
+for upkeep_command in (aside.aside, backup.backup, backup.restore, backup.rename):
     app.command()(upkeep_command)
 app.add_typer(data.imports, name="imports")
 app.add_typer(lab.runs, name="run")

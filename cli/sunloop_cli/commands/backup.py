@@ -1,4 +1,4 @@
-"""Commands that move a plant's record as one file: backup, restore."""
+"""Commands that move a plant's record as one file: backup, restore, rename."""
 
 from contextlib import closing
 from pathlib import Path
@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sunloop.errors import InputError
-from sunloop_cli.options import DEFAULT_DATA, Data, PlantFiles, StoreUrl
+from sunloop_cli.options import DEFAULT_DATA, Data, PlantFile, PlantFiles, StoreUrl
 
 if TYPE_CHECKING:
     from sunloop.plant import Plant
+    from sunloop_analytics.backup.restoring import RestoreOutcome
 
 
 def backup(
@@ -45,7 +46,6 @@ def restore(
     from sunloop_analytics.backup import restoring
     from sunloop_analytics.backup.archive import Archive
     from sunloop_cli import inputs, terminal
-    from sunloop_cli.commands.data import refuse_rejected
 
     with closing(Archive(archive_file)) as archive:
         archived = archive.manifest.plants
@@ -67,9 +67,40 @@ def restore(
             terminal.remark(f"The archive also holds {left}. To restore it, give its plant file.")
         with open_store(inputs.store_url(store, data)) as opened, terminal.progress("Restoring") as advance:
             restored = restoring.restore(archive, opened, plants, advance)
+    _report(restored, opened.address)
+
+
+def rename(
+    plant_file: PlantFile,
+    former_id: Annotated[str, typer.Argument(metavar="OLD_ID", help="The id that the plant file had before.")],
+    store: StoreUrl = None,
+    data: Data = DEFAULT_DATA,
+) -> None:
+    """Give a rig with a new id the history of its old one."""
+    from sunloop_analytics.aside.file import AsideFile
+    from sunloop_analytics.backup.renaming import copy_history
+    from sunloop_cli import gateways, inputs, terminal
+
+    plant = inputs.plant_from(plant_file)
+    with inputs.existing_store(store, data) as opened, terminal.progress("Copying") as advance:
+        outcome = copy_history(opened, plant, former_id, advance)
+    with closing(AsideFile(data)) as aside:
+        aside.rename(former_id, plant.id)
+    if spooled := gateways.take_over_spools(plant, former_id, data):
+        terminal.say(
+            f"{plant.id}: took over {spooled:,} readings that waited in the spool. The gateway will send them."
+        )
+    _report({plant.id: outcome}, opened.address)
+    terminal.say(f"What was stored as {former_id} is still there, unchanged.")
+
+
+def _report(restored: dict[str, "RestoreOutcome"], address: str) -> None:
+    from sunloop_cli import terminal
+    from sunloop_cli.commands.data import refuse_rejected
+
     for plant_id, each in restored.items():
         counts = f"imports: {each.imports:,}, runs: {each.runs:,}, alerts: {each.alerts:,}"
-        terminal.say(f"{plant_id}: added {each.readings:,} readings to {opened.address}; {counts}.")
+        terminal.say(f"{plant_id}: added {each.readings:,} readings to {address}; {counts}.")
         if each.left_out:
             terminal.say(f"{plant_id}: left out {each.left_out:,} readings, as the store has others of the same time.")
     refuse_rejected([rejected for each in restored.values() for rejected in each.rejected])

@@ -1,12 +1,14 @@
 """The store thread: runs each plant's `StoreWriter` in turn, and tracks whether the store works."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, cast
 
 from sunloop.errors import SunloopError
-from sunloop.store import Store
+from sunloop.store import Store, StoreError
+from sunloop.store.former_ids import describe_former_ids
 from sunloop.system.process import Worker, error_text
 from sunloop.times import now_ms
 from sunloop_analytics.aside.file import AsideFile
@@ -98,6 +100,11 @@ class StoreLoop:
             endpoint = self._to_resume[-1]
             endpoint.live.seed(*endpoint.writer.resume())
             self._on_resumed(self._to_resume.pop())
+            with contextlib.suppress(StoreError):  # storing does not depend on it
+                if hint := describe_former_ids(
+                    self._store, endpoint.plant, [each.plant.id for each in self._endpoints]
+                ):
+                    log.warning("%s", hint)
         for endpoint in self._endpoints:
             if self._problem:
                 endpoint.writer.write()

@@ -138,6 +138,10 @@ class InfluxStore(Store):
         last = None if first is None else self._reading_time(plant, "DESC", where)
         return None if first is None or last is None else (first, last + 1)
 
+    def plants(self) -> list[str]:
+        found = self._http.query('SHOW TAG VALUES FROM "readings" WITH KEY = "plant"')
+        return sorted(row[1] for series in found for row in series["values"])
+
     def revision(self, plant: str) -> str:
         query = f'SELECT "word" FROM "revisions" WHERE {_span(FOR_GOOD, LATEST_MS)}'
         found = self._http.query(query, {"plant": plant})

@@ -113,6 +113,10 @@ class Store(ABC):
         first, last = self.first_time(plant), self.last_time(plant)
         return None if first is None or last is None else (first, last + 1)
 
+    def plants(self) -> list[str]:
+        """The ids of the plants that have readings, as far as the store can list them."""
+        return []
+
     def revision(self, plant: str) -> str:
         """A word that stays the same until some process calls `new_revision`. It is cheap to ask for."""
         return ""

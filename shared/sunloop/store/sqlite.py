@@ -123,6 +123,15 @@ class SqliteStore(Store):
             first, last = (_times(db, which, ["readings"], plant, 0, LATEST_MS) for which in ("min", "max"))
         return (first[0], last[0] + 1) if first and last else None
 
+    def plants(self) -> list[str]:
+        found: set[str] = set()
+        with self._connection() as db:
+            for table in _tables(db, "readings"):
+                plant = ""  # each is looked up in the index, where DISTINCT would read every row
+                while plant := db.execute(f"SELECT min(plant) FROM {table} WHERE plant > ?", (plant,)).fetchone()[0]:
+                    found.add(plant)
+        return sorted(found)
+
     def revision(self, plant: str) -> str:
         with self._connection() as db:
             rows = db.execute("SELECT body FROM documents WHERE plant = ? AND collection = 'revisions'", (plant,))

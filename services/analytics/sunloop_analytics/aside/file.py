@@ -214,6 +214,13 @@ class AsideFile:
             count += sum(len(entry.rows) for entry in page)
         return count
 
+    def rename(self, former: str, plant: str) -> None:
+        """Gives a plant the entries of its former id."""
+        self._query("UPDATE entries SET plant = ? WHERE plant = ?", plant, former)
+        self.refresh(force=True)
+        if self.count(former):
+            raise SunloopError(f"{self.path} cannot be written. Check its disk and its owner.")
+
     def close(self) -> None:
         with self._lock:
             if self._db:

@@ -25,6 +25,7 @@ from sunloop.plant import Plant
 from sunloop.plant.fields import Name
 from sunloop.runs import Run
 from sunloop.store import Store
+from sunloop.store.former_ids import describe_former_ids
 from sunloop.store.interface import LIVE
 from sunloop.store.sources import is_simulated
 from sunloop.system import files
@@ -124,7 +125,8 @@ def write_archive(
             manifest.plants[plant.id] = _write_plant(archive, store, plant, advance)
         if not any(each.pieces or each.runs or each.alerts for each in manifest.plants.values()):
             names = ", ".join(manifest.plants)
-            raise InputError(f"{store.address} holds nothing of {names}. Check --data or --store, and the plant's id.")
+            cure = describe_former_ids(store, plants[0][0]) or "Check --data or --store, and the plant's id."
+            raise InputError(f"{store.address} holds nothing of {names}. {cure}")
         archive.writestr(_MANIFEST, manifest.model_dump_json(indent=1), zipfile.ZIP_DEFLATED)
     return manifest
 

@@ -5,7 +5,7 @@ restore is killed, the next restore, import, undo or recompute finds that docume
 """
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +16,7 @@ from sunloop.store.interface import FOR_GOOD, LIVE, Collection
 from sunloop.store.sources import mark_source, refuse_mixing
 from sunloop.table import Ints, Table
 from sunloop.times import DAY, LATEST_MS
-from sunloop_analytics.backup.archive import Archive, ArchivedDocument, Piece
+from sunloop_analytics.backup.archive import Archive, ArchivedDocument, Piece, PlantRecord
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.imports.importer import Importer
 from sunloop_analytics.storing.provenance import (
@@ -46,11 +46,21 @@ class RestoreOutcome:
 
 
 def restore(
-    archive: Archive, store: Store, plants: Sequence[Plant], progress: Callable[[float], None] = lambda _: None
+    archive: Archive,
+    store: Store,
+    plants: Sequence[Plant],
+    progress: Callable[[float], None] = lambda _: None,
+    archived_as: Mapping[str, str] | None = None,
 ) -> dict[str, RestoreOutcome]:
-    """Verifies the archive, and then restores each plant. To complete an interrupted restore, run it again."""
-    records = {plant.id: archive.manifest.plants[plant.id] for plant in plants}
-    archive.verify(records, lambda share: progress(_VERIFYING_SHARE * share))
+    """Verifies the archive, and then restores each plant. To complete an interrupted restore, run it again.
+
+    `archived_as` gives the id in the archive of any plant that has another one now.
+    """
+    ids = {plant.id: (archived_as or {}).get(plant.id, plant.id) for plant in plants}
+    records = {plant: archive.manifest.plants[archived] for plant, archived in ids.items()}
+    archive.verify(
+        {ids[plant]: record for plant, record in records.items()}, lambda share: progress(_VERIFYING_SHARE * share)
+    )
     store.prepare()
     for plant_id, record in records.items():
         if record.pieces:
@@ -61,16 +71,18 @@ def restore(
         def advance(share: float, index: int = index) -> None:
             progress(_VERIFYING_SHARE + (1 - _VERIFYING_SHARE) * (index + share) / len(plants))
 
-        restored[plant.id] = _PlantRestore(archive, store, plant, advance).run()
+        restored[plant.id] = _PlantRestore(archive, records[plant.id], store, plant, advance).run()
     return restored
 
 
 class _PlantRestore:
     """The restore of one plant."""
 
-    def __init__(self, archive: Archive, store: Store, plant: Plant, progress: Callable[[float], None]) -> None:
+    def __init__(
+        self, archive: Archive, record: PlantRecord, store: Store, plant: Plant, progress: Callable[[float], None]
+    ) -> None:
         self._archive, self._store, self._plant, self._progress = archive, store, plant, progress
-        self._record = archive.manifest.plants[plant.id]
+        self._record = record
         self._archive_view = ReadingView(plant, self._record.ledger.for_plant(plant))
         self._engine = Engine(plant)
         self._importer = Importer(

@@ -115,6 +115,17 @@ class Spool:
                 return changed
             after = page[-1][0]
 
+    def move_to(self, other: "Spool") -> int:
+        """Moves all entries to another spool, as far as its disk takes them. Returns how many."""
+        moved = 0
+        while page := self._query_entries("SELECT id, record FROM readings ORDER BY id LIMIT ?", _PAGE_ROWS):
+            other.add(entry for _, entry in page)
+            if other.problem or self.problem:
+                break
+            self.remove(entry_id for entry_id, _ in page)
+            moved += len(page)
+        return moved
+
     def close(self) -> None:
         self._flush()
         if self._pending_writes:
