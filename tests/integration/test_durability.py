@@ -70,6 +70,22 @@ def test_a_weeks_backlog_goes_in_bounded_batches_behind_the_live_readings(stack,
     assert client.on("results")[-1]["values"]["sensors.tc"] == 77
 
 
+def test_a_stopping_gateway_has_its_waiting_readings_stored(stack, mosquitto, tmp_path, start_gateway):
+    with Client(mosquitto.port, "sunloop/#") as client:
+        stack.run("analytics", plant_file(tmp_path))
+        online(client, store_up=True)
+        gateway, read = start_gateway(Machine(synchronised=lambda: True))
+        for _ in range(5):  # the first are stored at once
+            read(tc=60.0)
+            gateway.uplink.drain(20)
+        read(tc=61.0)
+        client.wait("results", lambda results: results["values"]["sensors.tc"] > 60)
+        assert gateway.uplink.waiting == 1
+        gateway.uplink.drain(20)
+        gateway.stop()
+    assert gateway.uplink.confirmed == len(stack.stored("rig")) == 6
+
+
 class WrongMachine(Machine):
     def __init__(self, error, boot="aaaa"):
         self.error, self.steered = error, False

@@ -92,15 +92,10 @@ class Uplink:
 
     def drain(self, seconds: float) -> None:
         """Asks analytics to store now the readings that it lets wait, and waits so long for their receipt."""
-
-        def any_waiting() -> bool:
-            with self._lock:
-                return any(batch.may_wait_s for batch in self._in_flight.values())
-
         deadline = time.monotonic() + seconds
         with self._lock:
-            asked = any_waiting() and self._send([], live=True)
-        while asked and any_waiting() and time.monotonic() < deadline:
+            asked = self._any_may_wait() and self._send([], live=True)
+        while asked and self._any_may_wait() and time.monotonic() < deadline:
             time.sleep(0.02)
 
     def stop(self) -> None:
@@ -147,6 +142,10 @@ class Uplink:
                 "clock_verified": self._clock.verified,
                 "disk": disk.usage(self._spool.path),
             }
+
+    def _any_may_wait(self) -> bool:
+        with self._lock:
+            return any(batch.may_wait_s for batch in self._in_flight.values())
 
     def _work(self) -> float:
         with self._lock:
@@ -239,7 +238,8 @@ class Uplink:
             envelope |= {"origin": "replay" if self._replay else "backlog", "more": more}
         if self._simulated:
             envelope["simulated"] = True
-        may_wait_ms = self._may_wait_ms if live and entries and not self._spool.problem else 0
+        safe_in_spool = live and entries and not entries[0][1].boot and not self._spool.problem
+        may_wait_ms = self._may_wait_ms if safe_in_spool else 0
         if may_wait_ms:
             envelope["may_wait_ms"] = may_wait_ms
         envelope |= self._about_clock(entries[0][1] if entries else None)
@@ -308,5 +308,6 @@ class Uplink:
         status = messages.decode(AnalyticsStatus, payload) or {}
         state = (status.get("started"), status.get("online"), status.get("store_up"))
         previous, self._analytics_state = self._analytics_state, state
-        if previous is not None and state != previous and all(state):
+        # A batch that may wait would expire late, if it was sent before analytics listened.
+        if (previous is not None or self._any_may_wait()) and state != previous and all(state):
             self._resend_all()
