@@ -13,10 +13,11 @@ from tests.support.servers import free_port, wait_for
 
 WARM_UP_S, MEASURED_S = 45, 240
 _DAY_S = 86_400
+_CHECKPOINTS_A_DAY = 72  # SQLite makes one for each 1000 pages written, of one file; a stop makes one of every file
 
 
 def measure(folder):
-    """Runs in real time. SQLite's own checkpoints are too rare for so short a run, so the one at the stop counts."""
+    """Runs in real time. Checkpoints are too rare for so short a run, so each is charged as a whole orderly stop."""
     with (
         Talker(diemasol(64, 50, 100, 0)) as controller,
         MbusBus({address: [heat_meter(55, 47, 180, address)] for address in (1, 2)}) as meters,
@@ -42,10 +43,11 @@ def measure(folder):
     for name, service in services.items():
         assert after[name] > before[name], f"{folder} is not on a disk. Set TMPDIR to a folder that is."
         assert " is down" not in service.output, service.output
-        steady, total = ((end[name] - before[name]) * _DAY_S / MEASURED_S / 1e6 for end in (after, at_exit))
+        running_mb = (after[name] - before[name]) * _DAY_S / MEASURED_S / 1e6
+        checkpoints_mb = (at_exit[name] - after[name]) * _CHECKPOINTS_A_DAY / 1e6
         yield (
-            f"`up` for Belfort, {name}: written in a day; with a stop's checkpoint every {MEASURED_S} s",
-            f"{steady:,.0f} MB; {total:,.0f} MB",
+            f"`up` for Belfort, {name}: written to disk in a day",
+            f"{running_mb + checkpoints_mb:,.0f} MB, of which checkpoints {checkpoints_mb:,.0f} MB",
             "",
             "under 250 MB",
         )

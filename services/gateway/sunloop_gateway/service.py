@@ -55,7 +55,7 @@ class Gateway:
         self._clock = Clock(machine or Machine(), spool.newest_time)
         self._bus = Bus(broker, f"sunloop-gateway-{plant.id}-{secrets.token_hex(4)}")
         self._bus.set_will(self._topic, messages.encode({"online": False, "simulated": simulated}))
-        may_wait_ms = min(plant.step * 15 // 8, messages.LONGEST_WAIT_MS)  # two ticks' readings share one write
+        may_wait_ms = min(plant.step * 31 // 8, messages.LONGEST_WAIT_MS)  # four ticks share one write
         self.uplink = Uplink(plant.id, spool, self._bus, self._clock, simulated=simulated, may_wait_ms=may_wait_ms)
         self._source = source(self._clock.now, self.uplink.submit)
         self._reporter = Worker("status", self._report)
