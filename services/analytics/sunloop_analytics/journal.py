@@ -18,7 +18,7 @@ from sunloop.system.sqlite_file import SqliteFormat, keep_damaged, version_of
 
 log = logging.getLogger(__name__)
 
-VERSION = 2
+VERSION = 3
 _FORMAT = SqliteFormat(
     VERSION,
     "CREATE TABLE IF NOT EXISTS entries (plant, shelf, key, value, PRIMARY KEY (plant, shelf, key))",
@@ -152,7 +152,7 @@ class Journal:
         return _FORMAT.open(self._path, timeout_s=2, exclusive=exclusive)
 
     def _write(self) -> None:
-        """Writes the changed entries. Format 1 is valid format 2, so the upgrade only raises the version."""
+        """Writes the changed entries. Older formats are valid in this one, so the upgrade only raises the version."""
         if self._closed or not self._dirty:
             return
         try:
