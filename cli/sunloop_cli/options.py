@@ -24,7 +24,7 @@ StoreUrl = Annotated[
         "--store",
         envvar="SUNLOOP_STORE",
         metavar="URL",
-        help="http[s]://user:password@host:port/database or sqlite:///path. Default: SQLite, in --data.",
+        help="http[s]://user:password@host:port/database or sqlite:///./path. Default: SQLite, in --data.",
     ),
 ]
 Data = Annotated[

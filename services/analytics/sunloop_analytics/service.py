@@ -52,9 +52,7 @@ class Analytics:
         heartbeat_url: str | None = None,
     ) -> None:
         self._plants, self._started = plants, now_ms()
-        self._folders = [data]
-        if store.address.startswith("sqlite:///"):
-            self._folders.append(Path(store.address.removeprefix("sqlite:///")).parent)
+        self._folders = [data, store.folder] if store.folder else [data]
         self._heartbeat = Heartbeat(heartbeat_url, is_healthy=self._is_healthy) if heartbeat_url else None
         self._folder_lock = disk.FolderLock(data)
         self._claim = PlantClaim([plant.id for plant in plants], broker, data)

@@ -32,4 +32,4 @@ def open_store(url: str) -> Store:
         from sunloop.store.influx import InfluxStore
 
         return InfluxStore(url)
-    raise InputError("--store (SUNLOOP_STORE) must be sqlite:///path or http[s]://user:password@host:port/database.")
+    raise InputError("--store (SUNLOOP_STORE) must be sqlite:///./path or http[s]://user:password@host:port/database.")

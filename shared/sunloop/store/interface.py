@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from sunloop.errors import InputError, SunloopError
@@ -50,6 +51,7 @@ class Store(ABC):
     """
 
     #: The store's address without its password.
+    folder: Path | None = None  # where it keeps its file, if it is on this machine
     address: str
     #: Whether each write is synced to this machine's disk, so that fewer and larger ones wear it less.
     on_local_disk = False

@@ -47,9 +47,10 @@ class SqliteStore(Store):
     def __init__(self, url: str) -> None:
         path = url.removeprefix("sqlite:///")
         if path == url or not path:
-            raise InputError(f'--store "{url}" names no file. Write sqlite:///store.sqlite or sqlite:////full/path.')
+            raise InputError(f'--store "{url}" names no file. Write sqlite:///./store.sqlite or sqlite:////full/path.')
         self.address = url
         self._path = _resolve(path)
+        self.folder = self._path.parent
         self._idle: list[sqlite3.Connection] = []
         self._opening = threading.Lock()
 
@@ -207,7 +208,7 @@ def _resolve(path: str) -> Path:
     """
     if PureWindowsPath(path.lstrip("/")).drive[1:] == ":":  # C:\x is a full path after any number of slashes
         return Path(path.lstrip("/"))
-    relative, full = Path(path).expanduser(), Path("/", path)
+    relative, full = Path(os.path.expanduser(path)), Path("/", path)  # noqa: PTH111 (it never raises)
     if path.startswith(("./", "../")) or relative.anchor or len(relative.parts) < 2:
         return relative
     stores = [each for each in (relative, full) if os.path.isfile(each)]  # noqa: PTH113 (false where access is denied)

@@ -46,3 +46,8 @@ def test_two_possible_stores_are_refused_with_both_spellings(places, stores_exis
         create(f"./{path}")
     with pytest.raises(InputError, match=f"sqlite:////{path} for the first, or sqlite:///./{path} for the second"):
         create(path)
+
+
+def test_the_folder_whose_disk_is_watched_is_that_of_the_file(places):
+    path, full, _ = places
+    assert open_store(f"sqlite:///{path}").folder == full.parent
