@@ -50,5 +50,6 @@ def describe(report: dict[str, Any]) -> str:
         for device in report.get("devices", {}).values()
         for name, why in device.get("sensor_errors", {}).items()
     ]
+    problems += [each.get("reason") for each in report.get("addresses", ())]
     problems += [f"{alert['rule']}: {alert['message']}" for alert in report.get("alerts", ())]
     return "\n".join([", ".join(parts), *filter(None, problems)])
