@@ -8,8 +8,10 @@ import pytest
 from pytest import approx
 
 from sunloop.errors import InputError
+from sunloop.logs import draft_plant
+from sunloop.plant import parse_plant
 from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso
-from tests.support.logs import read_log
+from tests.support.logs import read_log, write_log
 from tests.support.rigs import NOON
 
 ROWS = "2026-06-21 14:00,20.5\n2026-06-21 14:01,21.5\n"
@@ -74,6 +76,11 @@ def test_the_plant_file_wins_with_a_note_where_they_differ(tmp_path, log, keys, 
         ("Temperature (°F) Run #1", "120", "degC"),
         ("flow_l_h", "120", "l/min"),
         ("flow", "120 kg/h", "l/min"),
+        ("Power (W)", "120", "degC"),
+        ("Temp [bar]", "120", "degC"),
+        ("Power (W) Run #1", "120", "kW"),
+        ("Meter 2 kW", "120", "kWh"),
+        ("Sensor 12 °F", "120", "degC"),
     ],
 )
 def test_another_unit_stops_the_reading_unless_calibrated_or_plain(tmp_path, header, cell, unit):
@@ -90,11 +97,33 @@ def test_another_unit_stops_the_reading_unless_calibrated_or_plain(tmp_path, hea
         *((each, "degC") for each in ("T_w", "T_pt100", "T_oc", "Tank 300 litres", "T (1)", "T [°]", "Sensor W")),
         ("Active energy Wh (C)", "Wh"),
         ("Relay [%]", "state"),
+        *((each, "degC") for each in ("T (W)", "Temp (L)", "Temp KW", "T_bar", "Temp (Pt1000)", "Tank (L) top")),
+        ("Power (C)", "W"),
+        ("G 45°", "W/m2"),
+        ("Heater 3 kW", "state"),
+        ("Flow at 20 °C", "l/min"),
     ],
 )
 def test_what_only_looks_like_another_unit_stops_nothing(tmp_path, header, unit):
     logs = read_log(tmp_path, f"time,{header}\n{ROWS}", "", sensor(header, f'unit = "{unit}"'))
-    assert logs.readings["t"].tolist() == [20.5, 21.5]
+    assert logs.readings["t"].tolist() == [20.5, 21.5] and len(logs.notes) == 1
+
+
+@pytest.mark.parametrize(
+    ("above", "unit"),
+    [
+        ("time,Temp (W)", "degC"),
+        ("time,Temp KW", "degC"),
+        ("time,Temp (Pt1000)", "degC"),
+        ("time,Power (C)", "1"),
+        ("time,Sun 45°", "1"),
+        ("T1: sensor in W pipe\ntime,T1", "degC"),
+        ("P1: pump in W\ntime,P1", "W"),
+    ],
+)
+def test_a_draft_takes_no_label_for_a_unit(tmp_path, above, unit):
+    (drafted,) = parse_plant(draft_plant(write_log(tmp_path, f"{above}\n{ROWS}"), "rig").text).sensors.values()
+    assert drafted.unit == unit
 
 
 @pytest.mark.parametrize(
@@ -103,11 +132,20 @@ def test_what_only_looks_like_another_unit_stops_nothing(tmp_path, header, unit)
         ("T = air (in 0.1 degrees Celsius)\n\ntime,T\n", "degC", 'set unit = "degC" and scale = 0.1'),
         ("T: flow (kg/h)\n\ntime,T\n", "l/min", 'set unit = "kg/h"'),
         ("time,T (J/cm2)\n", "W/m2", "scale to 10000 divided by"),
+        ("T = wind (1/10 m/s)\n\ntime,T\n", "m/s", "and scale = 0.1."),
     ],
 )
 def test_a_legends_unit_gets_a_note(tmp_path, above, unit, note):
     logs = read_log(tmp_path, above + ROWS, "", sensor("T", f'unit = "{unit}"'))
     assert note in logs.notes[0] and logs.readings["t"].tolist() == [20.5, 21.5]
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "other"), [("pump_W", "kW", "W"), ("T_F", "degC", "degF"), ("Meter 12 Wh", "kWh", "Wh")]
+)
+def test_a_name_that_may_end_in_another_unit_gets_a_note(tmp_path, header, unit, other):
+    logs = read_log(tmp_path, f"time,{header}\n{ROWS}", "", sensor(header, f'unit = "{unit}"'))
+    assert f'If so, set unit = "{other}"' in logs.notes[0] and logs.readings["t"].tolist() == [20.5, 21.5]
 
 
 @pytest.mark.parametrize(

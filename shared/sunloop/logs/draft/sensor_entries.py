@@ -157,7 +157,8 @@ def _describe_column(
     if layout.record_form and re.search(r"/.$", header):  # a name such as K, and not a unit
         title, unit_in_title = header, ""
     in_row = layout.units[column.index] if layout.units[column.index] != names.split_unit(header)[1] else ""
-    unit_texts = (column.unit, in_row, unit_in_title, layout.units[column.index], "state" * column.is_state)
+    of_all_series = layout.units[column.index] if is_series else ""
+    unit_texts = (column.unit, in_row, unit_in_title, of_all_series, "state" * column.is_state)
     unit_text = next(filter(headers.is_unit, unit_texts), "") or headers.unit_from_legend(
         column_name if is_series else header, legend, fields
     )

@@ -20,6 +20,8 @@ from sunloop.logs.time.column_search import Rows, TimeCandidate
 _MAX_HEADER_ROWS = 40
 _COLUMNS_BY_NUMBER = 'give each sensor its column by number, as in column = "#2".'
 _NUMBER = re.compile(r"[+-]? *[.,]?\d")
+# "in W" gives a unit, but "in W pipe" does not.
+_IN_UNIT = re.compile(r"\bin (?![A-Za-z] +[^\W\d])(?:[\d.,]+ )?(?:degrees \w+|[^\s;,]+)")
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,7 @@ def unit_from_legend(header: str, legend: list[str], fields: list[PreambleField]
             spellings = (
                 re.findall(r"[\[(]([^\[\]()]*)[\])]", description[1])[::-1] + re.split("[;,\t]", description[1])[-1:]
             )
-            for spelling in spellings + re.findall(r"\bin (?:[\d.,]+ )?(?:degrees \w+|[^\s;,]+)", description[1])[-1:]:
+            for spelling in spellings + _IN_UNIT.findall(description[1])[-1:]:
                 if is_unit(split_scale(unit := spelling.strip().removeprefix("in "))[1]):
                     return str(unit)
     return ""

@@ -130,7 +130,7 @@ class ParsedLog(TimedRows):
 
     def _check_unit(self, name: str, index: int) -> None:
         sensor = self._plant.sensors[name]
-        unit_checks.check_header(self.name, self.layout, index, name, sensor)
+        self.remarks.extend(unit_checks.check_header(self.name, self.layout, index, name, sensor))
         self.remarks.extend(unit_checks.notes_on_unit(self.layout, index, name, sensor))
 
     def _append_block(self, cells: Cells, lines: Ints) -> None:

@@ -15,18 +15,28 @@ from sunloop.logs.layout.detection import Layout
 from sunloop.plant import Sensor, units
 from sunloop.table import Ints
 
+_RELATED_KINDS = (
+    {units.VOLUME_FLOW, units.MASS_FLOW, units.VOLUME},
+    {units.POWER, units.ENERGY, units.IRRADIANCE},
+)
 
-def check_header(file: str, layout: Layout, index: int, name: str, sensor: Sensor) -> None:
+
+def check_header(file: str, layout: Layout, index: int, name: str, sensor: Sensor) -> list[str]:
+    """Raises InputError if the header plainly gives another unit. Returns a note if it only may."""
     header = layout.headers[index]
-    in_title = title_units.title_and_unit(header)[1]
-    is_plain = bool(in_title) and title_units.is_plainly_unit(header, in_title)
     in_own_row = layout.units[index] != names.split_unit(header)[1]
-    unit = names.known_unit(in_title if is_plain and not in_own_row else layout.units[index])
-    if unit and _contradicts(unit, sensor):
+    text = layout.units[index] if in_own_row else title_units.title_and_unit(header)[1]
+    unit = names.known_unit(text)
+    if unit is None or not _contradicts(unit, sensor):
+        return []
+    fits = unit.kind is sensor.kind or any({unit.kind, sensor.kind} <= each for each in _RELATED_KINDS)
+    if in_own_row or title_units.is_plainly_unit(header, text, fits):
         raise InputError(
             f'{file}: the column "{header}" is in {unit.name}, but sensors.{name}.unit is {sensor.unit}. '
             f'Set unit = "{unit.name}", or correct the header.'
         )
+    note = f'"{header}" may be in {unit.name}, but {name} was read in {sensor.unit}. If so, set unit = "{unit.name}".'
+    return [note] if fits and not unit.platinum_ohms else []
 
 
 def without_other_units(file: str, cells: pl.Series, lines: Ints, name: str, sensor: Sensor) -> pl.Series:
