@@ -38,10 +38,20 @@ def sensor(column, keys):
         ("Timestamps recorded using EST\ntime", -5),
         ("Time zone: CET Central European\ntime", 1),
         ("DateUTC", 0),
+        ("Time base UT\ntime", 0),
+        ("Date Time (CET Winter)", 1),
+        ("Times are EST Eastern Standard Time\ntime", -5),
+        ("Time axis of the logger, MEZ\ntime", 1),
     ],
 )
 def test_an_abbreviation_is_a_zone_only_where_it_plainly_is_one(tmp_path, above, hours_east):
     assert read_log(tmp_path, f"{above},t\n{ROWS}").readings.first == NOON + (2 - hours_east) * HOUR
+
+
+@pytest.mark.parametrize("title", ["Date: 2026-06-21, capteur toit EST", "Time series MST lab", "Time log, CET Berlin"])
+def test_an_abbreviation_that_only_may_be_a_zone_gets_a_note(tmp_path, title):
+    logs = read_log(tmp_path, f"{title}\ntime,t\n{ROWS}")
+    assert logs.readings.first == NOON and "line 1 mentions" in logs.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -57,9 +57,13 @@ _ABOUT_TIME = re.compile(r"time|zeit|heure|horaire|tijd|\btid|stamp|\bdat(?:es?|
 # Abbreviations that are also words or initials, as in "TU Graz" and "roof WEST".
 ALSO_WORDS = frozenset(("TU", "UT", "WET", "WEST", "WAT", "CAT", "EAT", "IST", "AST"))
 _BEFORE_ZONE = re.compile(
-    rf"(?:{_ABOUT_TIME.pattern}|hour|uur|zone|\b(?:in|en|i|are|is)\b|\d:\d\d|^)(?:s|en)?[\W_]*$", re.I
+    rf"(?:{_ABOUT_TIME.pattern}|hour|uur|zone|base|basis|reference|\b(?:in|en|i|are|is)\b|\d:\d\d|^)(?:s|en)?[\W_]*$",
+    re.I,
 )
-_NAME_FOLLOWS = re.compile(r"[ -](?!(?i:time|zeit|zone|hour|standard)|UTC|GMT)[A-ZÄÖÜÉ]")
+_BEFORE_DISTANT_ZONE = re.compile(r"(?:[\[(=]|zeit\w+|\b(?:using|uses?|as|to|sind|sont|format|always)\b)\W*$", re.I)
+_NAME_FOLLOWS = re.compile(
+    r"[ -](?!(?i:time|zeit|zone|hour|standard|winter|s[ou]mmer|eastern|central|mountain|pacific)|UTC|GMT)[A-ZÄÖÜÉ]"
+)
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
 _UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
@@ -102,7 +106,7 @@ def _mentions(text: str) -> list[re.Match[str]]:
         before, begins_name = text[max(match.start() - 40, 0) : match.start()], _NAME_FOLLOWS.match(text, match.end())
         if match["short"] in ALSO_WORDS:
             return bool(_BEFORE_ZONE.search(before)) and not begins_name and not (before == "" and text != match[0])
-        return not begins_name or bool(re.search(r"(?i)(?:\bin|zone\W*) $", before))
+        return not begins_name or bool(re.search(r"(?i)(?:\b(?:in|are|is) |zone\W+|[\[(])$", before))
 
     return list(filter(is_plain, _MENTION.finditer(text)))
 
@@ -185,10 +189,23 @@ def _zone_in_free_text(lines: Sequence[str], titles: str, default_zone: tzinfo) 
         for match in _mentions(text)[:1]:
             about_rows = _ABOUT_TIME.search(text) and not re.search(r"\d:\d\d", text[: match.start()])
             may_be_local = _LOCAL.search(titles + text) and not match["standard"]
-            if about_rows and not may_be_local and (zone := find_in_text(text, default_zone)):
+            is_meant = about_rows and not may_be_local and not _is_stray(match, default_zone)
+            if is_meant and (zone := find_in_text(text, default_zone)):
                 return _from_preamble(zone, number)
             unused_mention = unused_mention or f"line {number} mentions {match[0]}"
+        doubtful = (each[0] for each in _MENTION.finditer(text) if each[0] not in ALSO_WORDS)
+        if not unused_mention and _ABOUT_TIME.search(text) and (word := next(doubtful, "")):
+            unused_mention = f"line {number} mentions {word}"
     return StatedZone(unused_mention=unused_mention)
+
+
+def _is_stray(match: re.Match[str], default_zone: tzinfo) -> bool:
+    """Whether an abbreviation is neither introduced as a zone nor one of the site's, as in "Capteur toit EST"."""
+    name, before = match["short"], match.string[max(match.start() - 40, 0) : match.start()]
+    if not name or name.upper() in ("UTC", "GMT") or _BEFORE_ZONE.search(before) or _BEFORE_DISTANT_ZONE.search(before):
+        return False
+    offsets = {default_zone.utcoffset(datetime(2024, month, 1)) for month in (1, 7)}
+    return offsets.isdisjoint(timedelta(hours=each) for each in _OFFSET_HOURS[name])
 
 
 def _from_preamble(zone: tzinfo, line: int) -> StatedZone:
