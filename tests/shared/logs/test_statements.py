@@ -163,6 +163,7 @@ def test_a_name_that_may_end_in_another_unit_gets_a_note(tmp_path, header, unit,
     [
         "Values are means for the hour ending at the time\ntime,t\n" + ROWS,
         "# HH = tijd (Uurvak 05 loopt van 04.00 UT tot 5.00 UT)\nYYYYMMDD,H,t\n20260621,3,1\n",
+        "Timestamps mark the end of the 10-minute interval\ntime,t\n" + ROWS,
         "Date,Hour,t\n2026-06-21,24,1\n",
         "time,t\n2026-06-21 24:00,1\n",
     ],
@@ -170,6 +171,31 @@ def test_a_name_that_may_end_in_another_unit_gets_a_note(tmp_path, header, unit,
 def test_a_time_that_may_end_its_interval_gets_a_note(tmp_path, log):
     assert 'set stamp = "end"' in read_log(tmp_path, log).notes[0]
     assert len(read_log(tmp_path, log, 'stamp = "end"').notes) == 1
+
+
+@pytest.mark.parametrize(
+    "legend",
+    [
+        "The pump stops at the end of the test period",
+        "Date of the end of period: 2026-06-30",
+        "Report for the period ending 30.06.2026",
+        "Times mark the start and not the end of the interval",
+    ],
+)
+def test_another_end_in_the_legend_moves_no_time(tmp_path, legend):
+    assert len(read_log(tmp_path, f"{legend}\ntime,t\n{ROWS}").notes) == 1
+    assert "stamp" not in draft_plant(tmp_path / "log.csv", "rig").text
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "row"),
+    [("Run 1: Time (s)", "Latest: Time (s)", "{0},1,{0}0,2"), ("Time A", "Time B", "14:0{0}:00,1,19:0{0}:00,2")],
+)
+def test_runs_side_by_side_get_a_note_whatever_names_them(tmp_path, first, second, row):
+    log = f"{first},a,{second},t\n" + "".join(row.format(n) + "\n" for n in range(4))
+    notes = read_log(tmp_path, log, "start = 2026-06-21T14:00:00\ntime_column = 1").notes
+    assert "although column 4 stands beside the other" in notes[0] and "time_column = 3" in notes[0]
+    assert len(read_log(tmp_path, log, "start = 2026-06-21T14:00:00\ntime_column = 3").notes) == 1
 
 
 def test_a_second_time_gets_a_note_unless_it_is_only_shifted(tmp_path):
@@ -238,6 +264,14 @@ def test_a_side_file_in_a_zip(tmp_path, name, content):
         archive.writestr("data.csv", "time,t\n" + ROWS)
     logs = read_log(tmp_path, packed.getvalue(), name="log.zip")
     assert logs.readings["t"].tolist() == [20.5, 21.5] and f"{name} was left out" in logs.notes[0]
+
+
+@pytest.mark.parametrize("names", [("spread_mean.csv", "data.csv"), ("metadata_1.csv", "metadata_2.csv")])
+def test_logs_in_a_zip_are_not_left_out_for_their_names_alone(tmp_path, names):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, row in zip(names, ROWS.splitlines(), strict=True):
+            archive.writestr(name, f"time,t\n{row}\n")
+    assert read_log(tmp_path, packed.getvalue(), name="log.zip").readings["t"].tolist() == [20.5, 21.5]
 
 
 def test_html_breaks_at_the_ends_of_lines(tmp_path):

@@ -16,7 +16,9 @@ BLOCK_BYTES = 8_000_000
 HEAD_BYTES = 400_000
 _MAX_NESTING = 3
 _HTML_BREAK = re.compile(rb"(?m)<br ?/?>$")  # Weather Underground ends each line with one
-_SIDE_FILE = re.compile(r"(?i)(?:meta_?dat|read_?me|liesmich|licen[cs]e)[^/]*$|\.(?:html?|pdf|xml|md|png|jpe?g)$")
+_SIDE_FILE = re.compile(
+    r"(?i)(?:meta_?dat|(?<![a-z])(?:read_?me|liesmich|licen[cs]e)(?![a-z]))[^/]*$|\.(?:html?|pdf|xml|md|png|jpe?g)$"
+)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),

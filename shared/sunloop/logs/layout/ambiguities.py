@@ -17,7 +17,9 @@ from sunloop.table import Floats
 from sunloop.times import MINUTE
 
 _ENDS_INTERVAL = re.compile(
-    r"(?:hour|period|interval)[ -]ending|end of (?:the |each )?(?:\w+ )?(?:hour|period|interval)"
+    r"(?:hour|period|interval)[ -]ending(?!\W+\d{1,4}[-/.]\d)"
+    r"|(?:time|stamp|date|hour|label|value|mean|average)(?:(?!\bnot\b).)*"
+    r"end of (?:the |each |its )?(?:[\w-]+ )?(?:hour|period|interval)(?!\W+\d{1,4}[-/.]\d)"
     r"|(?:stunden|intervall)ende|ende de[rs] (?:\w*stunde|\w*intervall)|fin de (?:l'heure|l'intervalle|(?:la )?période)"
     r"|\b0?(\d\d?) (?:runs from|loopt van|is) \d\d?[.:]00\b.{0,12}\b(?:to|tot) 0?\1[.:]00",
     re.IGNORECASE,
@@ -63,8 +65,8 @@ def clock_of(layout: Layout, others: list[int], column: int) -> int:
 
 
 def _stem(title: str) -> str:
-    """Returns the title without the number of its run."""
-    return re.sub(r"(?i)run|[\W\d_]", "", title).lower()
+    """Returns the title without what names its run, as in "Run #2 Time", "Latest: Time (s)" and "Time B"."""
+    return re.sub(r"^[^(\[]*:|(?i:run)|[ _][A-Z]$|[\W\d_]", "", title).lower()
 
 
 def _as_times(layout: Layout, column: int) -> Floats:
