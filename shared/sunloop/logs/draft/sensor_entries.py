@@ -172,10 +172,11 @@ def _describe_column(
 
 
 def _holds_readings(layout: Layout, column: SurveyedColumn, sensor: DraftedSensor, row_count: int) -> bool:
-    """False for a column that is empty, holds times, is rarely filled, or is text with a few stray numbers."""
+    """False for a column that is empty, holds times or ids, is rarely filled, or is text with a few stray numbers."""
     count = len(sensor.values)
     is_date = column.index < layout.width and stamps.is_date(layout.sample[0][column.index])
     is_date |= bool(_ELAPSED_TIME.search(layout.headers[column.index]))
     is_rare = (sensor.interval or 0) > DAY and not layout.on_change and count < row_count / 2
     is_text = column.unreadable_cells > 10 * count and count < 10
-    return count > 0 and not (is_date or is_rare or is_text)
+    is_id = bool(layout.record_form) and layout.headers[column.index].lower().endswith(".id")
+    return count > 0 and not (is_date or is_rare or is_text or is_id)

@@ -25,6 +25,9 @@ _LEADING_TIME = re.compile(rf"\[?({_TIME}|\d+(?:\.\d+)?(?=[\]\s,;]))\]?(\s*->|\s
 _NO_SOURCE = re.compile(
     rf"(?:\[?(?:{_TIME}|\d+ ?m?s\b|(?<=\[) *[\d.]+|(?:DEBUG|INFO|WARN(?:ING)?|ERROR)(?![\w=]))\]?[-:\s]+)*"
 )
+_BEFORE_JSON = re.compile(r'([^{"=]*)(?:= )?(?=\{\s*")')
+# The topic in a line of Tasmota's console or of Zigbee2MQTT's log.
+_PUBLISHED = re.compile(r"(?:^MQT: |\btopic ')(?P<topic>[^']*?)(?:', payload '| )$")
 _FHEM_TIME = re.compile(r"\d{4}-\d\d-\d\d_")
 _NAME = re.compile(r"(?:^|(?<=[\s,;|&(]))([^\W\d][^:=,;|&\t]{0,60}?|\d\w*[^\W\d]\w*) *([:=])[ \t]*")
 _VALUE = re.compile(
@@ -56,10 +59,11 @@ def parse(line: str, time_words: int = 0) -> NamedValues:
     time, rest = (re.sub(r"[;\t]|(?<=\d),(?=\d\d?:)", " ", match[1]), line[match.end() :]) if match else ("", line)
     if match and (skipped := _NO_SOURCE.match(rest)):
         rest = rest[skipped.end() :]
-    if start := re.match(r'([^{"=]*)\{\s*"', rest):
+    if (start := _BEFORE_JSON.match(rest)) and not re.match(r"[+-]?[\d.,]+[;,\t|]", rest):  # and not a table's row
         values: dict[str, str] = {}
-        _flatten(_load(rest[start.end(1) :].rstrip(",]")), "", values, _MAX_DEPTH)
-        return NamedValues(time, start[1].strip(" \t:,;["), values, is_json=True)
+        _flatten(_load(rest[start.end() :].removesuffix(" (retained)").rstrip(",]'")), "", values, _MAX_DEPTH)
+        published = _PUBLISHED.search(start[1])
+        return NamedValues(time, published["topic"] if published else start[1].strip(" \t:,;["), values, is_json=True)
     if match and "->" in (match[2] or "") and re.fullmatch(r"(?:[-\d.\s,;]|nan|ovf)+", rest):
         return NamedValues(time, unnamed=_split_cells(rest))
     if match and (
@@ -117,8 +121,17 @@ def _flatten(value: Any, path: str, found: dict[str, str], depth_left: int) -> N
     if isinstance(value, str | bool):
         found[path] = value if isinstance(value, str) else str(value).lower()
     elif value and depth_left:
-        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
-            _flatten(each, f"{path}.{key}" if path else str(key), found, depth_left - 1)
+        for key, each in value.items() if isinstance(value, dict) else _keyed_items(value):
+            _flatten(each, f"{path}.{key}" if path else key, found, depth_left - 1)
+
+
+def _keyed_items(items: list[Any]) -> list[tuple[str, Any]]:
+    """Returns a list's items by their ids or names, or else by position, which shifts when a sensor drops out."""
+    for key in ("id", "name", "sensor", "address"):
+        ids = [each.get(key) if isinstance(each, dict) else None for each in items]
+        if all(isinstance(each, str) for each in ids) and len(set(ids)) == len(ids):
+            return [(each[key], {name: value for name, value in each.items() if name != key}) for each in items]
+    return [(str(position), each) for position, each in enumerate(items)]
 
 
 def _add_pairs(text: str, found: NamedValues) -> None:

@@ -25,7 +25,11 @@ MAX_COLUMNS = 5000
 LEADING_TIME = "time of the line"  # the header of a time that stands before the names
 _MAY_BE_RECORD = re.compile(rb"=|[^\d\s] ?:|[A-Za-z]\d+:|\d: |->|_\d\d:\d\d:\d\d \S+ \S+$|[a-z]/\S+ \S+$")
 _MESSAGE_KEYS = frozenset(("qos", "retain", "payloadlen", "mid", "_msgid"))  # from mosquitto_sub and Node-RED
-_NUMBERED_SERIES = re.compile(r"(?:sensor|device|node|station|dev)?(?:id)?|stn|channel|addr(?:ess)?|mac|model")
+_NUMBERED_SERIES = re.compile(
+    r"(?:sensor|device|node|station|dev|slave|probe(?=id))?(?:id)?|(?:sensor|device)?addr(?:ess)?|stn|channel|mac|model"
+    r"|idx|rom|serial(?:no|number)?|(?:.*\.)?(?:deviceid|deveui)"
+)
+_SERIES_IF_IN_TURN = ("probe", "ch", "index", "nr", "no", "unit")  # their numbers may as well be readings
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,20 @@ class RecordForm:
     series_keys: tuple[str, ...]
     unnamed_titles: tuple[str, ...] = ()  # for the numbers of a usual line without names
     time_words: int = 0  # see `named_values.parse`
+    has_one_reading: bool = False  # on each line, so that a key "unit" is that reading's
 
     def cells(self, record: NamedValues) -> dict[str, str]:
         """Returns the record's cells by header. It has none unless it has a value besides the time."""
         values = dict(record.values)
         found = {key: record.time if key == LEADING_TIME else values.pop(key, "") for key in self.time_keys}
         series = "/".join(filter(None, [record.source, *(values.pop(key, "") for key in self.series_keys)]))
+        units = {key.lower(): value for key, value in values.items() if key.endswith(("nit", "nits"))}
         for key, value in values.items():
             header, unit_keys = _header(series, key)
             if header and header not in found:
-                unit = next((values[each] for each in unit_keys if each in values), "") if unit_keys else ""
+                unit = units and next((units[each] for each in unit_keys if each in units), "")
+                if not unit and self.has_one_reading and "unit" in units:
+                    unit = units["unit"]
                 found[header] = f"{value} {unit}" if unit and value[-1:].isdigit() and headers.is_unit(unit) else value
         if len(record.unnamed) == len(self.unnamed_titles):
             found |= zip(self.unnamed_titles, record.unnamed, strict=True)
@@ -113,12 +121,16 @@ def _as_table(
 ) -> RecordTable | None:
     candidate = _find_time(list(records.values()), settings)
     time_keys = tuple(candidate.rows[0][:-1])
+    series_keys = _series_keys(records.values(), time_keys)
+    others = (*time_keys, *series_keys)
+    with_unit = (record.values for record in records.values() if "unit" in record.values)
     form = RecordForm(
         is_json,
         time_keys,
-        _series_keys(records.values(), time_keys),
+        series_keys,
         _unnamed_titles(list(records.values()), above),
         _time_words(settings),
+        {sum(_is_reading(each[key]) for key in each if key not in others) for each in with_unit} - {0} == {1},
     )
     cells = [form.cells(record) for record in records.values()]
     titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]
@@ -164,14 +176,17 @@ def _shortens_to(path: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
 
 @lru_cache(maxsize=20_000)
 def _header(series: str, key: str) -> tuple[str, tuple[str, ...]]:
-    """Returns a key's header, or "" if it holds no reading, and the keys that may give its unit."""
+    """Returns a key's header, or "" if it holds no reading, and in lower case the keys that may give its unit."""
     parent, dot, last = key.rpartition(".")
     if key in _MESSAGE_KEYS or last.lower() in ("unit", "units"):
         return "", ()
     is_value = last.lower() in ("value", "val", "payload") or (series and last.lower() in ("wert", "valeur", "värde"))
     path = re.sub(r"^payload(?:\.|$)", "", parent if is_value else key)
     header = "/".join(filter(None, (series, path))) or key
-    return header.encode(errors="replace").decode(), (f"{parent}{dot}unit", f"{parent}{dot}units") if is_value else ()
+    unit_keys = [f"{parent}{dot}unit", f"{parent}{dot}units"] if is_value else [f"{key}_unit", f"{key}unit"]
+    if last in ("Temperature", "DewPoint"):  # Tasmota gives their unit once, beside the sensors
+        unit_keys.append(f"{parent.rpartition('.')[0]}.TempUnit".lstrip("."))
+    return header.encode(errors="replace").decode(), tuple(each.lower() for each in unit_keys)
 
 
 def _time_words(settings: Logfile) -> int:
@@ -283,12 +298,15 @@ def _names_series(word: str, seen: list[str]) -> bool:
         return False
     if _NUMBERED_SERIES.fullmatch(word):
         return "." not in "".join(distinct)
-    are_names = all(each[:1].isalpha() and each.lower() not in ("on", "off", "true", "false") for each in distinct)
+    if len(seen) < 6 or len(distinct) < 2 or seen[len(distinct) :] != seen[: -len(distinct)]:
+        return False
+    if word in _SERIES_IF_IN_TURN and all(map(str.isdecimal, distinct)):
+        return True
     is_reading = word in long_form.VALUE_WORDS or word in ("payload", "unit", "units") or "." in word
-    return (
-        are_names
-        and not is_reading
-        and len(seen) > 5
-        and len(distinct) > 1
-        and seen[len(distinct) :] == seen[: -len(distinct)]
-    )
+    return not is_reading and all(map(_is_name, distinct))
+
+
+def _is_name(value: str) -> bool:
+    """Whether the value is a word that is no state, or an IP address."""
+    is_word = value[:1].isalpha() and value.lower() not in ("on", "off", "true", "false")
+    return is_word or bool(re.fullmatch(r"(?:\d{1,3}\.){3}\d{1,3}", value))

@@ -12,7 +12,7 @@ TIME_OF_DAY_PARTS = ("hour", "minute", "second", "millisecond", "hhmm", "hhmmss"
 _DATE = re.compile(r"date|datum|fecha|yyyymmdd|aaaammjj|jjjjmmtt", re.IGNORECASE)
 _TIME = re.compile(
     r"time|zeit|epoch|unix|stamp|heure|temps|horodat|tid|period|elapsed|millis|x_value|created|last_(?:chang|updat)"
-    r"|^(?:ts?|tst|ms|s|secs?|seconds?|min|minutes?|hours?)\s*(?:$|[\[(/_])",
+    r"|\.ts$|^(?:ts?|tst|ms|s|secs?|seconds?|min|minutes?|hours?)\s*(?:$|[\[(/_])",
     re.IGNORECASE,
 )
 _END = re.compile(

@@ -56,6 +56,12 @@ FORMS = {
     "fhem": ("2026-06-21_14:0@:00 wz measured-temp: 2@.5 (Celsius)\n2026-06-21_14:0@:00 pump on", "measured-temp"),
     "fhem's state": ("2026-06-21_14:0@:00 roof T: 2@.5 H: 45\n2026-06-21_14:0@:00 lab T: 7 H: 45", "roof/T"),
     "fhem's dummy": ("2026-06-21_14:0@:00 t 2@.5\n2026-06-21_14:0@:00 u 7", "t"),
+    "tasmota": ('{"Time":"2026-06-21T14:0@:00","DS":{"Id":"0316A2794A0D","Temperature":2@.5},"TempUnit":"C"}',
+                "Temperature"),
+    "tasmota's console": ('14:0@:00.000 MQT: tele/roof/SENSOR = {"DS":{"t":2@.5}} (retained)', "roof/t"),
+    "zigbee2mqtt": ("""[2026-06-21 14:0@:00] info: \tz2m:mqtt: MQTT publish: topic 'z/a b', payload '{"t":2@.5}'""",
+                    "z/a b/t"),
+    "shelly": ('{"src":"a","params":{"ts":UNIX.00,"temperature:100":{"id":100,"tC":2@.5}}}', "tC"),
 }  # fmt: skip
 
 
@@ -81,6 +87,52 @@ def test_a_form_is_read_and_drafted(tmp_path, name):
 def test_two_devices_never_share_a_sensor(tmp_path, name):
     with pytest.raises(InputError, match="holds several series"):
         read_log(tmp_path, lines(FORMS[name][0]), name=NAME)
+
+
+@pytest.mark.parametrize(
+    ("key", "first", "second"),
+    [
+        ('"probe":%s', 1, 2),
+        ('"idx":%s', 11, 12),
+        ('"rom":"%s"', "28-0316a", "28-0119b"),
+        ('"ip":"%s"', "10.0.0.2", "10.0.0.3"),
+        ('"tags":{"slave_id":"%s"}', 1, 2),
+        ('"end_device_ids":{"device_id":"%s"}', "roof", "tank"),
+    ],
+)
+def test_devices_that_report_one_after_the_other_are_kept_apart(tmp_path, key, first, second):
+    text = lines(f'{{"ts":UNIX,{key % first},"t":2@.5}}\n{{"ts":UNIX.5,{key % second},"t":7}}')
+    with pytest.raises(InputError, match="holds several series"):
+        read_log(tmp_path, text)
+    assert read_log(tmp_path, text, "", sensor(f"{first}/t")).readings["t"][::2].tolist() == [20.5, 21.5, 22.5]
+
+
+@pytest.mark.parametrize(("key", "value"), [("sensor", 20.5), ("probe", 20)])
+def test_a_steady_reading_is_no_id(tmp_path, key, value):
+    text = lines(f'{{"ts":UNIX,"{key}":{value},"pump":1}}') * 2
+    assert read_log(tmp_path, text, "", sensor(key)).readings["t"].tolist() == [value] * 3
+
+
+def test_a_list_of_sensors_goes_by_their_ids(tmp_path):
+    a, b = {"id": "a", "t": 20}, {"id": "b", "t": 70}
+    text = "\n".join(json.dumps({"time": iso(NOON + n * MINUTE), "s": each}) for n, each in enumerate([[a, b], [b]]))
+    assert read_log(tmp_path, text, "", sensor("b.t")).readings["t"].tolist() == [70, 70]
+
+
+@pytest.mark.parametrize(
+    ("values", "column", "expected"),
+    [
+        ('"DS18B20":{"Temperature":68},"TempUnit":"F"', "Temperature", 20),
+        ('"payload":{"DS18B20":{"Temperature":68},"TempUnit":"F"}', "Temperature", 20),
+        ('"t":68,"t_unit":"°F","h":1', "t", 20),
+        ('"t":68,"unit":"°F"', "t", 20),
+        ('"t":68,"p":3,"unit":"bar"', "t", 68),
+        ('"t":68,"p":3,"unit":"bar"}\n{"ts":UNIX,"t":68,"p":null,"unit":"bar"', "t", 68),
+    ],
+)
+def test_a_unit_under_a_key_of_its_own(tmp_path, values, column, expected):
+    logs = read_log(tmp_path, lines(f'{{"ts":UNIX,{values}}}'), "", sensor(column))
+    assert logs.readings["t"] == approx([expected] * 3)
 
 
 @pytest.mark.parametrize("form", ['{{"time":"{}","{}":{}}}\n', "{} {}={}\n"])
@@ -133,6 +185,7 @@ def test_lines_without_a_time_may_be_evenly_spaced(tmp_path):
         ("time;state;t\n", "2026-06-21 14:0@;Mode: 3;2@.5", "", "t"),
         ("time,t,extra\n", '2026-06-21 14:0@,2@.5,"{""a"":1}"', "", "t"),
         ("time;t;extra\n", '2026-06-21 14:0@;2@.5;{"a":1}', "", "t"),
+        ("when;t;extra\n", '2026-06-21 14:0@;2@.5;{"a":1}', "", "t"),
         ("", "2026-06-21_14:0@:00 roof temperature: 2@.5", "header_row = 0", "#4"),
     ],
 )
