@@ -1,6 +1,7 @@
 """Spans, old logs, timestamps and drafts, through the commands' own functions."""
 
 import json
+import threading
 
 import polars as pl
 import pytest
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 from sunloop.errors import InputError
 from sunloop.plant import load_plant
 from sunloop.times import parse_time
+from sunloop_cli.commands import analyze
 from sunloop_cli.main import app
 from sunloop_gateway.replay import replay
 from tests.support.rigs import NOON, STEADY, plant_file, small_plant, table, write_csv
@@ -77,3 +79,13 @@ def test_plain_init_names_the_rig_after_its_file(tmp_path):
     roof = load_plant(tmp_path / "roof.toml")
     assert (roof.id, roof.name, load_plant(tmp_path / "copy.toml").id) == ("roof", "roof", "belfort")
     assert "Belfort" not in (tmp_path / "roof.toml").read_text("utf-8")
+
+
+def test_an_error_does_not_wait_for_pvlib_to_load(tmp_path, monkeypatch):
+    loaded, before = threading.Event(), set(threading.enumerate())
+    monkeypatch.setattr(analyze, "import_module", lambda _: loaded.wait(60))
+    with pytest.raises(InputError, match="Check the name"):
+        run("analyze", plant_file(tmp_path), tmp_path / "gone.csv")
+    delays_exit = [not each.daemon for each in set(threading.enumerate()) - before]
+    loaded.set()
+    assert delays_exit and not any(delays_exit)

@@ -19,7 +19,8 @@ def read_with_progress(plant: "Plant", files: list[Path], preload_physics: bool 
     from sunloop_cli import terminal
 
     if preload_physics:  # polars parses the file on another core while pvlib loads
-        threading.Thread(target=import_module, args=("pvlib",)).start()
+        # A daemon, so that a command which fails meanwhile ends at once.
+        threading.Thread(target=import_module, args=("pvlib",), daemon=True).start()
     with terminal.progress("Reading") as advance:
         logs = read_logs(plant, files, advance)
     for note in logs.notes:
