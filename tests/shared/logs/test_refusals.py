@@ -96,6 +96,16 @@ REFUSALS = {
     "an empty zip": Refusal(zipped({"a.csv": ""}), "Give a log with a header and rows", then=GOOD, read=draft),
     "only a header": Refusal("time,t\n", "Give a log that has readings", then=GOOD),
     "only text": Refusal(f"time,t\n{FIRST},x\n", "Give a log of readings", then=GOOD, read=draft),
+    "line protocol": Refusal(
+        "rig,host=pi t=20.5,n=3i 1782043200000000000\n",
+        "have Telegraf write it",
+        then="".join(f'{{"fields":{{"t":2{n}.5}},"name":"rig","timestamp":{1782043200 + 60 * n}}}\n' for n in (0, 1)),
+    ),
+    "topics without a time": Refusal(
+        "solar/t 20.5\nsolar/u 1\n",
+        "mosquitto_sub -F %j",
+        then="".join(f'{{"tst":"2026-06-21T14:0{n}:00+0200","topic":"solar/t","payload":"2{n}.5"}}\n' for n in (0, 1)),
+    ),
     "binary": Refusal(bytes(range(256)), TO_CSV, then=GOOD),
     "a long line": Refusal(GOOD + "x" * 1_100_000, TO_CSV, then=GOOD),
     "a document": Refusal(

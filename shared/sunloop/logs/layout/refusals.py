@@ -11,6 +11,8 @@ from sunloop.logs.layout import records
 from sunloop.plant.logfile import Logfile
 
 _SEPARATOR = r"[\t;,|]"
+_LINE_PROTOCOL = re.compile(rb"\w\S* \w+=\S+ \d{10,19}")
+_ONE_NAMED_VALUE = re.compile(rb"(?:[A-Za-z][\w ]*[:=] *|[A-Za-z][^\s/]*/\S+ )-?[\d.]+ ?\D{0,6}")
 
 
 def bare_rows(lines: list[bytes]) -> dict[int, list[bytes]]:
@@ -41,6 +43,15 @@ def missing_times(lines: list[bytes], settings: Logfile) -> NeedsSettingError:
         return NeedsSettingError(
             "it looks like JSON or XML, but its lines are not one record each. Export it as CSV, or with one JSON "
             "object on each line."
+        )
+    if _LINE_PROTOCOL.fullmatch(filled[len(filled) // 2][1]):
+        return NeedsSettingError(
+            'it is in InfluxDB\'s line protocol. Export it as CSV, or have Telegraf write it with data_format = "json".'
+        )
+    if sum(bool(_ONE_NAMED_VALUE.fullmatch(line)) for _, line in filled) > len(filled) * 0.75:
+        return NeedsSettingError(
+            "each line has a name and a value, but no time. Log it again with a time on each line: switch on the "
+            "Arduino IDE's timestamps, or give mosquitto_sub -F %j."
         )
     if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not settings.time_column:
         return NeedsSettingError(
