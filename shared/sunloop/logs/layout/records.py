@@ -29,7 +29,7 @@ _NUMBERED_SERIES = re.compile(
     r"(?:sensor|device|node|station|dev|slave|probe(?=id))?(?:id)?|(?:sensor|device)?addr(?:ess)?|stn|channel|mac|model"
     r"|idx|rom|serial(?:no|number)?|(?:.*\.)?(?:deviceid|deveui)"
 )
-_SERIES_IF_IN_TURN = ("probe", "ch", "index", "nr", "no", "unit")  # their numbers may as well be readings
+_SERIES_IF_IN_TURN = ("sensor", "probe", "ch", "index", "nr", "no", "unit")  # their numbers may as well be readings
 
 
 @dataclass(frozen=True)
@@ -296,7 +296,8 @@ def _names_series(word: str, seen: list[str]) -> bool:
         return True
     if len(distinct) > len(seen) / 2:
         return False
-    if _NUMBERED_SERIES.fullmatch(word):
+    is_raw_value = word == "sensor" and max(map(len, distinct)) > 2  # as in the Arduino's "sensor = 512"
+    if _NUMBERED_SERIES.fullmatch(word) and not is_raw_value:
         return "." not in "".join(distinct)
     if len(seen) < 6 or len(distinct) < 2 or seen[len(distinct) :] != seen[: -len(distinct)]:
         return False

@@ -93,6 +93,7 @@ def test_two_devices_never_share_a_sensor(tmp_path, name):
     ("key", "first", "second"),
     [
         ('"probe":%s', 1, 2),
+        ('"sensor":%s', 101, 102),
         ('"idx":%s', 11, 12),
         ('"rom":"%s"', "28-0316a", "28-0119b"),
         ('"ip":"%s"', "10.0.0.2", "10.0.0.3"),
@@ -107,7 +108,7 @@ def test_devices_that_report_one_after_the_other_are_kept_apart(tmp_path, key, f
     assert read_log(tmp_path, text, "", sensor(f"{first}/t")).readings["t"][::2].tolist() == [20.5, 21.5, 22.5]
 
 
-@pytest.mark.parametrize(("key", "value"), [("sensor", 20.5), ("probe", 20)])
+@pytest.mark.parametrize(("key", "value"), [("sensor", 20.5), ("sensor", 512), ("probe", 20), ("node", 0.5)])
 def test_a_steady_reading_is_no_id(tmp_path, key, value):
     text = lines(f'{{"ts":UNIX,"{key}":{value},"pump":1}}') * 2
     assert read_log(tmp_path, text, "", sensor(key)).readings["t"].tolist() == [value] * 3
@@ -151,6 +152,13 @@ def test_a_topic_that_first_appears_late_is_a_series_of_its_own(tmp_path):
     text = "".join(json.dumps({"time": iso(NOON + n * MINUTE), "t": 1}) + "\n" for n in range(500))
     text += json.dumps({"time": iso(NOON), "topic": "lab", "t": 9})
     assert set(read_log(tmp_path, text).readings["t"]) == {1}
+
+
+def test_a_name_that_fits_better_and_appears_late_drops_the_values_of_another(tmp_path, monkeypatch):
+    monkeypatch.setattr(log_text, "BLOCK_BYTES", 5000)
+    text = "".join(json.dumps({"time": iso(NOON + n * MINUTE), "lab": {"t": 9}}) + "\n" for n in range(500))
+    values = read_log(tmp_path, text + json.dumps({"time": iso(NOON + 500 * MINUTE), "t": 1})).readings["t"]
+    assert values[~np.isnan(values)].tolist() == [1]
 
 
 def test_a_damaged_line_is_counted_and_gives_no_number(tmp_path):
