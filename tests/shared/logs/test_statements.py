@@ -9,6 +9,8 @@ from pytest import approx
 
 from sunloop.errors import InputError
 from sunloop.logs import draft_plant
+from sunloop.logs.files.log_text import LogText
+from sunloop.logs.layout import detection
 from sunloop.plant import parse_plant
 from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso
 from tests.support.logs import read_log, write_log
@@ -98,6 +100,7 @@ def test_another_unit_stops_the_reading_unless_calibrated_or_plain(tmp_path, hea
     with pytest.raises(InputError, match=f"but sensors.t.unit is {unit}"):
         read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}"'))
     assert read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}", scale = 0.5')).readings["t"] == approx([60])
+    assert read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}", offset = 1')).readings["t"] == approx([121])
     assert read_log(tmp_path, log, "", sensor(header, 'unit = "1"')).readings["t"] == approx([120])
 
 
@@ -221,6 +224,17 @@ def test_a_first_row_just_before_midnight(tmp_path, rows, before_midnight, cure)
     assert iso(cured.readings.first).startswith(cure)
 
 
+def test_a_log_of_a_days_last_minute_keeps_its_day(tmp_path):
+    logs = read_log(tmp_path, "time,t\n23:59:30,1\n23:59:40,1\n", name="log_2026-06-21.csv")
+    assert logs.readings.first == NOON + 10 * HOUR - 30 * SECOND
+
+
+def test_one_stations_number_makes_no_long_form(tmp_path):
+    logs = read_log(tmp_path, "time,station_id,t\n" + ROWS.replace(",", ",7,"))
+    assert logs.readings["t"].tolist() == [20.5, 21.5]
+    assert detection.detect(LogText("log", io.BytesIO((tmp_path / "log.csv").read_bytes()))).series is None
+
+
 @pytest.mark.parametrize(("title", "count"), [("STN", 900), ("NUM_POSTE", 900), ("Messort", 4), ("code", 4)])
 def test_stations_one_after_the_other(tmp_path, title, count):
     rows = (f"{iso(NOON + n * MINUTE)},{station},{station}\n" for station in (1, 2) for n in range(count))
@@ -272,6 +286,13 @@ def test_logs_in_a_zip_are_not_left_out_for_their_names_alone(tmp_path, names):
         for name, row in zip(names, ROWS.splitlines(), strict=True):
             archive.writestr(name, f"time,t\n{row}\n")
     assert read_log(tmp_path, packed.getvalue(), name="log.zip").readings["t"].tolist() == [20.5, 21.5]
+
+
+def test_rare_changes_in_a_zip_are_no_stations_history(tmp_path):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("valve.csv", "last_changed,t\n2026-01-01 00:00,7\n2026-04-01 00:00,8\n")
+        archive.writestr("data.csv", "last_changed,t\n" + ROWS)
+    assert read_log(tmp_path, packed.getvalue(), name="log.zip").readings["t"][0] == 7
 
 
 def test_html_breaks_at_the_ends_of_lines(tmp_path):

@@ -109,6 +109,11 @@ def test_a_dead_column_gets_no_role(tmp_path, dead):
     assert '# flow = "flow_2"' in text
 
 
+def test_a_column_with_one_marker_is_not_dead(tmp_path):
+    text = draft_plant(write_log(tmp_path, log_of("Flow [l/h]", 120, -9999, 120)), "rig").text
+    assert '# flow = "flow"' in text
+
+
 def test_every_guess_on_a_sensor_is_in_its_comment(tmp_path):
     text = draft_plant(write_log(tmp_path, "E: heat (in 0.1 kWh)\n\n" + log_of("E", 1, 2, 3)), "rig").text
     assert "# the log gives it in 0.1 kWh; it seems to be a running total" in text
