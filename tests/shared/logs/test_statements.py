@@ -93,10 +93,11 @@ def test_the_plant_file_wins_with_a_note_where_they_differ(tmp_path, log, keys, 
         ("Power (W) Run #1", "120", "kW"),
         ("Meter 2 kW", "120", "kWh"),
         ("Sensor 12 °F", "120", "degC"),
+        ("Roof, F", "120", "degC"),
     ],
 )
 def test_another_unit_stops_the_reading_unless_calibrated_or_plain(tmp_path, header, cell, unit):
-    log = f"time,{header}\n2026-06-21 14:00,{cell}\n"
+    log = f'time,"{header}"\n2026-06-21 14:00,{cell}\n'
     with pytest.raises(InputError, match=f"but sensors.t.unit is {unit}"):
         read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}"'))
     assert read_log(tmp_path, log, "", sensor(header, f'unit = "{unit}", scale = 0.5')).readings["t"] == approx([60])
@@ -115,6 +116,7 @@ def test_another_unit_stops_the_reading_unless_calibrated_or_plain(tmp_path, hea
         ("G 45°", "W/m2"),
         ("Heater 3 kW", "state"),
         ("Flow at 20 °C", "l/min"),
+        ("Flow KW", "l/min"),
     ],
 )
 def test_what_only_looks_like_another_unit_stops_nothing(tmp_path, header, unit):

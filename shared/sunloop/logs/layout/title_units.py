@@ -60,13 +60,13 @@ def _is_bracketed(header: str, unit_text: str) -> bool:
 def is_plainly_unit(header: str, unit_text: str, fits_sensor: bool) -> bool:
     """Whether what `title_and_unit` found can be nothing else. "Pump_W" and "Tank 300 litres" may give no unit.
 
-    `fits_sensor` says that it measures the sensor's quantity or a related one. That settles "Tank (L) top" and
-    "Heater 3 kW", which may hold a place and a rating.
+    `fits_sensor` says that it measures the sensor's quantity or a related one. That settles "Tank (L) top",
+    "Heater 3 kW" and "Flow KW", which may hold a place, a rating and initials.
     """
-    if _is_bracketed(header, unit_text):
-        return fits_sensor or len(unit_text) > 1 or names.split_unit(header)[1] == unit_text
-    if "/" in unit_text:
+    if names.split_unit(header)[1] == unit_text or "/" in unit_text:
         return True
+    if _is_bracketed(header, unit_text):
+        return fits_sensor or len(unit_text) > 1
     if not fits_sensor and re.search(rf"{_ENDS_IN_NUMBER}[ _]?{re.escape(unit_text)}$", header):
         return False
     if "°" in unit_text:
@@ -76,7 +76,7 @@ def is_plainly_unit(header: str, unit_text: str, fits_sensor: bool) -> bool:
         return False
     if len(unit_text) == 1:
         return unit_text in "CF" and bool(re.search(r"(?i)(?:temp|temperature|point)_?.$", header))
-    return unit_text.lower() not in ("oc", "pa", "ml", "mw") or unit_text == unit.name
+    return unit_text == unit.name or (fits_sensor and unit_text.lower() not in ("oc", "pa", "ml", "mw"))
 
 
 def _bare_units(header: str) -> Iterator[tuple[str, str]]:
