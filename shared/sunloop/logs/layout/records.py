@@ -52,13 +52,15 @@ class RecordForm:
         for key, value in values.items():
             header, unit_keys = _header(series, key)
             if header and header not in found:
-                unit = units and next((units[each] for each in unit_keys if each in units), "")
-                if not unit and self.has_one_reading and "unit" in units:
-                    unit = units["unit"]
+                unit = self._unit(units, unit_keys) if units else ""
                 found[header] = f"{value} {unit}" if unit and value[-1:].isdigit() and headers.is_unit(unit) else value
         if len(record.unnamed) == len(self.unnamed_titles):
             found |= zip(self.unnamed_titles, record.unnamed, strict=True)
         return found if len(found) > len(self.time_keys) else {}
+
+    def _unit(self, units: dict[str, str], keys: tuple[str, ...]) -> str:
+        shared = units.get("unit", "") if self.has_one_reading else ""
+        return next((units[each] for each in keys if each in units), shared)
 
 
 @dataclass(frozen=True)

@@ -35,24 +35,8 @@ def is_json_document(log: LogText) -> bool:
 def missing_times(lines: list[bytes], settings: Logfile) -> NeedsSettingError:
     """Returns the error for a log whose first lines have no time column."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if b"\0" in b"".join(lines[:20]):
-        return NeedsSettingError(
-            "it is not text, a workbook or Parquet. Export it as CSV from the program that wrote it."
-        )
-    if re.match(rb'\s*(?:[{<]|\[\s*(?:$|[{\["]))', filled[0][1]):
-        return NeedsSettingError(
-            "it looks like JSON or XML, but its lines are not one record each. Export it as CSV, or with one JSON "
-            "object on each line."
-        )
-    if _LINE_PROTOCOL.fullmatch(filled[len(filled) // 2][1]):
-        return NeedsSettingError(
-            'it is in InfluxDB\'s line protocol. Export it as CSV, or have Telegraf write it with data_format = "json".'
-        )
-    if sum(bool(_ONE_NAMED_VALUE.fullmatch(line)) for _, line in filled) > len(filled) * 0.75:
-        return NeedsSettingError(
-            "each line has a name and a value, but no time. Log it again with a time on each line: switch on the "
-            "Arduino IDE's timestamps, or give mosquitto_sub -F %j."
-        )
+    if error := _unsupported_form(lines, filled):
+        return error
     if not re.search(rb"\d\W\d|\d{3}", filled[-1][1]) and len(filled) < 10 and not settings.time_column:
         return NeedsSettingError(
             f"no rows with a date and time follow line {filled[-1][0]}. Give a log that has readings."
@@ -87,6 +71,29 @@ def missing_times(lines: list[bytes], settings: Logfile) -> NeedsSettingError:
         'number, and time_format to its spelling, such as "%d.%m.%Y %H:%M". If rows have no time, set time_column = 0, '
         'start, and their spacing as elapsed_unit = "10s".'
     )
+
+
+def _unsupported_form(lines: list[bytes], filled: list[tuple[int, bytes]]) -> NeedsSettingError | None:
+    """Returns the error for a form that no key of [logfile] makes readable."""
+    if b"\0" in b"".join(lines[:20]):
+        return NeedsSettingError(
+            "it is not text, a workbook or Parquet. Export it as CSV from the program that wrote it."
+        )
+    if re.match(rb'\s*(?:[{<]|\[\s*(?:$|[{\["]))', filled[0][1]):
+        return NeedsSettingError(
+            "it looks like JSON or XML, but its lines are not one record each. Export it as CSV, or with one JSON "
+            "object on each line."
+        )
+    if _LINE_PROTOCOL.fullmatch(filled[len(filled) // 2][1]):
+        return NeedsSettingError(
+            'it is in InfluxDB\'s line protocol. Export it as CSV, or have Telegraf write it with data_format = "json".'
+        )
+    if sum(bool(_ONE_NAMED_VALUE.fullmatch(line)) for _, line in filled) > len(filled) * 0.75:
+        return NeedsSettingError(
+            "each line has a name and a value, but no time. Log it again with a time on each line: switch on the "
+            "Arduino IDE's timestamps, or give mosquitto_sub -F %j."
+        )
+    return None
 
 
 def _counts_up_without_header(lines: list[bytes]) -> bool:
