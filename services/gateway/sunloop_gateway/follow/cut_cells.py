@@ -11,8 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from sunloop.errors import InputError
+from sunloop.logs.reading import sections
 from sunloop.logs.reading.earlier import EarlierRows
-from sunloop_gateway.follow import sections
 from sunloop_gateway.follow.excerpts import Excerpt, ExcerptPlace, ExcerptReader
 from sunloop_gateway.follow.lines import NewLines
 

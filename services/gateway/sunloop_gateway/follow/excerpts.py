@@ -4,7 +4,7 @@ The lines are put below the section's head, and that text is opened, laid out, p
 import. Only the head's own rows are left out, as they were read before.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,10 +20,10 @@ from sunloop.logs.reading.earlier import EarlierRows
 from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.opening import open_tables
 from sunloop.logs.reading.parsing import ParsedLog, column_name, default_zone_of
+from sunloop.logs.reading.sections import HEAD_ROWS, LogSection, SectionText
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import DAY, MINUTE
-from sunloop_gateway.follow.sections import HEAD_ROWS, LogSection
 
 
 class TooFewRowsError(InputError):
@@ -57,20 +57,6 @@ class Excerpt:
     sensor_errors: dict[str, str] = field(default_factory=dict)
     fault: str = ""  # why rows or cells were left out
     last_row: dict[str, str] = field(default_factory=dict)  # by header
-
-
-class _TextAfterHead(LogText):
-    """A table without the lines that were read before. The others are numbered as in their file."""
-
-    def __init__(self, table: LogText, lines_read: int, line_shift: int) -> None:
-        vars(self).update(vars(table))
-        self._lines_read, self._line_shift = lines_read, line_shift
-
-    def blocks(self, skip_lines: int) -> Iterator[bytes]:
-        return super().blocks(max(skip_lines, self._lines_read))
-
-    def first_line_number(self, skip_lines: int) -> int:
-        return super().first_line_number(max(skip_lines, self._lines_read)) + self._line_shift
 
 
 class ExcerptReader:
@@ -128,7 +114,7 @@ class ExcerptReader:
             if table.defines_times or table.is_transposed:
                 raise InputError(f"{self._name} does not grow by a row at a time. Read it with `sunloop import`.")
             layout = self._layout_of(table, section.head)
-            text = _TextAfterHead(table, len(section.head), place.lines_before - len(above))
+            text = SectionText(table, len(section.head), place.lines_before - len(above))
             log = ParsedLog(self._plant, text, layout, lambda _: None)
         if layout.time.form == "rows":  # they were numbered from the start of the file, and count from the section's
             log.stamps = log.stamps.shifted(np.array((section.lines - place.lines_before) * layout.time.unit_ms))

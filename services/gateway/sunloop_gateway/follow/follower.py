@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import IO
 
 from sunloop.errors import InputError
+from sunloop.logs.reading.sections import LogSection
 from sunloop.messaging.messages import LIVE_WITHIN_MS, MAX_FUTURE_MS
 from sunloop.plant import Plant
 from sunloop.system.files import replacing
@@ -28,7 +29,6 @@ from sunloop.times import LATEST_MS, MINUTE, now_ms
 from sunloop_gateway.follow.excerpts import TooFewRowsError
 from sunloop_gateway.follow.growing_log import GrowingLog, NewRows
 from sunloop_gateway.follow.position import Position, decode_state, encode_state
-from sunloop_gateway.follow.sections import LogSection
 
 log = logging.getLogger(__name__)
 

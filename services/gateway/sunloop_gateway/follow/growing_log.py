@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import IO
 
 from sunloop.errors import InputError
+from sunloop.logs.reading import sections
+from sunloop.logs.reading.sections import MAX_PENDING_LINES, LogSection
 from sunloop.plant import Plant
-from sunloop_gateway.follow import sections
 from sunloop_gateway.follow.cut_cells import CutCellFilter
 from sunloop_gateway.follow.excerpts import Excerpt, ExcerptPlace, ExcerptReader, TooFewRowsError
 from sunloop_gateway.follow.lines import read_lines
 from sunloop_gateway.follow.position import Position
-from sunloop_gateway.follow.sections import MAX_PENDING_LINES, LogSection
 
 _REREAD_BYTES = 4_000_000
 

@@ -8,7 +8,7 @@ import orjson
 from pydantic import TypeAdapter
 
 from sunloop.logs.reading.earlier import EarlierRows
-from sunloop_gateway.follow.sections import LogSection
+from sunloop.logs.reading.sections import LogSection
 
 STATE_VERSION: Literal[2] = 2
 HASHED_BYTES = 4096

@@ -1,15 +1,18 @@
 """Finds where a new header begins among a log's lines.
 
 A logger that is restarted may append a header with other columns. Each header and its rows is a section, which is read
-like a file of its own. This module only decides where to divide; the log reader then detects each section's layout.
+like a file of its own. This module only decides where to divide. `division` then reads the sections of a finished file,
+and the gateway those of a growing one. Each character of a line is one byte, as in Latin-1.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 from sunloop.logs import names
+from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import detection
 from sunloop.logs.time import header_words
 
@@ -18,6 +21,28 @@ MAX_PENDING_LINES = 200
 _STARTS_WITH_NUMBER = re.compile(r"\W*\d")
 _TIME_OF_DAY = re.compile(r"(?<![+-]\d)(?<![+-])\d:\d\d")  # but not an offset, as in "GMT+01:00"
 _MESSAGE = re.compile(r"(?i)time.?out|err|fail|(?:\S+ ){4}")
+
+
+class FoundHeader(NamedTuple):
+    """A line of column names. If a logger died within a row and went on there, `text` is only the end of the line."""
+
+    line: int
+    text: str
+    follows_rows: bool  # there is a row since the header before
+
+
+class SectionText(LogText):
+    """A section as a table, without its first `lines_read` lines. The others are numbered as in their file."""
+
+    def __init__(self, table: LogText, lines_read: int, line_shift: int) -> None:
+        vars(self).update(vars(table))
+        self._lines_read, self._line_shift = lines_read, line_shift
+
+    def blocks(self, skip_lines: int) -> Iterator[bytes]:
+        return super().blocks(max(skip_lines, self._lines_read))
+
+    def first_line_number(self, skip_lines: int) -> int:
+        return super().first_line_number(max(skip_lines, self._lines_read)) + self._line_shift
 
 
 @dataclass(frozen=True)
@@ -76,43 +101,51 @@ def split(section: LogSection, lines: list[str], wanted: Sequence[str]) -> list[
         return [lines]
     above = [] if section.head else section.pending
     text, starts = [*above, *lines], [len(above)]
-    last = -1 if section.head else None
-    for index, header in list(_find_headers(text, section.titles, wanted)):
-        # Lines of names may also follow one another within one header, as a row of units does.
-        if last is not None and index >= len(above):
-            follows_rows = last == -1 or any(map(looks_like_row, text[last + 1 : index + 1]))
-            if follows_rows or _is_header(header, [], wanted):
-                starts.append(index)
-                text[index] = header
-        last = index
+    for header in list(new_headers(text, section.titles, wanted, below_rows=bool(section.head))):
+        if header.line >= len(above):
+            starts.append(header.line)
+            text[header.line] = header.text
     return [text[start:end] for start, end in pairwise([*starts, len(text)])]
+
+
+def new_headers(lines: Iterable[str], titles: str, wanted: Sequence[str], below_rows: bool) -> Iterator[FoundHeader]:
+    """Yields the headers that begin another section. Unless the lines come `below_rows`, the first one is their own."""
+    for count, header in enumerate(find_headers(lines, titles, wanted)):
+        # Lines of names may also follow one another within one header, as a row of units does.
+        if (header.follows_rows or _is_header(header.text, [], wanted)) if count else below_rows:
+            yield header
 
 
 def first_header_below_rows(lines: list[str], wanted: Sequence[str]) -> int | None:
     """Returns the index of a header that has rows above it, for when their own header names no sensor."""
-    index = next((index for index, _ in _find_headers(lines, "", wanted)), 0)
+    index = next((header.line for header in find_headers(lines, "", wanted)), 0)
     return index if any(map(starts_with_number, lines[:index])) else None
 
 
 def after_unreadable(lines: list[str], wanted: Sequence[str]) -> LogSection:
     """Returns the section that follows lines that cannot be read. The last of them may be its preamble."""
-    headers = [index for index, _ in _find_headers(lines, "", wanted)]
+    headers = [header.line for header in find_headers(lines, "", wanted)]
     rows = [index for index, line in enumerate(lines) if starts_with_number(line)]
     return LogSection.without_rows(lines[max([-1, *headers, *rows]) + 1 :][-MAX_PENDING_LINES:])
 
 
-def _find_headers(lines: Sequence[str], titles: str, wanted: Sequence[str]) -> Iterator[tuple[int, str]]:
-    """Yields the index and text of each line of column names.
-
-    `titles` is the last such line, if known. A logger that died within a row writes its header on the same line, so the
-    text may be only the end of the line.
-    """
-    known, start = _cells(titles), _first_title(titles)
+def find_headers(lines: Iterable[str], titles: str, wanted: Sequence[str]) -> Iterator[FoundHeader]:
+    """Yields each line of column names. `titles` is the last such line, if known."""
+    known, start, follows_rows = _cells(titles), _first_title(titles), False
     for index, line in enumerate(lines):
         header = line[line.rfind(start) :] if start and start in line else line
-        if (header == titles or not looks_like_row(header)) and _is_header(header, known, wanted):
-            yield index, header if looks_like_row(line) else line
-            known, start = _cells(header), _first_title(header)
+        is_row = looks_like_row(line)
+        follows_rows |= is_row
+        may_be_header = header == titles or not (is_row if header is line else looks_like_row(header))
+        if may_be_header and _is_header(header, known, wanted):
+            yield FoundHeader(index, header if is_row else line, follows_rows)
+            known, start, follows_rows = _cells(header), _first_title(header), False
+
+
+def count_sensors(header: str, wanted: Sequence[str]) -> int:
+    """Counts the cells that are a sensor's column by name, and not by number."""
+    cells = _cells(header)
+    return len({index for name in wanted if name[:1] != "#" for index in names.find_columns(name, cells)})
 
 
 def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
@@ -120,7 +153,7 @@ def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
     cells = _cells(line)
     if len(cells) < 2 or any(starts_with_number(cell) and cell not in [*known, *wanted] for cell in cells[:2]):
         return False
-    named = sum(any(names.find_columns(name, [cell]) for name in wanted if name[:1] != "#") for cell in cells)
+    named = count_sensors(line, wanted)
     has_time = any(header_words.is_time_header(cell, n) and not _MESSAGE.search(cell) for n, cell in enumerate(cells))
     is_as_wide = len(cells) >= len(known) > 0 and _separator(line) != " "
     return (
