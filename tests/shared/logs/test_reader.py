@@ -126,7 +126,7 @@ def test_a_workbook(tmp_path):
         (CLEAN.replace("Éclairement", "sun"), 'no column "Éclairement" for sensors.g'),
         (CLEAN.replace("Éclairement", "T_HOT ").replace("t_hot", "T hot"), "columns 2 and 3 are both"),
         (CLEAN.replace("t_hot", "t_hot [°F]"), "is in degF, but sensors.t_hot.unit is degC"),
-        (CLEAN + "time,Éclairement,t_hot\n", "line 4 is a new header"),
+        (CLEAN + "1,Éclairement,t_hot\n", "line 4 is a new header"),
         (CLEAN.replace("55.5", "warm").replace("-0.5", "cool"), "holds no numbers"),
         (CLEAN.partition("\n")[2], "there is no header"),
         (CLEAN.partition("\n")[0], "no rows with a date and time"),

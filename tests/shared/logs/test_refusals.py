@@ -150,9 +150,9 @@ REFUSALS = {
         limit=("layout.records.MAX_COLUMNS", 2),
     ),
     "a new header": Refusal(
-        f"{HALVES[0]}time,u,t\n{SECOND},1,21.5\n",
+        f"{HALVES[0]}when,u,t\n{SECOND},1,21.5\n",
         "Split the file there",
-        then=[HALVES[0], f"time,u,t\n{SECOND},1,21.5\n"],
+        then=[HALVES[0], f"when,u,t\n{SECOND},1,21.5\n"],
     ),
     "no header": Refusal(ROWS, f"header_row = 0 .*{SPELLED_COLUMN}"),
     "too few titles": Refusal("Logger: 7,x\n" + ROWS.replace("\n", ",1\n"), f"header_row = 0 .*{SPELLED_COLUMN}"),

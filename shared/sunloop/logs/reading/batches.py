@@ -19,18 +19,21 @@ from sunloop.errors import InputError
 from sunloop.logs.files.log_text import BLOCK_BYTES, LogText
 from sunloop.logs.layout import detection
 from sunloop.logs.layout.detection import Layout
+from sunloop.logs.reading.division import Divider
+from sunloop.logs.reading.layout_cache import LayoutCache
 from sunloop.logs.reading.notes import NoteCollector
 from sunloop.logs.reading.opening import open_tables
 from sunloop.logs.reading.parsing import ParsedLog, column_name, default_zone_of
 from sunloop.logs.reading.scanning import ProblemCount
 from sunloop.plant import Plant
 
-_MAX_CACHED_LAYOUTS, _MAX_QUEUED_FILE_BYTES = 20, 2_000_000
+_MAX_QUEUED_FILE_BYTES = 2_000_000
 
 
 @dataclass(frozen=True)
 class _QueuedFile:
     name: str
+    head: list[bytes]  # the lines above the rows
     rows: bytes  # the lines below the header
 
 
@@ -42,7 +45,7 @@ class FileParser:
     ) -> None:
         self._plant, self._collector, self._max_unpacked, self._progress = plant, collector, max_unpacked, progress
         self._wanted = [column_name(plant, name) for name in plant.sensors]
-        self._layout_cache: list[tuple[list[bytes], Layout]] = []
+        self._layouts = LayoutCache()
         self._queued: list[_QueuedFile] = []
         self._queued_layout: Layout | None = None
         self._parsed: list[ParsedLog] = []
@@ -68,19 +71,12 @@ class FileParser:
         for table in tables:
             if self._try_queue(table):
                 continue
-            try:
-                layout = detection.detect(table, self._wanted, self._plant.logfile, default_zone_of(self._plant))
-            except InputError as error:
-                failures.append((table, error))
-                continue
             self._parse_queued()
-            log = ParsedLog(self._plant, table, layout, self._advance)
-            (self._parsed if log.columns else unmatched).append(log)
-            if log.columns and not (layout.start_source or layout.series or table.defines_times or table.is_transposed):
-                self._layout_cache = [
-                    (_layout_signature(table, layout), layout),
-                    *self._layout_cache[: _MAX_CACHED_LAYOUTS - 1],
-                ]
+            logs = self._parse_table(table)
+            if isinstance(logs, InputError):
+                failures.append((table, logs))
+            else:
+                (self._parsed if logs[0].columns else unmatched).extend(logs)
         if len(failures) + len(unmatched) == len(tables):
             raise self._unusable_file_error(path, failures, unmatched)
         for table, failure in () if self._parsed[-1].layout.is_export else failures:
@@ -88,6 +84,27 @@ class FileParser:
             self._collector.add_note(table.name, f"{table.name} was left out: {reason}.")
         for log in unmatched:
             self._collector.add_note(log.name, f"{log.name}: no column belongs to a sensor, so it was left out.")
+
+    def _parse_table(self, table: LogText) -> list[ParsedLog] | InputError:
+        """Returns the table's rows, or why it has no layout."""
+        try:
+            layout = detection.detect(table, self._wanted, self._plant.logfile, default_zone_of(self._plant))
+        except InputError as error:
+            return Divider(self._plant, table, None).parse(None) or error
+        logs = self._parse_sections(table, layout, self._advance)
+        if logs[0].columns and logs[0].layout.sample is layout.sample:  # it is one section
+            self._layouts.add(table, layout)
+        return logs
+
+    def _parse_sections(self, table: LogText, layout: Layout, on_bytes_read: Callable[[int], None]) -> list[ParsedLog]:
+        divider = Divider(self._plant, table, layout)
+        try:
+            whole = ParsedLog(self._plant, table, layout, on_bytes_read)
+        except InputError:
+            if logs := divider.parse(None):
+                return logs
+            raise
+        return divider.parse(whole) or [whole]
 
     def _unusable_file_error(
         self, path: Path, failures: list[tuple[LogText, InputError]], unmatched: list[ParsedLog]
@@ -103,15 +120,15 @@ class FileParser:
 
     def _try_queue(self, table: LogText) -> bool:
         """Queues the table if it is small and a cached layout fits it. Returns whether it did."""
-        cached = next(
-            (each for signature, each in self._layout_cache if _layout_signature(table, each) == signature), None
-        )
+        cached = self._layouts.find(table)
         if cached is None or table.size > _MAX_QUEUED_FILE_BYTES:
             return False
         if cached is not self._queued_layout or sum(len(each.rows) for each in self._queued) > BLOCK_BYTES / 2:
             self._parse_queued()
         self._queued_layout = cached
-        self._queued.append(_QueuedFile(table.name, b"".join(table.blocks(cached.first_row))))
+        self._queued.append(
+            _QueuedFile(table.name, table.head[: cached.first_row], b"".join(table.blocks(cached.first_row)))
+        )
         self._advance(table.size)
         return True
 
@@ -128,14 +145,14 @@ class FileParser:
         for file in files:
             lines = file.rows.count(b"\n")
             part = _extract_file(batch, file, line, lines) if batch and not batch.bad_cells.count else None
-            self._parsed.append(part or self._parse_together([file], layout))
+            self._parsed += [part] if part else self._parse_alone(file, layout)
             line += lines
 
     def _parse_together(self, files: list[_QueuedFile], layout: Layout) -> ParsedLog:
-        text = b"".join([b"\n" * layout.first_row, *(file.rows for file in files)])
-        return ParsedLog(
-            self._plant, LogText(files[0].name, io.BytesIO(text)), _with_sample_from(layout, files[0]), lambda _: None
-        )
+        return ParsedLog(self._plant, _as_table(files), _with_sample_from(layout, files[0]), lambda _: None)
+
+    def _parse_alone(self, file: _QueuedFile, layout: Layout) -> list[ParsedLog]:
+        return self._parse_sections(_as_table([file]), _with_sample_from(layout, file), lambda _: None)
 
     def _advance(self, size: int) -> None:
         self._bytes_done += size
@@ -153,6 +170,12 @@ def no_sensor_error(plant: Plant, log: ParsedLog) -> InputError:
     )
 
 
+def _as_table(files: list[_QueuedFile]) -> LogText:
+    """Returns the rows of the files below the header that they share."""
+    text = b"".join([*(line + b"\n" for line in files[0].head), *(file.rows for file in files)])
+    return LogText(files[0].name, io.BytesIO(text))
+
+
 def _extract_file(batch: ParsedLog, file: _QueuedFile, first_line: int, lines: int) -> ParsedLog | None:
     """Returns one file's part of a batch, or None unless each of its lines gave a row."""
     rows = slice(*np.searchsorted(batch.lines, [first_line, first_line + lines]))
@@ -168,12 +191,6 @@ def _extract_file(batch: ParsedLog, file: _QueuedFile, first_line: int, lines: i
 def _with_sample_from(layout: Layout, file: _QueuedFile) -> Layout:
     """Returns the layout with this file's first row as its sample, which messages quote."""
     return replace(layout, sample=[layout.cells(file.rows[: file.rows.find(b"\n")])])
-
-
-def _layout_signature(table: LogText, layout: Layout) -> list[bytes]:
-    """Returns the lines above the data, and the first row with each number replaced by 0."""
-    first_row = table.head[layout.first_row : layout.first_row + 1]
-    return table.head[: layout.first_row] + [re.sub(rb"-?\d+", b"0", line) for line in first_row]
 
 
 def _has_no_rows(table: LogText) -> bool:

@@ -1,0 +1,91 @@
+"""A finished file with a new header among its rows is read by the names in each header."""
+
+import numpy as np
+import pytest
+
+from sunloop.errors import InputError
+from sunloop.logs import read_logs
+from sunloop.logs.reading import division
+from sunloop.times import MINUTE, iso, parse_time
+from tests.support.rigs import small_plant
+
+START = parse_time("2026-06-21T12:00Z")
+
+
+def rows(first, count, cells="{n},1", separator=","):
+    return "".join(
+        f"{iso(START + n * MINUTE)[:19]}{separator}{cells.format(n=n)}\n" for n in range(first, first + count)
+    )
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*texts, keys='timezone = "UTC"'):
+        paths = [tmp_path / f"{number}.csv" for number in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_text(text)
+        sensors = 't = { unit = "degC" }\nu = { unit = "degC" }'
+        return read_logs(small_plant(f"[logfile]\n{keys}\n[sensors]\n{sensors}"), paths)
+
+    return read
+
+
+@pytest.mark.parametrize(("above", "below"), [(1, 1), (2, 600), (600, 2)])
+@pytest.mark.parametrize(
+    ("header", "cells", "separator"),
+    [
+        ("time,u,t", "1,{n}", ","),
+        ("time,x,u,t", "0,1,{n}", ","),
+        ("# time,u,t", "1,{n}", ","),
+        ("\ufeffLogger 2.1\n\nZeit;U [°C];T [°C]", "1;{n},0", ";"),
+        ("2026-06-21T1time,u,t", "1,{n}", ","),
+    ],
+)
+def test_each_row_is_read_by_the_header_above_it(read, above, below, header, cells, separator):
+    logs = read(f"time,t,u\n{rows(0, above)}{header}\n{rows(above, below, cells, separator)}")
+    assert logs.readings["t"].tolist() == list(range(above + below)) and set(logs.readings["u"]) == {1}
+    assert ((logs.readings.times - START) // MINUTE).tolist() == list(range(above + below))
+
+
+def test_a_daily_file_among_others_that_start_alike(read):
+    days = ["time,t,u\n" + rows(first, 3) for first in (0, 3, 9)]
+    days[1] += "time,u,t\n" + rows(6, 3, "1,{n}")
+    assert read(*days).readings["t"].tolist() == list(range(12))
+
+
+def test_remarks_name_the_lines_of_the_file(read):
+    logs = read(f"time,t,u\n{rows(0, 3)}time,t\n{rows(3, 3, '{n}')}{rows(6, 1)}{rows(7, 1, '{n}')}")
+    assert np.isnan(logs.readings["u"]).tolist() == [False] * 3 + [True] * 4
+    assert 'from line 6 to 10 have no column "u"' in logs.notes[0] and "1 broken row(s): line 9" in logs.notes[1]
+
+
+@pytest.mark.parametrize("is_first", [False, True])
+def test_a_part_without_any_sensor_is_left_out_with_a_remark(read, is_first):
+    parts = ["time,t,u\n" + rows(0, 3), "time,x,y\n" + rows(3, 3)]
+    logs = read("".join(parts[::-1] if is_first else parts))
+    assert logs.readings["t"].tolist() == [0, 1, 2]
+    assert f"begins on line {1 if is_first else 5} was left out" in logs.notes[0]
+
+
+@pytest.mark.parametrize("header", ["time,t [°F],u", "time,t,u\n,°F,°C"])
+def test_another_unit_below_a_new_header_is_refused(read, header):
+    with pytest.raises(InputError, match=r"is in degF.*begins on line 5"):
+        read(f"time,t,u\n{rows(0, 3)}{header}\n{rows(3, 3)}")
+
+
+def test_times_of_day_count_their_days_through_a_new_header(read):
+    text = "time,t,u\n23:58:00,0,1\n23:59:00,1,1\n00:00:00,2,1\ntime,u,t\n00:01:00,1,3\n"
+    times = read(text, keys='timezone = "UTC"\nstart = 2026-06-21').readings.times
+    assert ((times - parse_time("2026-06-21T23:58Z")) // MINUTE).tolist() == [0, 1, 2, 3]
+
+
+def test_each_run_counts_from_its_own_start(read):
+    text = "".join(f"Start: 2026-06-21 12:0{n}:00\ntime (s),t,u\n0,{n},1\n60,{n + 1},1\n" for n in (0, 2))
+    readings = read(text).readings
+    assert ((readings.times - START) // MINUTE).tolist() == readings["t"].tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("between", ["", "broken\n", "time,t,u\n"])
+def test_a_file_of_one_section_is_not_divided(read, monkeypatch, between):
+    monkeypatch.delattr(division.Divider, "_headers")
+    assert read(f"time,t,u\n{rows(0, 3)}{between}{rows(3, 3)}").rows == 6
