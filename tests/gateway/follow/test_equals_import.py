@@ -66,6 +66,7 @@ class Run:
         device = f"[devices.pc]\ndriver = 'file'\npath = '{folder}/log*'"
         self.plant = small_plant(f"[logfile]\n{self.form.keys}\n{device}\n[sensors]\n{SENSORS}")
         self.columns, self.rows, self.sent, self.changes = ["a", "b"], [], [], 0
+        self.written, self.stays_in_one_file = b"", seed // len(FORMS) % 3 == 0
         self.has_days = "%d" in self.form.time_format or not self.form.time_format
         self.restart_gateway()
 
@@ -93,6 +94,7 @@ class Run:
 
     def write(self, data, mode="ab", may_poll=True):
         cut = self.random.randint(0, len(data))
+        self.written = data if mode == "wb" and data else self.written + data
         for piece, piece_mode in ((data[:cut], mode), (data[cut:], "ab")):
             with self.path.open(piece_mode) as file:
                 file.write(piece)
@@ -144,6 +146,8 @@ class Run:
         kept = chance.choice([None, None, None, 1, 3, 1000])  # by a logger that writes its file anew for each row
         events = [self.restart_logger, self.die_within_a_line, self.truncate]
         events += [self.rename, self.begin_another_file] * self.has_days
+        if self.stays_in_one_file:
+            kept, events = None, events[:2]
         for _ in range(6):
             self.rows.append(self.next_row(interval))
         self.write(self.header() + self.text_of(self.rows, self.columns), may_poll=False)
@@ -160,9 +164,18 @@ class Run:
                     chance.choice(events)()
         for _ in range(len(list(self.folder.iterdir()))):
             self.catch_up()
+        self.has_dropped_rows = kept in (1, 3)
 
     def imported(self):
-        self.columns, path = ["a", "b"], self.folder / "whole.csv"
+        """Imports the file that was followed. One that was emptied or rotated gets all that was written to it back."""
+        path = self.path
+        if path.read_bytes() != self.written:
+            assert not self.stays_in_one_file
+            (path := self.folder / "all.csv").write_bytes(self.written)
+        return read_logs(self.plant, [path]).readings
+
+    def imported_without_mishaps(self):
+        self.columns, path = ["a", "b"], self.folder / "clean.csv"
         path.write_bytes(self.header() + self.text_of(self.rows, self.columns))
         return read_logs(self.plant, [path]).readings
 
@@ -177,11 +190,12 @@ def cells(tables):
     }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SUNLOOP_TEST_SEEDS", 2 * len(FORMS)))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SUNLOOP_TEST_SEEDS", 3 * len(FORMS)))))
 def test_what_is_sent_is_what_one_import_reads(tmp_path, monkeypatch, seed):
     run = Run(tmp_path, seed)
     monkeypatch.setattr(follower, "BYTES_AT_ONCE", run.random.choice([1500, 4_000_000]))
     run.play()
-    sent, imported = cells(run.sent), cells([run.imported()])
-    assert len(imported) >= 2 * len(run.rows)
-    assert (sorted(sent - imported)[:4], sorted(imported - sent)[:4]) == ([], [])
+    sent = cells(run.sent)
+    assert {(name, value) for _, name, value in sent} == {pair for _, row in run.rows for pair in row[:2]}
+    for imported in [run.imported_without_mishaps(), *([] if run.has_dropped_rows else [run.imported()])]:
+        assert (sorted(sent - cells([imported]))[:4], sorted(cells([imported]) - sent)[:4]) == ([], [])
