@@ -313,3 +313,14 @@ def test_the_state_file_of_version_1_is_continued(tmp_path):
     (tmp_path / "rig.pc.position.json").write_text(json.dumps(state))
     log = Followed(tmp_path, "\n")
     assert (log.readings.times.tolist(), log.readings["t"].tolist()) == ([parse_time("2025-10-26T01:01Z")], [4])
+
+
+@pytest.mark.parametrize(
+    ("between", "hour"),
+    [("", 12), ("Logger restarted\n", 12), ("2026-06-21T12:0\n", 12), ("Started\nTime zone: UTC+03:00\n", 9)],
+)
+def test_the_zone_in_a_preamble_holds_until_another_is_stated(tmp_path, between, hour):
+    log = Followed(tmp_path, "Time zone: UTC\ntime,u,t\n2026-06-21T12:00:00,1,1\n2026-06-21T12:01:00,1,2\n")
+    log.add(f"{between}time,t,u\n2026-06-21T12:02:00,3,1\n")
+    for readings in (log.readings, read_logs(log.plant, [tmp_path / "a.csv"]).readings):
+        assert readings.times[readings["t"] == 3].tolist() == [parse_time(f"2026-06-21T{hour:02}:02Z")]

@@ -76,9 +76,16 @@ class LogSection:
         )
 
     def before_new_header(self) -> "LogSection":
-        """Returns the start of the next section. If it has no preamble, this one's stays, as it may give the zone."""
-        has_preamble = any(re.search("[A-Za-z]", line) for line in self.pending)
-        return LogSection.without_rows(self.pending if has_preamble else self.head[: self.title_line or 0])
+        """Returns the start of the next section. This one's preamble may give the zone, so it stays until repeated.
+
+        The lines above a new header may also be a message or half a row, which replace nothing.
+        """
+        old = self.head[: self.title_line or 0]
+        openings = {_opening(line) for line in old} - {""}
+        if any(_opening(line) in openings for line in self.pending):
+            return LogSection.without_rows(self.pending)
+        added = [line for line in self.pending if _opening(line) and not starts_with_number(line)]
+        return LogSection.without_rows([*old, *added])
 
     def after_truncation(self, lines: Sequence[str]) -> "LogSection":
         """Returns the section for the first lines of an emptied file: this one, unless they bring a header."""
@@ -161,6 +168,12 @@ def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
         or len({*cells} & {*known} - {""}) > max(len(known) / 2, 1)
         or (is_as_wide and named > max(len(wanted) / 2, 1))
     )
+
+
+def _opening(line: str) -> str:
+    """Returns the line's first word, or "" if it has none."""
+    word = re.search("[A-Za-z]{2,}", line)
+    return word[0] if word else ""
 
 
 def _first_title(titles: str) -> str:
