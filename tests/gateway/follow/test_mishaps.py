@@ -324,3 +324,10 @@ def test_the_zone_in_a_preamble_holds_until_another_is_stated(tmp_path, between,
     log.add(f"{between}time,t,u\n2026-06-21T12:02:00,3,1\n")
     for readings in (log.readings, read_logs(log.plant, [tmp_path / "a.csv"]).readings):
         assert readings.times[readings["t"] == 3].tolist() == [parse_time(f"2026-06-21T{hour:02}:02Z")]
+
+
+def test_a_new_header_of_numbered_channels(tmp_path):
+    sensors = SENSORS.replace("t = {", 't = { column = "102",').replace("u = {", 'u = { column = "103",')
+    log = Followed(tmp_path, "time,102,103\n", sensors=sensors)
+    log.add(log.rows("60,1", "61,1"))
+    assert log.add("time,101,102,103\n" + log.rows("0,130,1", first=5)) == [130]

@@ -158,9 +158,12 @@ def count_sensors(header: str, wanted: Sequence[str]) -> int:
 def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
     """Whether the line names columns. A message such as "Error,tc,timeout" or "time sync failed" does not."""
     cells = _cells(line)
-    if len(cells) < 2 or any(starts_with_number(cell) and cell not in [*known, *wanted] for cell in cells[:2]):
+    if len(cells) < 2 or (starts_with_number(cells[0]) and cells[0] not in [*known, *wanted]):
         return False
     named = count_sensors(line, wanted)
+    # A number in the second cell is a value, unless the channels are named by numbers.
+    if starts_with_number(cells[1]) and cells[1] not in known and not (named and any(map(starts_with_number, wanted))):
+        return False
     has_time = any(header_words.is_time_header(cell, n) and not _MESSAGE.search(cell) for n, cell in enumerate(cells))
     is_as_wide = len(cells) >= len(known) > 0 and _separator(line) != " "
     return (
