@@ -331,3 +331,16 @@ def test_a_new_header_of_numbered_channels(tmp_path):
     log = Followed(tmp_path, "time,102,103\n", sensors=sensors)
     log.add(log.rows("60,1", "61,1"))
     assert log.add("time,101,102,103\n" + log.rows("0,130,1", first=5)) == [130]
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "start"),
+    [("time", ["12:00:00", "12:01:00", "12:02:00"], ""), ("time (s)", [0, 60, 120], "start = 2026-06-21T12:00:00")],
+)
+def test_a_corrected_zone_dates_the_next_row(tmp_path, title, times, start):
+    text = f"{title},u,t\n{times[0]},1,1\n{times[1]},1,2\n"
+    log = Followed(tmp_path, text, f'timezone = "-05:00"\n{start}', name="log_2026-06-21.csv")
+    log.restart(start)
+    log.sent.clear()
+    log.add(f"{times[2]},1,3\n")
+    assert log.readings.times.tolist() == [parse_time("2026-06-21T10:02Z")]

@@ -77,6 +77,7 @@ class Follower:
         self._positions: dict[str, Position] = {}
         self._logs: dict[str, GrowingLog] = {}
         self._first_seen: dict[str, _FirstSeen] = {}
+        self._time_settings = f"{plant.site.timezone} {plant.logfile.model_dump_json(exclude_unset=True)}"
         self._started = False
         self._saved = b""
         self._once_log = OnceLog(log)
@@ -122,7 +123,7 @@ class Follower:
 
     def save(self) -> None:
         """Writes the positions to the state file, if they have changed."""
-        content = encode_state(self._since_ns, self._positions)
+        content = encode_state(self._since_ns, self._positions, self._time_settings)
         if self._state_path is None or content == self._saved:
             return
         try:
@@ -140,6 +141,8 @@ class Follower:
         try:
             saved = decode_state(self._state_path.read_bytes())
             self._positions, self._since_ns = saved.files, saved.since_ns
+            if saved.time_settings != self._time_settings:  # the last row's time must be found again, by the new keys
+                self._positions |= {name: each.compacted() for name, each in saved.files.items() if each.can_be_rebuilt}
         except (OSError, ValueError):
             log.warning("%s cannot be read, so all matching logs are sent again, as history.", self._state_path)
             self._positions, self._since_ns = {}, 0
@@ -250,10 +253,9 @@ class Follower:
             if name in files and not _is_read(position, files[name], is_newest=False):
                 continue
             is_idle = by_age[0][1].modified_ns - position.modified_ns > _IDLE_AFTER_NS
-            has_own_header = position.section is not None and position.section.lines <= position.lines
             if age >= _MAX_POSITIONS:
                 self._since_ns = max(self._since_ns or 0, self._positions.pop(name).modified_ns + 1)
-            elif age >= _MAX_FULL_POSITIONS or (is_idle and has_own_header and position.has_rows):
+            elif age >= _MAX_FULL_POSITIONS or (is_idle and position.can_be_rebuilt):
                 self._positions[name] = position.compacted()
         for by_file in (self._logs, self._first_seen):
             for name in by_file.keys() - files.keys():

@@ -38,6 +38,11 @@ class Position:
         """Whether a row has been read from the file as it is, and not only from one that it follows or replaced."""
         return self.offset > 0 and (self.section is None or self.earlier.next_rows in ("appended", "rewritten"))
 
+    @property
+    def can_be_rebuilt(self) -> bool:
+        """Whether the file itself has the header that its rows were read by."""
+        return self.has_rows and self.section is not None and self.section.lines <= self.lines
+
     def matches(self, file: IO[bytes]) -> bool:
         """Whether the file still has the same bytes just before `offset`."""
         file.seek(start := max(self.offset - HASHED_BYTES, 0))
@@ -60,13 +65,14 @@ class FollowerState:
     version: Literal[1, 2]
     since_ns: int | None
     files: dict[str, Position]
+    time_settings: str = ""  # the plant file's keys by which the times in `files` were read
 
 
 _STATE_FORMAT = TypeAdapter(FollowerState)
 
 
-def encode_state(since_ns: int | None, positions: dict[str, Position]) -> bytes:
-    return _STATE_FORMAT.dump_json(FollowerState(STATE_VERSION, since_ns, positions))
+def encode_state(since_ns: int | None, positions: dict[str, Position], time_settings: str) -> bytes:
+    return _STATE_FORMAT.dump_json(FollowerState(STATE_VERSION, since_ns, positions, time_settings))
 
 
 def decode_state(content: bytes) -> FollowerState:
