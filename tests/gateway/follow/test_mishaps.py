@@ -344,3 +344,20 @@ def test_a_corrected_zone_dates_the_next_row(tmp_path, title, times, start):
     log.sent.clear()
     log.add(f"{times[2]},1,3\n")
     assert log.readings.times.tolist() == [parse_time("2026-06-21T10:02Z")]
+
+
+@pytest.mark.parametrize("is_copied", [False, True])
+@pytest.mark.parametrize("restart", [False, True])
+def test_unread_rows_are_found_after_a_rotation_to_a_name_that_does_not_match(log, is_copied, restart):
+    path = log.folder / "a.csv"
+    path.write_text(text := path.read_text() + log.rows("1,63", first=3))
+    (log.folder / "a.notes").write_text(text.replace(",6", ",7"))
+    if is_copied:
+        (log.folder / "a.csv.1").write_text(text)
+    else:
+        path.rename(log.folder / "a.csv.1")
+    if restart:
+        log.restart()
+    log.add("time,u,t\n" * (not is_copied) + log.rows("1,64", first=4), "w")
+    assert log.add(log.rows("1,65", first=5)) == [65]
+    assert [value for table in log.sent for value in known(table["t"])] == [60, 61, 62, 63, 64, 65]

@@ -14,6 +14,8 @@ import os
 import re
 import stat
 import time
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
@@ -148,16 +150,14 @@ class Follower:
             self._positions, self._since_ns = {}, 0
 
     def _matching_files(self) -> dict[str, os.stat_result]:
-        """Returns the status of each matching file, the most recently changed last."""
-        pattern, found = str(Path(self._pattern).expanduser()), []
-        for name in [pattern] if Path(pattern).exists() else glob.glob(pattern, recursive=True):  # noqa: PTH207
-            try:
-                status = Path(name).stat()
-            except OSError:
-                continue
-            if stat.S_ISREG(status.st_mode):
-                found.append((status.st_mtime_ns, str(Path(name).absolute()), status))
-        return {name: status for _, name, status in sorted(found)}
+        """Returns the status of each file to read, the most recently changed last."""
+        pattern = str(Path(self._pattern).expanduser())
+        files = _regular_files([pattern] if Path(pattern).exists() else glob.glob(pattern, recursive=True))  # noqa: PTH207
+        rotated: dict[str, os.stat_result] = {}
+        for name, position in self._positions.items():
+            if name in files and position.has_rows and not _is_read(position, files[name], is_newest=False):
+                rotated |= _rotated_copy(Path(name), position)
+        return {name: status for name, status in rotated.items() if name not in files} | files
 
     def _read_file(
         self,
@@ -260,6 +260,30 @@ class Follower:
         for by_file in (self._logs, self._first_seen):
             for name in by_file.keys() - files.keys():
                 del by_file[name]
+
+
+def _regular_files(names: Iterable[str | Path]) -> dict[str, os.stat_result]:
+    found = []
+    for path in map(Path, names):
+        with suppress(OSError):
+            if stat.S_ISREG((status := path.stat()).st_mode):
+                found.append((status.st_mtime_ns, str(path.absolute()), status))
+    return {name: status for _, name, status in sorted(found)}
+
+
+def _rotated_copy(path: Path, position: Position) -> dict[str, os.stat_result]:
+    """If the log was replaced, finds the file beside it that has the same bytes, and more after them."""
+
+    def matches(name: str | Path) -> bool:
+        with suppress(OSError), Path(name).open("rb") as file:
+            return position.matches(file)
+        return False
+
+    if not matches(path):
+        for name, status in reversed(_regular_files(path.parent.glob(f"{glob.escape(path.stem)}*")).items()):
+            if status.st_size > position.offset and matches(name):
+                return {name: status}
+    return {}
 
 
 def _after_latest(position: Position, known: list[Position]) -> Position:
