@@ -361,3 +361,14 @@ def test_unread_rows_are_found_after_a_rotation_to_a_name_that_does_not_match(lo
     log.add("time,u,t\n" * (not is_copied) + log.rows("1,64", first=4), "w")
     assert log.add(log.rows("1,65", first=5)) == [65]
     assert [value for table in log.sent for value in known(table["t"])] == [60, 61, 62, 63, 64, 65]
+
+
+@pytest.mark.parametrize("decimals", [",25", ""])
+def test_a_log_that_a_spreadsheet_saved_without_seconds_overwrites_nothing(tmp_path, decimals):
+    seconds = range(0, 120, 10)
+    log = Followed(
+        tmp_path, "time,u,t\n" + "".join(f"2026-06-21 12:0{s // 60}:{s % 60:02},1,{s}.25\n" for s in seconds)
+    )
+    log.add("time;u;t\r\n" + "".join(f"21.06.2026 12:0{s // 60};1;{s}{decimals}\r\n" for s in seconds), "w")
+    log.add("21.06.2026 12:02;1;120,25\r\n")
+    assert log.readings["t"].tolist() == [second + 0.25 for second in [*seconds, 120]]

@@ -90,7 +90,15 @@ class Converter:
         is_rewritten = earlier.next_rows == "rewritten"
         starts_again = earlier.next_rows == "replaced" and self._repeats_earlier_rows(log, order, columns)
         rows = _with_times(timing.resolve_times(log, order, notes, earlier.row_before(starts_again)), columns)
-        return rows, earlier.unread(rows) if is_rewritten or starts_again else rows
+        if not is_rewritten and earlier.next_rows != "replaced":
+            return rows, rows
+        new = earlier.without_merged_times(rows)
+        if len(new) < len(rows):
+            notes.append(
+                f"{log.name}: it was written anew, and {len(rows) - len(new):,} of its earlier rows share their time "
+                "with another, as when a spreadsheet drops the seconds. They were not read again."
+            )
+        return rows, earlier.unread(new) if is_rewritten or starts_again else new
 
     def _repeats_earlier_rows(self, log: ParsedLog, order: str | None, columns: dict[str, Floats]) -> bool:
         trial = copy.copy(log)

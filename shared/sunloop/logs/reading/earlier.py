@@ -93,6 +93,19 @@ class EarlierRows:
             is_read |= ~np.logical_or.accumulate(is_read) & (rows.times <= self.recent[0][0])
         return rows.select(~is_read)
 
+    def without_merged_times(self, rows: SensorRows) -> SensorRows:
+        """Leaves out a replaced file's rows that share a time within the span that was read.
+
+        A spreadsheet saves times without their seconds. Such rows would overwrite the right readings.
+        """
+        if self.first is None or self.last_time is None:
+            return rows
+        is_old, is_merged = (rows.times >= self.first[0]) & (rows.times < self.last_time), np.zeros(len(rows), bool)
+        for column in rows.columns.values():
+            times, counts = np.unique(rows.times[is_old & ~np.isnan(column)], return_counts=True)
+            is_merged |= np.isin(rows.times, times[counts > 1])
+        return rows.select(~is_merged)
+
     def followed_by(self, rows: SensorRows, sensors: Collection[str]) -> SensorRows:
         """Returns the recent rows, and then `rows`. Of the earlier values, only those of `sensors` are kept."""
         if not self.recent:
