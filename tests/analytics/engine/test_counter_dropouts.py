@@ -60,6 +60,16 @@ def test_a_reset_counts_from_its_new_start(totals, expected):
     assert "counting goes on from the lower total" in remarks and "came back" not in remarks
 
 
+def test_max_rate_applies_to_the_whole_of_a_dropout():
+    assert counted([47, *[0] * 11, 56], keys=", max_rate = 10")[0] == approx(9)
+    assert counted([47, *[0] * 11, 58], keys=", max_rate = 10")[0] == 0
+
+
+def test_a_counter_that_starts_again_each_midnight():
+    day = [*[0] * 80, *np.linspace(0, 20, 130), *[20] * 78]
+    assert counted(day * 3)[0] == approx(60)
+
+
 def test_a_dropout_after_a_reset_and_one_that_looks_like_a_wrap():
     assert counted([47, 0, 1, 2, 0, 0, 2.5])[0] == approx(2.5)
     assert counted([98, 99, 0, 0, 99.5], keys=", modulus = 100")[0] == approx(2)  # the wrap was already counted

@@ -372,3 +372,17 @@ def test_a_log_that_a_spreadsheet_saved_without_seconds_overwrites_nothing(tmp_p
     log.add("time;u;t\r\n" + "".join(f"21.06.2026 12:0{s // 60};1;{s}{decimals}\r\n" for s in seconds), "w")
     log.add("21.06.2026 12:02;1;120,25\r\n")
     assert log.readings["t"].tolist() == [second + 0.25 for second in [*seconds, 120]]
+
+
+def test_a_line_end_that_is_cut_between_cr_and_lf_is_one(tmp_path):
+    keys = 'time_column = 0\nstart = 2026-06-21T12:00:00\nelapsed_unit = "10s"'
+    log = Followed(tmp_path, "u,t\r\n1,60\r\n1,61\r", keys)
+    log.add("\n1,62\r\n")
+    assert (log.readings.times - parse_time("2026-06-21T10:00Z")).tolist() == [0, 10_000, 20_000]
+
+
+def test_a_new_file_with_another_rate_soon_has_its_own_interval(tmp_path):
+    log = Followed(tmp_path, "time,u,t\n", 'stamp = "end"')
+    log.add(log.rows(*["1,60"] * 100))
+    log.add("time,u,t\n" + "".join(log.rows("1,61", first=n) for n in range(110, 170, 10)), name="b.csv")
+    assert log.readings.last == log.start + 150 * SECOND
