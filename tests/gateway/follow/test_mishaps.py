@@ -317,7 +317,14 @@ def test_the_state_file_of_version_1_is_continued(tmp_path):
 
 @pytest.mark.parametrize(
     ("between", "hour"),
-    [("", 12), ("Logger restarted\n", 12), ("2026-06-21T12:0\n", 12), ("Started\nTime zone: UTC+03:00\n", 9)],
+    [
+        ("", 12),
+        ("Logger restarted\n", 12),
+        ("Time sync failed\n", 12),
+        ("2026-06-21T12:0\n", 12),
+        ("Started\ntime,u,t\n2026-06-21T12:01:30,1,2\nStarted\n", 12),
+        ("Started\nTime zone: UTC+03:00\n", 9),
+    ],
 )
 def test_the_zone_in_a_preamble_holds_until_another_is_stated(tmp_path, between, hour):
     log = Followed(tmp_path, "Time zone: UTC\ntime,u,t\n2026-06-21T12:00:00,1,1\n2026-06-21T12:01:00,1,2\n")

@@ -76,16 +76,17 @@ class LogSection:
         )
 
     def before_new_header(self) -> "LogSection":
-        """Returns the start of the next section. This one's preamble may give the zone, so it stays until repeated.
+        """Returns the start of the next section. Each line of this one's preamble stays, until its label comes again.
 
-        The lines above a new header may also be a message or half a row, which replace nothing.
+        That preamble may give the zone, and the lines above a new header may be only a message or half a row.
         """
-        old = self.head[: self.title_line or 0]
-        openings = {_opening(line) for line in old} - {""}
-        if any(_opening(line) in openings for line in self.pending):
+        old, labels = self.head[: self.title_line or 0], {_label(line) for line in self.pending} - {""}
+        kept = [line for line in old if _label(line) not in labels]
+        if len(kept) < len(old) == len(self.pending):  # the same preamble, with other values or another title
             return LogSection.without_rows(self.pending)
-        added = [line for line in self.pending if _opening(line) and not starts_with_number(line)]
-        return LogSection.without_rows([*old, *added])
+        added = [line for line in self.pending if labels and not starts_with_number(line)]
+        kept = kept[:MAX_PENDING_LINES] if any(map(_label, kept)) or not labels else []
+        return LogSection.without_rows([*kept, *added])
 
     def after_truncation(self, lines: Sequence[str]) -> "LogSection":
         """Returns the section for the first lines of an emptied file: this one, unless they bring a header."""
@@ -173,10 +174,10 @@ def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
     )
 
 
-def _opening(line: str) -> str:
-    """Returns the line's first word, or "" if it has none."""
-    word = re.search("[A-Za-z]{2,}", line)
-    return word[0] if word else ""
+def _label(line: str) -> str:
+    """Returns the words before a preamble line's value, as in "Time zone: UTC", or "" if it starts with none."""
+    words = re.match(r"\W*([A-Za-z][^:=,;\t\d]*)", line)
+    return words[1].strip() if words else ""
 
 
 def _first_title(titles: str) -> str:
