@@ -66,7 +66,7 @@ class Run:
         device = f"[devices.pc]\ndriver = 'file'\npath = '{folder}/log*'"
         self.plant = small_plant(f"[logfile]\n{self.form.keys}\n{device}\n[sensors]\n{SENSORS}")
         self.columns, self.rows, self.sent, self.changes = ["a", "b"], [], [], 0
-        self.written, self.stays_in_one_file = b"", seed // len(FORMS) % 3 == 0
+        self.written, self.stays_in_one_file = b"", seed // len(FORMS) % 3 == 2
         self.has_days = "%d" in self.form.time_format or not self.form.time_format
         self.restart_gateway()
 
