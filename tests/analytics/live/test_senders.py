@@ -11,7 +11,6 @@ from sunloop.times import HOUR, LATEST_MS, MINUTE, SECOND
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.live.arrivals import Arrival, Timing
 from sunloop_analytics.live.inbox import MOST_QUEUED
-from sunloop_analytics.live.window import WindowTrimmer
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
 from tests.support.rigs import LOOP, NOON, STEADY, assert_same, small_plant, table
 
@@ -123,9 +122,9 @@ def test_the_trimmed_window_is_small_and_gives_the_same_results(slow_readings):
     for minute, value in slow_readings:
         air[minute] = value
     water = np.where(np.arange(240) % 79 == 0, np.arange(240.0), np.nan)
-    readings, trimmer, window = table(240, **STEADY, air=air, water=water), WindowTrimmer(engine), Table()
+    readings, window = table(240, **STEADY, air=air, water=water), Table()
     for first in range(0, 240, 4):
         new = readings.rows(slice(first, first + 4))
-        window = trimmer.trim(Table.merge([window, new]), new.first)
+        window = engine.needed_readings(Table.merge([window, new]), new.first, LATEST_MS)
     assert len(window) < 60
     assert_same(engine.compute(window, new.first, new.last + 1), engine.compute(readings, new.first, new.last + 1))

@@ -72,7 +72,7 @@ class Engine:
         """The filled frame, which begins with steps that only warm up the trailing means, and the rows to keep."""
         step = self.plant.step
         start, end = -(-start // step) * step, -(-end // step) * step
-        readings = corrections.apply(self.plant, self._needed(readings, start, end))
+        readings = corrections.apply(self.plant, self.needed_readings(readings, start, end))
         if end <= start or not len(readings):
             return Frame(self.plant, np.empty(0, np.int64), self._names), slice(0)
         frame = Frame(self.plant, np.arange(start - self._warm_up_ms, end, step, dtype=np.int64), self._names)
@@ -94,7 +94,7 @@ class Engine:
         wanted[:warm_up] = False
         return frame, slice(warm_up, None) if wanted[warm_up:].all() else wanted
 
-    def _needed(self, readings: Table, start: int, end: int) -> Table:
+    def needed_readings(self, readings: Table, start: int, end: int) -> Table:
         """The readings that a span depends on. One sensor's long `max_age` does not bring in the others' past."""
         cut = start - self._usual_lookback_ms
         recent, older = readings.between(cut, end), readings.between(start - self.lookback_ms, cut)

@@ -9,7 +9,7 @@ from sunloop.messaging.messages import MAX_FUTURE_MS, Row
 from sunloop.messaging.wire import GatewayStatus, HealthReport, Results
 from sunloop.system.clocks import steady_ms
 from sunloop.table import Table
-from sunloop.times import SECOND, iso, now_ms
+from sunloop.times import LATEST_MS, MINUTE, SECOND, iso, now_ms
 from sunloop_analytics.alerts.conversation import OVERHEAT
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
@@ -23,7 +23,6 @@ from sunloop_analytics.live.arrivals import Arrival
 from sunloop_analytics.live.inbox import Inbox, live_values
 from sunloop_analytics.live.limits import LimitJudge
 from sunloop_analytics.live.sensors import SensorHealthTracker
-from sunloop_analytics.live.window import WindowTrimmer
 
 _SAVE_EVERY_MS = 10 * SECOND
 
@@ -48,7 +47,7 @@ class LiveMonitor:
         self._judge = Judge(plant, live=True, active=alerts.active, watch=self._watch)
         self._limits = LimitJudge(self._judge, steady_ms())
         self._pipeline = PipelineMonitor(plant, self._judge, journal)
-        self._trimmer = WindowTrimmer(engine)
+        self._window_margin_ms = 2 * plant.step + MINUTE
         self._inbox = Inbox(plant, set(self._judge.sensors.values()))
         self._seeds: deque[tuple[Table, bool | None]] = deque()
         self._window = Table()
@@ -139,11 +138,13 @@ class LiveMonitor:
         rows = [*late, *fresh]
         newest = max([self._window.last if len(self._window) else 0, *(time for time, _ in rows)])
         first = min([newest, *(time for time, _ in fresh)])
-        recent = Table.from_rows([row for row in rows if row[0] >= first - self._trimmer.length_ms])
+        oldest = first - self._engine.lookback_ms - self._window_margin_ms
+        recent = Table.from_rows([row for row in rows if row[0] >= oldest])
         only_seeded = len(self._window) and self.latest is None
         if not len(recent) and not only_seeded:
             return False
-        self._window = self._trimmer.trim(Table.merge([self._window, recent]), min(first, self._next_step or first))
+        start = min(first, self._next_step or first) - self._window_margin_ms
+        self._window = self._engine.needed_readings(Table.merge([self._window, recent]), start, LATEST_MS)
         return True
 
     def _check_clock(self, now: int) -> int:
