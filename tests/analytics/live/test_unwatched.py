@@ -8,6 +8,7 @@ from tests.support.offline_analytics import Clocks, OfflineAnalytics
 from tests.support.rigs import LOOP, NOON, STEADY, small_plant
 
 OVERHEAT = "collector_overheat"
+WITHOUT_COLLECTOR = {name: value for name, value in STEADY.items() if name != "tc"}
 WAYS = ["stop", "crash", "sleep", "paused machine"]
 
 
@@ -16,10 +17,17 @@ def rig(tmp_path, monkeypatch):
     return OfflineAnalytics(small_plant(LOOP + "[alerts]\noverheat_soon = false"), tmp_path, Clocks(monkeypatch))
 
 
-def stay(rig, temperature, minutes=3):
+def stay(rig, temperature, minutes=3, **others):
     for _ in range(minutes):
-        rig.send(values=STEADY | {"tc": temperature})
+        rig.send(values=STEADY | {"tc": temperature} | others)
         rig.wait(0)
+        rig.wait(MINUTE)
+
+
+def pause(rig, minutes, values=None):
+    for _ in range(minutes):
+        if values:
+            rig.send(values=values)
         rig.wait(MINUTE)
 
 
@@ -186,3 +194,29 @@ def test_a_minute_of_ordinary_readings_writes_the_journal_three_times(rig, monke
         rig.send(values=STEADY)
         rig.wait(SECOND // 2)
     assert len(writes) == 3
+
+
+@pytest.mark.parametrize("after", [60, 110])
+def test_what_a_lost_overheat_held_back_is_not_told_when_readings_return(tmp_path, monkeypatch, after):
+    body = LOOP.replace('flow = "flow"', 'flow = "flow"\npump = "pump"') + 'pump = { unit = "state" }'
+    rig = OfflineAnalytics(small_plant(body), tmp_path, Clocks(monkeypatch))
+    stay(rig, 105, 9, pump=1, flow=0)
+    pause(rig, 20)
+    assert {each.rule for each in rig.endpoint.alerts.active} == {OVERHEAT, "no_flow", "gateway_down"}
+    stay(rig, after, pump=1)
+    assert {each.rule for each in rig.address.notices} == {OVERHEAT}
+
+
+def test_a_collector_sensor_that_burnt_out_does_not_hide_a_later_outage(rig):
+    stay(rig, 105)
+    pause(rig, 60, WITHOUT_COLLECTOR)
+    pause(rig, 6)
+    assert [each.rule for each in rig.address.notices if each.rule != OVERHEAT] == ["gateway_down"]
+
+
+def test_a_rig_switched_off_hot_that_returns_without_its_collector_sensor_is_told(rig):
+    stay(rig, 105)
+    pause(rig, 6)
+    rig.wait(DAY)
+    pause(rig, 15, WITHOUT_COLLECTOR)
+    assert rig.address.words("sensor_dead") == ["WARNING"]

@@ -31,6 +31,7 @@ FORECASTS = ("overheat_expected", "overheat_soon")
 RELAPSE_MS = 30 * MINUTE
 _BRIEF_OVERHEAT_MS, _BRIEF_CLEAR_DELAY_MS = 2 * MINUTE, 5 * SECOND
 _LONGEST_REMINDER_MS = 12 * HOUR
+_EXPLAINS_FOR_MS = 45 * MINUTE  # after its readings stop; a sensor with a long `max_age` is missed that late
 _UNTOLD = -1  # a stage below all others
 
 
@@ -171,7 +172,7 @@ class ConversationTracker:
                 conversation.told_at = min(conversation.told_at, now)
                 conversation.quiet_since = min(conversation.quiet_since, now)
             if episodes:
-                unmuted = [] if self._is_inhibited(thread) else [each for each in episodes if not silenced(each)]
+                unmuted = [each for each in episodes if not (silenced(each) or self._is_inhibited(each))]
                 announcement = self._while_active(thread, max(unmuted, key=stage_of, default=None), now)
             else:
                 announcement = self._while_inactive(thread, now)
@@ -182,25 +183,31 @@ class ConversationTracker:
     def next_due(self, reminders: bool = True) -> int | None:
         """Returns the next time at which `advance` has something to announce, if no episode changes."""
         due = []
-        for thread, conversation in self.threads.items():
+        for conversation in self.threads.values():
             if conversation.state is ConversationState.CLEAR_PENDING:
                 due.append(conversation.quiet_since + self._clear_delay_ms(conversation))
-            elif reminders and not self._is_inhibited(thread):
+            elif reminders and not self._is_inhibited(conversation.episode):
                 time = conversation.told_at + self._reminder_ms(conversation)
                 due += [time] if self._needs_reminders(conversation, time) else []
         return min(due, default=None)
 
-    def _is_inhibited(self, thread: str) -> bool:
+    def _is_inhibited(self, episode: Episode) -> bool:
+        thread = thread_of(episode)
         if thread == "gateway_down":  # the overheat's notice has said that its readings stopped
-            overheat = self.threads.get(OVERHEAT)
-            return bool(overheat and overheat.episode.end is None and overheat.episode.unwatched_from is not None)
-        return any(
-            thread in inhibited
-            and (inhibitor := self.threads.get(name)) is not None
-            and inhibitor.state is not ConversationState.CLOSED
-            and inhibitor.episode.rule == name
-            for name, inhibited in self._inhibits.items()
-        )
+            overheat = self._explaining(OVERHEAT, episode)
+            return bool(overheat and overheat.end is None and overheat.unwatched_from is not None)
+        causes = [name for name, inhibited in self._inhibits.items() if thread in inhibited]
+        if causes and episode.unwatched_from is not None and thread not in self.threads:
+            return True  # no reading has shown that it outlasted its cause
+        return any(self._explaining(name, episode) for name in causes)
+
+    def _explaining(self, rule: str, effect: Episode) -> Episode | None:
+        """Returns the episode of a rule's open conversation, unless its readings stopped long before `effect` began."""
+        cause = self.threads.get(rule)
+        if cause is None or cause.state is ConversationState.CLOSED or cause.episode.rule != rule:
+            return None
+        lost = cause.episode.unwatched_from
+        return cause.episode if lost is None or effect.start - lost <= _EXPLAINS_FOR_MS else None
 
     def _while_active(self, thread: str, worst: Episode | None, now: int) -> Announcement | None:
         """Advances a conversation that has active episodes. `worst` is None if all are silenced or inhibited."""

@@ -62,6 +62,11 @@ class PipelineMonitor:
         self._last_heard, self._reported_offline = now, False
         self.expect_readings(now)
 
+    def end_gateway_down(self, now: int) -> list[Change]:
+        """Call this before fresh readings are judged. Ending a lost overheat first would get the outage told."""
+        is_active = any(each.rule == "gateway_down" for each in self._judge.active)
+        return self._judge.observe("gateway_down", "", now, raised=False, clear=True, message="") if is_active else []
+
     def expect_readings(self, now: int) -> None:
         if self._expected_since is None:
             self._expected_since = now

@@ -95,6 +95,7 @@ class LiveMonitor:
         arrivals = self._take_arrivals()
         if any(each.fresh for each in arrivals):
             self._pipeline.on_reading(now)
+            self._alerts.apply(self._pipeline.end_gateway_down(now))
         self._watch.excuse(self._pipeline.unreachable_sensors(), 0, now)
         if changes := self._limits.judge(arrivals, steady_ms()):
             self.save()
