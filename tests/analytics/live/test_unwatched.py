@@ -4,6 +4,7 @@ import pytest
 
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND
 from sunloop_analytics.journal import Journal
+from sunloop_analytics.live import uptime
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
 from tests.support.rigs import LOOP, NOON, STEADY, small_plant
 
@@ -220,3 +221,51 @@ def test_a_rig_switched_off_hot_that_returns_without_its_collector_sensor_is_tol
     rig.wait(DAY)
     pause(rig, 15, WITHOUT_COLLECTOR)
     assert rig.address.words("sensor_dead") == ["WARNING"]
+
+
+@pytest.mark.parametrize(
+    ("how", "clock_shows", "boot"), [("stop", 30 * SECOND, "next"), ("stop", -50 * SECOND, ""), ("crash", -HOUR, "")]
+)
+def test_a_pi_that_boots_with_last_nights_time_tells_a_new_overheat(rig, monkeypatch, how, clock_shows, boot):
+    monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
+    stay(rig, 105)
+    rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    rig.write()
+    if boot:
+        monkeypatch.setattr(uptime, "boot_id", lambda: boot)
+    be_away(rig, how, clock_shows)
+    stay(rig, 118)
+    assert "nothing was watched for an unknown time" in titles(rig)[1]
+    assert rig.address.words(OVERHEAT) == ["WARNING", "WARNING"]
+    assert sorted(each["peak"] for each in recorded(rig)) == [105, 118]
+
+
+def test_a_quick_reboot_with_a_set_clock_pages_nobody(rig, monkeypatch):
+    stay(rig, 105)
+    monkeypatch.setattr(uptime, "clock_is_steered", lambda: True)
+    monkeypatch.setattr(uptime, "boot_id", lambda: "next")
+    be_away(rig, "stop", 40 * SECOND)
+    stay(rig, 105)
+    assert len(titles(rig)) == 1
+
+
+def test_a_clock_that_ntp_sets_forward_is_no_sleep(rig, monkeypatch):
+    monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
+    stay(rig, 60)
+    monkeypatch.setattr(uptime, "clock_is_steered", lambda: True)
+    be_away(rig, "paused machine", 15 * HOUR)
+    stay(rig, 60, 15)
+    assert titles(rig) == []
+    be_away(rig, "paused machine", 15 * HOUR)
+    assert [title.split(",")[0] for title in titles(rig)] == ["RESUMED"]
+
+
+@pytest.mark.parametrize("how", WAYS)
+def test_a_long_max_age_carries_no_overheat_over_a_night(tmp_path, monkeypatch, how):
+    plant = small_plant(LOOP.replace("tc = {", 'tc = { max_age = "1d",'))
+    stay(rig := OfflineAnalytics(plant, tmp_path, Clocks(monkeypatch)), 105)
+    rig.write()
+    be_away(rig, how, 15 * HOUR)
+    stay(rig, 118)
+    assert rig.address.words(OVERHEAT) == ["WARNING", "WARNING"]
+    assert [each["peak"] for each in recorded(rig)] == [105, 118]

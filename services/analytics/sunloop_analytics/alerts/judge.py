@@ -12,8 +12,8 @@ from sunloop.table import Ints, Table
 from sunloop.times import LATEST_MS, MINUTE
 from sunloop_analytics.alerts.rules import limits
 from sunloop_analytics.alerts.rules.table import DATA_RULES, rules_off
-from sunloop_analytics.alerts.signal import Change, EpisodeTracker, Gap, Signal
-from sunloop_analytics.alerts.watch import RIG, Watch
+from sunloop_analytics.alerts.signal import BRIEF_GAP_MS, Change, EpisodeTracker, Gap, Signal
+from sunloop_analytics.alerts.watch import RIG, Downtime, Watch
 
 
 class Judge:
@@ -97,14 +97,18 @@ class Judge:
             for change in tracker.mark_unwatched(last_seen, now)
         ]
 
-    def interrupt(self, gap: Gap) -> list[Change]:
-        """Takes note that analytics itself was not watching. Ends the episodes whose sensors could not wait so long."""
+    def interrupt(self, downtime: Downtime) -> list[Change]:
+        """Ends the episodes that downtime has cut: all, unless it was brief and their sensors can wait so long."""
+        gap = Gap(downtime.start, downtime.end)
+        is_brief = downtime.length_known and gap.end - gap.start <= BRIEF_GAP_MS
         self.watch.excuse(self._plant.sensors, *gap)
+        if not downtime.length_known:
+            self.rewind()
         return [
             change
             for _, source, tracker in self._active_with_sources()
-            if self.watch.is_overdue(source, gap.end, gap.start)
-            for change in tracker.end_unseen(self.watch.last_stamp(source) or gap.start, gap.end)
+            if not is_brief or self.watch.is_overdue(source, gap.end, gap.start)
+            for change in tracker.interrupt(self.watch.last_stamp(source) or gap.start, gap.end)
         ]
 
     def _active_with_sources(self) -> Iterator[tuple[str, str, EpisodeTracker]]:

@@ -17,7 +17,7 @@ Event = Literal["firing", "escalated", "updated", "cleared"]
 Change = tuple[Event, Episode]
 
 SENSOR_LOST_MESSAGE = "The sensor was lost while hot, so the temperature may be far higher now."
-_BRIEF_GAP_MS = 10 * MINUTE  # a reading that comes this soon after the last can still clear an episode
+BRIEF_GAP_MS = 10 * MINUTE  # a reading that comes this soon after the last can still clear an episode
 
 
 class Gap(NamedTuple):
@@ -67,6 +67,7 @@ class EpisodeTracker:
         self.active: Episode | None = None
         self.judged_until = 0
         self._raised_since: int | None = None  # when the condition began, while it holds
+        self._unseen_since: int | None = None  # the same, for the last episode that downtime ended
         self._reference_range = (np.nan, np.nan)
         self._no_start_before = 0  # no episode starts before this
         self._gaps: list[Gap] = []  # in order; while an episode is active, only those after it fired
@@ -119,6 +120,11 @@ class EpisodeTracker:
             ended, self.active = replace(self.active, end=end, unwatched_from=end, changed=now), None
             yield "cleared", ended
 
+    def interrupt(self, last_seen: int, now: int) -> Iterator[Change]:
+        """Ends the active episode because of downtime. The next one does not take over its start."""
+        self._unseen_since = self._raised_since
+        return self.end_unseen(last_seen, now)
+
     def _follow(self, signal: Signal, first: int, losses: Sequence[Gap]) -> Iterator[Change]:
         times, at = signal.times, first
         since, due = self._debounce(signal, first)
@@ -146,7 +152,7 @@ class EpisodeTracker:
 
     def _end(self, time: int, clears: bool, after_gap: bool) -> Iterator[Change]:
         assert self.active
-        if after_gap and not (clears and self._gaps[0].end - self._gaps[0].start <= _BRIEF_GAP_MS):
+        if after_gap and not (clears and self._gaps[0].end - self._gaps[0].start <= BRIEF_GAP_MS):
             yield from self.mark_unwatched(self._gaps[0].start, changed=self._gaps[0].start)
             yield from self.end_unseen(time, time)
         else:
@@ -208,6 +214,8 @@ class EpisodeTracker:
         time = int(signal.times[at])
         resumed = self._gaps[ended - 1].end if (ended := self._gaps_before(time)) else -1
         after_gap, since = resumed >= since, max(since, resumed)
+        if since == self._unseen_since:  # downtime that the sensor's own times do not show as a gap
+            since = time
         self._forget_gaps(time)
         self._no_start_before = since + signal.cooldown_ms
         self._loss_told = signal.sensor_lost is not None and bool(signal.sensor_lost[at])

@@ -51,6 +51,7 @@ class Downtime(NamedTuple):
     start: int
     end: int
     reason: Literal["crash", "stop", "sleep", "clock"]
+    length_known: bool = True  # false if the clock cannot be trusted across it
 
 
 class WatchFindings(NamedTuple):

@@ -15,7 +15,6 @@ from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.pipeline import SUBJECTS, PipelineConditions, PipelineMonitor
 from sunloop_analytics.alerts.rules.table import rules_off
-from sunloop_analytics.alerts.signal import Gap
 from sunloop_analytics.alerts.watch import Downtime, Watch
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
@@ -114,10 +113,10 @@ class LiveMonitor:
 
     def interrupt(self, downtime: Downtime) -> list[Episode]:
         """Takes note that analytics was not watching. Returns the alerts that were active, some of them now ended."""
-        start, end, _ = downtime
-        ends = self._judge.interrupt(Gap(start, end))
+        start, end = downtime.start, downtime.end
+        ends = self._judge.interrupt(downtime)
         self._limits.excuse(end - start, steady_ms())
-        if end - start > self.plant.stale_after or ends:
+        if end - start > self.plant.stale_after or ends or not downtime.length_known:
             self._pipeline.resume(end)
             self._alerts.interrupt(ends, end)
         return [*(episode for _, episode in ends), *self._alerts.active]

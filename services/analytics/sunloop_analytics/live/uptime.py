@@ -2,6 +2,7 @@
 
 from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
 from sunloop.system.clocks import clock_is_steered, steady_ms
+from sunloop.system.process import boot_id
 from sunloop.times import DAY, MINUTE, SECOND
 from sunloop_analytics.alerts.watch import Downtime
 from sunloop_analytics.journal import Journal
@@ -17,11 +18,15 @@ class UptimeTracker:
     """Saves the time in the journal. The live thread calls all methods; any thread may call `is_behind`."""
 
     def __init__(self, journal: Journal, now: int) -> None:
-        self._journal = journal
+        self._journal, self._boot = journal, boot_id()
+        self._is_synchronised = clock_is_steered()  # at the last update
         saved = journal.load("", "facts").get("presence", {})
         self._before_start: Downtime | None = None
         if "seen" in saved:
-            self._before_start = Downtime(saved["seen"], now, "crash" if saved.get("running") else "stop")
+            # A Pi has no clock of its own, and boots with about the time at which it was switched off.
+            clock_stood = saved.get("boot", self._boot) != self._boot and not self._is_synchronised
+            known = now - saved["seen"] >= (_LARGEST_CLOCK_STEP_MS if clock_stood else -SECOND)
+            self._before_start = Downtime(saved["seen"], now, "crash" if saved.get("running") else "stop", known)
         self._crash_reported_at: int = saved.get("told_crash", 0)
         self._last_round: tuple[int, int] | None = None  # by the wall clock and by the steady clock
         # The latest time that the clock has ever shown, and whether a time service such as NTP kept it then.
@@ -41,22 +46,25 @@ class UptimeTracker:
         if previous is None:
             return self._before_start and self._before_start._replace(end=now)
         passed = steady - previous[1]
-        # A clock that was behind, and jumps ahead, has been corrected.
-        if now - previous[0] - passed > _LARGEST_CLOCK_STEP_MS and not self.is_behind(previous[0]):
+        if now - previous[0] - passed > _LARGEST_CLOCK_STEP_MS and not self._was_corrected(previous[0]):
             return Downtime(previous[0], now, "clock")
         return Downtime(now - passed, now, "sleep") if passed > _LONGEST_ROUND_MS else None
 
+    def _was_corrected(self, before: int) -> bool:
+        """Whether a jump ahead is a correction: the clock was behind, or a time service has just taken it over."""
+        return self.is_behind(before) or (not self._is_synchronised and clock_is_steered())
+
     def should_report(self, downtime: Downtime) -> bool:
         """Whether downtime deserves a notice. Any crash does, but a loop of them only one in ten minutes."""
-        start, end, reason = downtime
+        start, end, reason, length_known = downtime
         if reason == "crash":
             if 0 <= end - start < _WORTH_TELLING_MS and 0 <= end - self._crash_reported_at < _REPEAT_AFTER_MS:
                 return False
             self._crash_reported_at = end
-        return reason == "crash" or end - start >= _WORTH_TELLING_MS
+        return reason == "crash" or not length_known or end - start >= _WORTH_TELLING_MS
 
     def update(self, now: int, running: bool = True) -> None:
-        synchronised = clock_is_steered()
+        self._is_synchronised = synchronised = clock_is_steered()
         behind = self.is_behind(now)
         self._behind_since = (self._behind_since or now) if behind else 0
         # Accept the earlier time as correct if a time service set it, or if nobody has corrected it for a day.
@@ -69,6 +77,7 @@ class UptimeTracker:
             self._saved_at = now
             facts = {
                 "seen": now,
+                "boot": self._boot,
                 "latest": self._latest,
                 "steered": self._was_synchronised,
                 "told_crash": self._crash_reported_at,

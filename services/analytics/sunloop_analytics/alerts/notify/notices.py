@@ -85,9 +85,10 @@ def about_silence(plant: Plant, rule: str, until: int | None, reason: str) -> No
 
 def about_downtime(plants: Sequence[Plant], downtime: Downtime, alerts: Iterable[tuple[Plant, Episode]]) -> Notice:
     """`alerts` are those that were active when it began."""
-    first, (start, end, reason) = plants[0], downtime
+    first, (start, end, reason, length_known) = plants[0], downtime
     who = first.name if len(plants) == 1 else f"{first.name} and {len(plants) - 1} more"
-    length = spoken_duration(end - start) if end >= start else "an unknown time, as the clock went back"
+    unknown = f"an unknown time, as the clock {'went back' if end < start else 'is not set yet'}"
+    length = spoken_duration(max(end - start, 0)) if length_known else unknown
     heading, cause = _DOWNTIME_WORDS[reason]
     lines = [f"{cause.format(_local_time(first, start))}, and is watching again."]
     for plant, each in alerts:
