@@ -30,6 +30,7 @@ class Episode:
     unwatched_from: int | None = None  # its last usable reading, if they stopped while it lasted
     changed: int = field(default=0, compare=False)  # when the judge last changed it; not stored
     retell: bool = field(default=False, compare=False)  # this change is news, whatever was told before; not stored
+    rebounds: bool = field(default=False, compare=False)  # it had eased, and is critical again; not stored
 
     @property
     def id(self) -> str:
@@ -65,7 +66,7 @@ class Episode:
         )
 
     def document(self) -> dict[str, Any]:
-        omitted = ("changed", "retell", "unwatched_from" if self.unwatched_from is None else "")
+        omitted = ("changed", "retell", "rebounds", "unwatched_from" if self.unwatched_from is None else "")
         return {"id": self.id, **{name: value for name, value in asdict(self).items() if name not in omitted}}
 
     @staticmethod

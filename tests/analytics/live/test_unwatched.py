@@ -269,3 +269,16 @@ def test_a_long_max_age_carries_no_overheat_over_a_night(tmp_path, monkeypatch, 
     stay(rig, 118)
     assert rig.address.words(OVERHEAT) == ["WARNING", "WARNING"]
     assert [each["peak"] for each in recorded(rig)] == [105, 118]
+
+
+@pytest.mark.parametrize(
+    ("dip", "acknowledged", "told"), [(98, True, 2), (110, True, 2), (118, True, 1), (98, False, 1)]
+)
+def test_an_acknowledgement_does_not_cover_a_return_to_critical(rig, dip, acknowledged, told):
+    stay(rig, 125)
+    if acknowledged:
+        rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    stay(rig, dip, 5)
+    stay(rig, 150)
+    assert rig.address.words(OVERHEAT) == ["CRITICAL"] * told
+    assert ("150.0 °C" in rig.address.notices[-1].body) == (told == 2)

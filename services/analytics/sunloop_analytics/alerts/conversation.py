@@ -6,7 +6,7 @@ For an overheat, and for any alert that has already come back once (a relapse), 
 that flaps therefore stays in one conversation.
 
 What was told stops counting after a gap, when the sensor is lost, and when an acknowledged episode is followed by
-another. The next active episode is then told, whatever its stage.
+another, or eases and turns critical again. The active episode is then told, whatever its stage.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -123,7 +123,9 @@ class ConversationTracker:
         follows = told.rule == episode.rule and told.id != episode.id
         if told.id == episode.id or (follows and episode.end_unseen):
             conversation.episode = episode
-        if episode.retell or (follows and episode.end is None and (conversation.acknowledged or told.end_unseen)):
+        starts = follows and episode.end is None
+        not_covered = conversation.acknowledged and (starts or episode.rebounds)
+        if episode.retell or not_covered or (starts and told.end_unseen):
             # A forecast is no news to those who were last told of the overheat itself.
             untold = told.rule != OVERHEAT or episode.rule == OVERHEAT or told.end_unseen
             conversation.stage = _UNTOLD if untold else conversation.stage

@@ -40,6 +40,7 @@ class Signal:
     describe: Callable[[int], str]  # the message for an index: what happened, and what to check
     subject: str = ""
     critical: Bools | None = None
+    eased: Bools | None = None  # below critical by a safe margin
     value: Floats | None = None  # the episode records the peak of this
     reference: Floats | None = None  # must vary by more than `reference_must_move` while raised
     reference_must_move: float = 0
@@ -71,6 +72,7 @@ class EpisodeTracker:
         self._reference_range = (np.nan, np.nan)
         self._no_start_before = 0  # no episode starts before this
         self._gaps: list[Gap] = []  # in order; while an episode is active, only those after it fired
+        self._eased = False  # whether the active episode has eased since it was last critical
         self._loss_told = False  # whether the latest notice already says that the sensor has failed
 
     def restore(self, episode: Episode, gaps_known: bool) -> None:
@@ -217,7 +219,7 @@ class EpisodeTracker:
         if since == self._unseen_since:  # downtime that the sensor's own times do not show as a gap
             since = time
         self._forget_gaps(time)
-        self._no_start_before = since + signal.cooldown_ms
+        self._no_start_before, self._eased = since + signal.cooldown_ms, False
         self._loss_told = signal.sensor_lost is not None and bool(signal.sensor_lost[at])
         self.active = Episode(
             self._rule,
@@ -238,7 +240,8 @@ class EpisodeTracker:
         """Escalates the active episode and updates its peak, from the samples at indices `start` up to `end`."""
         if signal.value is None or self.active is None or start == end:
             return
-        if self.active.severity != "critical" and signal.critical is not None and signal.critical[start:end].any():
+        was_critical = self.active.severity == "critical"
+        if not was_critical and signal.critical is not None and signal.critical[start:end].any():
             at = start + int(signal.critical[start:end].argmax())
             peak = max(float(signal.value[start : at + 1].max()), self.active.peak or -np.inf)
             self.active = replace(self._with_new_message(signal, at), severity="critical", peak=peak)
@@ -246,6 +249,19 @@ class EpisodeTracker:
             yield "escalated", self.active
         self._loss_told &= signal.sensor_lost is not None and bool(signal.sensor_lost[end - 1])
         yield from self._update_peak(signal, start, end)
+        if self._rebounds(signal, slice(start, end)) and was_critical:
+            yield "updated", replace(self.active, rebounds=True, changed=int(signal.times[end - 1]))
+
+    def _rebounds(self, signal: Signal, span: slice) -> bool:
+        """Follows these samples, and returns whether a critical one comes after one that had eased."""
+        if signal.critical is None or signal.eased is None:
+            return False
+        critical, eased = np.flatnonzero(signal.critical[span]), signal.eased[span]
+        if not len(critical):
+            self._eased |= bool(eased.any())
+            return False
+        before, self._eased = self._eased or bool(eased[: critical[-1]].any()), bool(eased[critical[-1] :].any())
+        return before
 
     def _update_peak(self, signal: Signal, start: int, end: int) -> Iterator[Change]:
         if self.active and signal.value is not None and start < end:

@@ -78,6 +78,7 @@ def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
         clear=temperature < rule.warning - rule.hysteresis,
         describe=describe,
         critical=lost | (temperature >= rule.critical),
+        eased=~lost & (temperature < rule.critical - rule.hysteresis),
         value=temperature,
         cause=lambda at: causes.overheat_cause(plant, readings, int(times[at])),
         sensor_lost=lost,
