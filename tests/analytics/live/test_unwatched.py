@@ -282,3 +282,13 @@ def test_an_acknowledgement_does_not_cover_a_return_to_critical(rig, dip, acknow
     stay(rig, 150)
     assert rig.address.words(OVERHEAT) == ["CRITICAL"] * told
     assert ("150.0 °C" in rig.address.notices[-1].body) == (told == 2)
+
+
+def test_notices_after_a_gap_claim_nothing_that_was_not_seen(rig):
+    stay(rig, 105)
+    pause(rig, 20)
+    stay(rig, 60)
+    stay(rig, 105)
+    watched_again, warning = rig.address.notices[-2:]
+    assert "105.0 °C" in watched_again.body and "far higher now" not in watched_again.body
+    assert warning.body.startswith("The collector reached")

@@ -90,6 +90,11 @@ def stage_of(episode: Episode) -> int:
     return RANK[episode.severity] + (len(RANK) if episode.rule == OVERHEAT else 0)
 
 
+def _returns(told: Episode, episode: Episode) -> bool:
+    """Whether an episode is the same alert as one that was seen to end."""
+    return episode.rule == told.rule and not told.end_unseen
+
+
 @lru_cache(maxsize=256)
 def _next_dark(latitude: float, longitude: float, time: int) -> int:
     """Returns the first time from `time` on at which the sun is down, or a day later under the midnight sun."""
@@ -221,7 +226,8 @@ class ConversationTracker:
             self.threads[thread] = Conversation(
                 ConversationState.NOTIFIED, worst, stage_of(worst), now, now, relapsed=relapse
             )
-            return Announcement(now, "firing", worst, relapse)
+            is_back = conversation is not None and relapse and _returns(conversation.episode, worst)
+            return Announcement(now, "firing", worst, is_back)
         conversation.relapsed |= conversation.state is ConversationState.CLEAR_PENDING
         conversation.state = ConversationState.NOTIFIED
         if worst is None:
@@ -238,8 +244,7 @@ class ConversationTracker:
                 reminders=conversation.reminders if worse else 0,
                 acknowledged=False,
             )
-            relapse = not worse and worst.rule == told.rule and not told.end_unseen
-            return Announcement(now, "escalated" if worse else "firing", worst, relapse)
+            return Announcement(now, "escalated" if worse else "firing", worst, not worse and _returns(told, worst))
         if stage_of(worst) == conversation.stage:
             conversation.episode = worst
             is_due = now - conversation.told_at >= self._reminder_ms(conversation)

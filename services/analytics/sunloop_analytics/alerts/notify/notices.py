@@ -8,6 +8,7 @@ from sunloop.alerts import RANK, Episode
 from sunloop.plant import Plant
 from sunloop.times import spoken_duration, spoken_span, spoken_time
 from sunloop_analytics.alerts.conversation import FORECASTS, Announcement, thread_of
+from sunloop_analytics.alerts.signal import SENSOR_LOST_MESSAGE
 from sunloop_analytics.alerts.watch import Downtime
 
 _SUMMARY_LINES = 20
@@ -46,13 +47,13 @@ def about_alert(plant: Plant, announcement: Announcement, watched: bool = True) 
         heading, kind, body = "NO LONGER WATCHED", "info", f"The plant file no longer has this alert. It was: {body}"
     elif event == "cleared":
         outcome = "It did not come to that. The forecast" if episode.rule in FORECASTS else "It is over. It"
-        heading, kind, body = "CLEARED", "success", f"{outcome} was: {body.removesuffix(episode.cause).strip()}"
+        heading, kind, body = "CLEARED", "success", f"{outcome} was: {_in_hindsight(episode)}"
     elif event == "unwatched":
         outcome = "whether it came to that. The forecast" if episode.rule in FORECASTS else "how it ended. It"
         heading, kind = "WATCHED AGAIN", "info"
         body = (
             f"Readings are back, and do not show it. There were none after {_local_time(plant, episode.until)}, so "
-            f"nobody saw {outcome} was: {body.removesuffix(episode.cause).strip()}"
+            f"nobody saw {outcome} was: {_in_hindsight(episode)}"
         )
     elif announcement.relapse:
         body = f"It is back. {body}"
@@ -99,6 +100,11 @@ def about_downtime(plants: Sequence[Plant], downtime: Downtime, alerts: Iterable
     if reason == "clock":
         title += ", unless the clock was set"
     return Notice(title, "\n".join(lines[:_SUMMARY_LINES]), "warning", "restart", event="restart")
+
+
+def _in_hindsight(episode: Episode) -> str:
+    """The message without its advice, and without the warning that it may be hotter now."""
+    return episode.message.removeprefix(SENSOR_LOST_MESSAGE).removesuffix(episode.cause).strip()
 
 
 def _local_time(plant: Plant, time: int) -> str:
