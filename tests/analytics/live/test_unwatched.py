@@ -175,6 +175,7 @@ def test_a_backlog_adds_its_peak_and_overwrites_nothing(rig, still_hot):
     assert sorted((each["live"], each["peak"]) for each in recorded(rig)) == [(False, 169), (True, 102 + still_hot)]
     assert "169.0 °C" in rig.address.notices[-1].body
     assert [each["peak"] for each in rig.endpoint.alerts.status()["alerts"]] == [169] * still_hot
+    be_away(rig, "stop", SECOND)
     stay(rig, 60, 35)
     assert ["169.0 °C" in each.body for each in rig.address.notices if each.event == "cleared"] == [True]
 

@@ -52,7 +52,8 @@ class AlertManager:
         self._silences = Silences(plant, journal)
         self._unstored = journal.load(plant.id, "unstored")
         self._missed = journal.load(plant.id, "missed")
-        self._backfilled: deque[Episode] = deque(maxlen=_BACKFILLED_KEPT)
+        saved = journal.load(plant.id, "facts").get("backfilled", [])
+        self._backfilled = deque(map(Episode.from_document, saved), maxlen=_BACKFILLED_KEPT)
         self._saved_conversations = journal.load(plant.id, "conversations")
         self._conversations = ConversationTracker(plant)
         self._conversations.threads = {
@@ -177,10 +178,17 @@ class AlertManager:
             self._publish({"event": "recorded", **episode.public(self._plant.zone)})
             with self._lock:
                 self._backfilled.append(episode)
+                self._save_backfilled()
                 self.revision += 1
                 if missed and not self._silences.is_silenced(episode.rule, episode.start):
                     self._missed[episode.id] = episode.document()
                     self._journal.put(self._plant.id, "missed", episode.id, episode.document())
+
+    def _save_backfilled(self) -> None:
+        """Keeps for a restart the backfilled episodes whose peak a later notice may need."""
+        live = [*self.active, *(each.episode for each in self._conversations.threads.values())]
+        needed = [each.document() for each in self._backfilled if any(map(each.touches, live))]
+        self._journal.put(self._plant.id, "facts", "backfilled", needed)
 
     def send_summary(self) -> None:
         """Sends one notice that lists the episodes missed in an outage, if there are any."""
