@@ -110,6 +110,7 @@ def test_an_alert_that_was_active_ends_with_the_backup(sqlite, tmp_path):
     with open_store(f"sqlite:///{tmp_path}/new") as store:
         restored(path := backed_up(sqlite, tmp_path), store)
         assert [each["end"] for each in alerts(PLANT, store)] == [Archive(path).manifest.taken]
+        assert Episode.from_document(alerts(PLANT, store)[0]).end_unseen
 
 
 def test_a_restore_killed_at_any_point_is_completed_by_the_next(sqlite, tmp_path):

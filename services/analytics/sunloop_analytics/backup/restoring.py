@@ -99,7 +99,7 @@ class _PlantRestore:
         self._outcome.runs = self._add_documents("runs", self._record.runs)
         # End the alerts that were active at the time of the backup, because no service would ever end them.
         taken = self._archive.manifest.taken
-        ended = [each.model_copy(update={"end": each.end or max(taken, each.start)}) for each in self._record.alerts]
+        ended = [each if each.end is not None else _ended_unseen(each, taken) for each in self._record.alerts]
         self._outcome.alerts = self._add_documents("alerts", ended)
         self._importer.complete_imports()
         self._add_live_readings()
@@ -233,3 +233,8 @@ def _with_archived_units(periods: Periods, stored: Ints, archived: Periods, new:
             since = max(start, period.since, int(stored[gap[first] - 1]) + 1 if gap[first] else 0)
             periods = with_unit(periods, since, int(run[-1]) + 1, period)
     return periods
+
+
+def _ended_unseen(alert: ArchivedDocument, taken: int) -> ArchivedDocument:
+    end = max(taken, alert.start)
+    return alert.model_copy(update={"end": end, "unwatched_from": end})
