@@ -15,7 +15,7 @@ function pastAlert(rig, alert) {
   const margin = Math.min(Math.max(last - first, 600e3), 6 * 3600e3);
   const [from, to] = [first - margin, last + margin].map((ms) => stamp(ms, rig.plant.timezone));
   const chart = href(rig, "explore", { names: alertNames(rig, alert).join(), from, to });
-  const outcome = alert.end_unseen ? "when watching ended" : "cleared";
+  const outcome = alert.end_unseen ? "when watching stopped. Nobody saw how it ended" : "cleared";
   const when = end ? `${wallClock(start)} to ${wallClock(end)}, ${outcome}` : `Active since ${wallClock(start)}`;
   return notice(alert.severity, alertTitle(rig, alert), alertText(alert),
     h("p", { class: "muted" }, `${when}. `, h("a", { href: chart }, "See it on a chart")));

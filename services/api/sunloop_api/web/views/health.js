@@ -29,7 +29,8 @@ function addresses({ status: { analytics }, results }) {
   }
   const rows = analytics.addresses.map(({ kind, failing, reason, last_delivery: last }) => row(KINDS[kind] ?? words(kind),
     failing ? state("critical", "Failing") : last ? state("good", "Works") : state("muted", "Not tried yet"),
-    [last ? ago(last) : "None since the start", reason && h("div", {}, h("small", {}, reason))]));
+    [last ? `Delivered ${ago(last)}` : "Nothing delivered since the start",
+      reason && h("div", {}, h("small", {}, reason))]));
   return [table(["Address", "State", "Last delivery"], rows),
     analytics.undelivered > 0 && h("p", {}, state("warning", `${counted(analytics.undelivered, "notice")} waiting`))];
 }
