@@ -4,11 +4,14 @@ The simulation keeps its own log of what each sender sent, and the checks go by 
 """
 
 import random
+import smtplib
 import time
 from dataclasses import dataclass
 
 from sunloop.alerts import Episode, coalesce
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND, iso, parse_time
+from sunloop_analytics.alerts.notify.failures import from_error
+from sunloop_analytics.alerts.notify.targets import DeliveryResult
 from tests.support.offline_analytics import Address, Clocks, OfflineAnalytics
 from tests.support.rigs import small_plant
 
@@ -38,6 +41,16 @@ class Reading:
     spell: int  # counts the spans in which analytics ran and the gateway's readings reached it
 
 
+class GoneRecipient:
+    """A mailbox that the server refuses all month."""
+
+    key, name, scheme = "gone", "address 2", "mailto"
+    failure = from_error(smtplib.SMTPRecipientsRefused({"gone@example.org": (550, b"No such user")}))
+
+    def deliver(self, _notice, _plant):
+        return DeliveryResult.FAILED
+
+
 class LabMonth:
     """`faults` lists, by kind, each promise that was broken."""
 
@@ -45,8 +58,8 @@ class LabMonth:
         self.dice, self.clocks = random.Random(seed), Clocks(monkeypatch, FIRST_DAY)
         monkeypatch.setattr(time, "monotonic", lambda: (self.clocks.true - FIRST_DAY) / SECOND)
         self.steady, self.moody = Address(), Address()
-        self.moody.key = "moody"
-        self.rig = OfflineAnalytics(small_plant(PLANT), folder, self.clocks, self.steady, [self.moody])
+        self.moody.key, self.gone = "moody", GoneRecipient()
+        self.rig = OfflineAnalytics(small_plant(PLANT), folder, self.clocks, self.steady, [self.gone, self.moody])
         self.faults, self.happened = {}, set()
         self.sent, self.spool = [], []
         self.spell, self.link_down_for, self.previous = 0, 0, None
@@ -86,8 +99,8 @@ class LabMonth:
             self._round(1, tank)
         self.moody.up = True
         self.rig.wait(SECOND)
-        if self.moody.words(OVERHEAT)[-1:] != self.steady.words(OVERHEAT)[-1:]:
-            self._fault("an address that refused is left with old news")
+        if self.moody.words(OVERHEAT) != self.steady.words(OVERHEAT):
+            self._fault("an address that refused has lost or repeated a notice")
 
     def _be_away(self, how, ms):
         self.happened.add(how)
@@ -95,11 +108,11 @@ class LabMonth:
         self._store()
         before = len(self.steady.notices)
         if how == "rig off":
+            dusk = self.clocks.true // DAY * DAY + 21 * HOUR
             for part in (min(ms, 6 * MINUTE), *[max(ms - 6 * MINUTE, 0) // 12] * 12):
                 self.rig.wait(part)
-                dark = not 3 <= self.clocks.true % DAY / HOUR < 21
-                if dark and any(each.event == "reminder" for each in self.steady.notices[before:]):
-                    self._fault("reminded at night")
+                if self.clocks.true > dusk and any(each.event == "reminder" for each in self.steady.notices[before:]):
+                    self._fault("reminded after the sun has set")
                 before = len(self.steady.notices)
             return
         if how == "sleep":
@@ -154,6 +167,7 @@ class LabMonth:
         self.rig.send(time=now, values=values | ({"top": tank} if number % TANK_EVERY == 0 else {}))
         self.rig.wait(0)
         self._check_told(reading, self.steady.notices[before:])
+        self._check_no_stale_news(self.steady.notices[before:])
         self._check_tank(tank > 90 and number % TANK_EVERY == 0)
         if self.spool:
             self._send_backlog()
@@ -198,6 +212,11 @@ class LabMonth:
             self._fault("an overheat after an acknowledged one is not told", reading.tc)
         if told or self.acknowledged == "ended":
             self.acknowledged = None
+
+    def _check_no_stale_news(self, notices):
+        """`notices` are those that a round of readings has caused."""
+        if any(each.rule == "gateway_down" and each.event == "firing" for each in notices):
+            self._fault("an outage is told when it is over")
 
     def _check_belief(self, reading):
         for address in (self.steady, self.moody):
