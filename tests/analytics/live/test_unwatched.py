@@ -2,11 +2,13 @@
 
 import pytest
 
+from sunloop.alerts import Episode, coalesce
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live import uptime
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
-from tests.support.rigs import LOOP, NOON, STEADY, small_plant
+from tests.support.record import importer
+from tests.support.rigs import LOOP, NOON, STEADY, small_plant, table
 
 OVERHEAT = "collector_overheat"
 WITHOUT_COLLECTOR = {name: value for name, value in STEADY.items() if name != "tc"}
@@ -293,3 +295,20 @@ def test_notices_after_a_gap_claim_nothing_that_was_not_seen(rig):
     watched_again, warning = rig.address.notices[-2:]
     assert "105.0 °C" in watched_again.body and "far higher now" not in watched_again.body
     assert warning.body.startswith("The collector reached")
+
+
+@pytest.mark.parametrize("still_hot", [False, True])
+@pytest.mark.parametrize("peak", [101, 170])
+def test_an_import_adds_to_a_live_overheat_until_it_is_undone(rig, peak, still_hot):
+    def shown():
+        return [(each.peak, each.end is None) for each in coalesce(map(Episode.from_document, recorded(rig)))]
+
+    stay(rig, 110, 5)
+    stay(rig, 105 if still_hot else 60)
+    before = recorded(rig)
+    for _ in range(2):
+        importer(rig.plant, rig.store).add(table(3, NOON + 30 * SECOND, **STEADY | {"tc": peak}), replace=True)
+        assert shown() == [(max(peak, 110), still_hot)]
+    for _ in range(2):
+        importer(rig.plant, rig.store).undo()
+    assert recorded(rig) == before
