@@ -8,9 +8,10 @@ import threading
 
 import pytest
 
+from sunloop_analytics.alerts.notify.failures import from_status
 from sunloop_analytics.alerts.notify.notices import Notice
-from sunloop_analytics.alerts.notify.notifier import Notifier
-from sunloop_analytics.alerts.notify.targets import targets
+from sunloop_analytics.alerts.notify.notifier import Notifier, Outbox
+from sunloop_analytics.alerts.notify.targets import DeliveryResult, targets
 from sunloop_analytics.journal import Journal
 from tests.support.commands import sunloop
 from tests.support.mail_server import MailServer, self_signed_context
@@ -219,3 +220,22 @@ def test_alerts_test_gives_each_recipients_result(mail):
     first, second = result.stdout.splitlines()
     assert result.returncode == 1 and first.endswith("recipient 1 (te…@example.org): delivered")
     assert "recipient 2 (go…@example.org): FAILED: the mail server refuses this recipient" in second
+
+
+def test_an_outage_does_not_let_a_later_notice_pass_one_that_was_refused(tmp_path):
+    class Server:
+        name, statuses, taken = "address 1", iter([400, 400, 400, 429]), ()
+
+        def deliver(self, notice, _plant):
+            if status := next(self.statuses, None):
+                self.failure = from_status(status)
+                return DeliveryResult.FAILED
+            self.taken += (notice.title,)
+            return DeliveryResult.DELIVERED
+
+    outbox = Outbox(server := Server(), Journal(tmp_path / "j"))
+    for number, title in enumerate(["CRITICAL", "CLEARED"]):
+        outbox.add("rig", str(number), Notice(title, "", "info", "overheat"))
+    for _ in range(5):
+        outbox.deliver()
+    assert server.taken == ("CRITICAL", "CLEARED")

@@ -66,6 +66,27 @@ def test_a_slow_sensor_that_stops_is_still_found_dead(start):
     assert told(rig) == [("sensor_dead", "WARNING")]
 
 
+def test_a_night_off_is_not_learnt_as_a_pace(start):
+    run(rig := start(TANK), 1, {"top": 50}, 1)
+    rig.wait(15 * HOUR)
+    run(rig, 1, {"top": 50}, 1)
+    run(rig, 14, {"hot": 55}, 1, fast=False)
+    assert "WARNING, rig: sensor dead (top)" in [each.title for each in rig.address.notices]
+
+
+def test_the_sensors_of_a_device_that_is_down_are_not_called_dead(start):
+    rig = start(
+        TANK.replace("top = { unit", 'top = { device = "a", unit') + '[devices.a]\ndriver = "serial"\nport = "x"'
+    )
+    run(rig, 3, {"top": 50}, 1)
+    for _ in range(20):
+        status = {"online": True, "devices": {"a": {"up": False, "error": "unplugged"}}}
+        rig.endpoint.live.on_gateway_status(status)
+        rig.send(values=STEADY)
+        rig.wait(MINUTE)
+    assert told(rig) == [("device_down", "WARNING")]
+
+
 def test_a_sender_that_is_late_and_sends_in_batches_is_alive(start):
     rig = start(TANK)
     for minute in range(50):
@@ -100,12 +121,13 @@ def arrival(values, at=NOON):
     return Arrival(Readings(rows=[(at, values)]), at, Timing.ON_TIME)
 
 
-def test_a_full_queue_keeps_its_hottest_message(start):
-    rig = start(LOOP)
+@pytest.mark.parametrize("extreme", [140, -20])
+def test_a_full_queue_keeps_its_hottest_and_coldest_messages(start, extreme):
+    rig = start(LOOP + '[alerts]\nfrost_risk = { hold = "0s" }')
     for number in range(2 * MOST_QUEUED):
-        rig.endpoint.live.enqueue(arrival({"tc": 140 if number == 7 else 60}, NOON + number))
+        rig.endpoint.live.enqueue(arrival({"tc": extreme if number == 7 else 60}, NOON + number))
     rig.wait(10 * SECOND)
-    assert "140.0 °C" in rig.address.notices[0].body
+    assert f"{extreme}.0 °C" in rig.address.notices[0].body
 
 
 def test_urgency_goes_by_the_corrected_reading(start):

@@ -312,3 +312,33 @@ def test_an_import_adds_to_a_live_overheat_until_it_is_undone(rig, peak, still_h
     for _ in range(2):
         importer(rig.plant, rig.store).undo()
     assert recorded(rig) == before
+
+
+def test_a_sleep_is_not_the_silence_of_the_gateway(rig):
+    stay(rig, 60)
+    be_away(rig, "sleep", 3 * HOUR)
+    pause(rig, 3)
+    assert rig.address.words("gateway_down") == []
+    pause(rig, 3)
+    assert rig.address.words("gateway_down") == ["WARNING"]
+
+
+def test_a_crash_just_after_the_mornings_first_reading_repeats_no_notice(rig):
+    stay(rig, 60)
+    pause(rig, 20)
+    rig.send(values=STEADY | {"tc": 105})
+    rig.endpoint.live.process()
+    be_away(rig, "crash", SECOND)
+    stay(rig, 105)
+    assert rig.address.words(OVERHEAT) == ["WARNING"]
+
+
+def test_a_backlog_that_shows_the_end_makes_it_a_seen_one(rig):
+    stay(rig, 105)
+    rig.write()
+    be_away(rig, "stop", HOUR)
+    assert [each.end_unseen for each in map(Episode.from_document, recorded(rig))] == [True]
+    rows = [{"time": NOON + n * MINUTE, "values": {"tc": 105 if n < 20 else 60}} for n in range(3, 30)]
+    rig.send(origin="backlog", readings=rows)
+    (shown,) = coalesce(map(Episode.from_document, recorded(rig)))
+    assert (shown.end, shown.end_unseen) == (NOON + 20 * MINUTE, False)
