@@ -7,6 +7,7 @@ from sunloop.messaging import messages
 from sunloop.messaging.bus import Broker
 from sunloop.table import Table
 from sunloop.times import HOUR, MINUTE, iso, now_ms
+from sunloop_analytics.alerts.watch import Watch
 from sunloop_analytics.live.sensors import SensorHealthTracker
 from sunloop_cli.gateways import open_spool
 from sunloop_gateway.service import Gateway
@@ -129,7 +130,8 @@ def test_a_runaway_overheats_within_a_minute_at_any_hour_and_then_cools(rig, hou
 
 
 def test_a_sensor_keeps_its_last_valid_value_and_says_why_it_has_none():
-    watch, now = SensorHealthTracker(small_plant()), now_ms()
+    plant, now = small_plant(), now_ms()
+    watch = SensorHealthTracker(plant, Watch(plant))
     rows = [(now - HOUR, {"tc": 60, "hot": 55}), (now - MINUTE, {"hot": 5000, "flow": 3}), (now + HOUR, {"cold": 47})]
     watch.report(Table.from_rows(rows), now)
     report = watch.report(Table(), now)

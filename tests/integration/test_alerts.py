@@ -66,7 +66,7 @@ def test_an_episode_is_delivered_with_the_store_down_and_across_restarts(tmp_pat
         )
         assert (episode["severity"], episode["live"]) == ("critical", True) and episode["end"]
         assert stack.stored("rig")["tc"].tolist()[:2] == [104, 125]
-    assert "hunter2" not in analytics.output and "address 1 (json) did not take" in analytics.output
+    assert "hunter2" not in analytics.output and "address 1 (json): the connection is refused" in analytics.output
 
 
 def test_history_pages_nobody_and_an_outage_is_one_summary(stack, tmp_path, hook, client):
