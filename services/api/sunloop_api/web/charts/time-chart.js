@@ -1,7 +1,7 @@
 // Series against time. Charts that are given the same Cursor point at the same moment and the same span.
 
 import { h, put, s } from "../core/dom.js";
-import { inZone, quantity } from "../core/format.js";
+import { inZone, quantity, wallClock } from "../core/format.js";
 import { axes, canvas, colour, endLabels, key, label, labelRoom, LETTER, line, roundScale, short } from "./plot.js";
 
 const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
@@ -140,7 +140,7 @@ export function timeChart(rig, life, title, cursor = null) {
     if (!rule.hidden) place(rule, time, time);
     if (tip.hidden) return;
     const n = Math.max(bucketAt(times, time), 0);
-    put(tip, h("b", {}, inZone(times[n], rig.plant.timezone).slice(0, times[1] - times[0] < MINUTE ? 19 : 16)),
+    put(tip, h("b", {}, wallClock(inZone(times[n], rig.plant.timezone), times[1] - times[0] < MINUTE)),
       traces.map(({ text, stroke, values, series }) => h("p", {}, h("i", { style: `background: ${stroke}` }),
         h("span", {}, text), h("b", {}, quantity(values[n], series.unit, series.format)))),
       bands.filter((band) => band.start <= time && time <= band.end).map((band) => h("p", {}, band.text)));
@@ -170,7 +170,7 @@ export function timeChart(rig, life, title, cursor = null) {
         ? [s("circle", { class: "peak", cx: area.right, cy: area.y(value), r: 0.3 * area.em }),
           label(area.right - 0.6 * area.em, area.y(value) + 0.1 * area.em, text, "end", "halo")]
         : [line(area, [[from, value], [to, value]], "var(--critical)", "limit"),
-          label(area.left + 4, area.y(value) + 1.1 * area.em, text, "start", "halo")])),
+          label(area.left + 4, area.y(value) - 0.35 * area.em, text, "start", "halo")])),
       traces.toReversed().map(({ values, stroke }) => line(area, points(values), stroke)),
       endLabels(area, traces.map((each) => ({ ...each, y: area.y(factor * each.values.findLast((v) => v != null)) })))];
   }

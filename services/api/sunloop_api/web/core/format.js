@@ -25,8 +25,11 @@ export function money(value, currency) {
 
 export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 
-/** The server writes every time with the plant's offset, so the text itself is the plant's wall clock. */
-export const wallClock = (iso) => iso.slice(0, 16).replace("T", " ");
+const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+
+/** "21 Jun 2026 14:05", as in notices and reports. The server writes every time in the plant's own wall clock. */
+export const wallClock = (iso, seconds = false) => iso.slice(0, seconds ? 19 : 16)
+  .replace(/^(\d{4})-(\d\d)-(\d\d)[T ]?/, (_, year, month, day) => `${day} ${MONTHS[month - 1]} ${year} `).trim();
 
 export function inZone(ms, zone) {
   const offset = /^(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?$/i.exec(zone);

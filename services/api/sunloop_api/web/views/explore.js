@@ -74,7 +74,7 @@ function spanActions(rig, cursor, { zoom, reload }) {
     zoom(span);
   };
   return h("div", { class: "card row apart chosen", role: "group", "aria-label": "The chosen span" },
-    h("p", {}, h("b", {}, `${wallClock(from)} to ${wallClock(to).replace(from.slice(0, 10), "").trim()}`),
+    h("p", {}, h("b", {}, `${wallClock(from)} to ${wallClock(to).replace(wallClock(from.slice(0, 10)), "").trim()}`),
       `, ${age((cursor.span[1] - cursor.span[0]) / 1000)}`),
     h("div", { class: "row" }, action("Zoom", zoomIn),
       action("Download", () => download(rig, { from, to }, chosenNames(rig))),

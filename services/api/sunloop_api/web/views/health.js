@@ -27,7 +27,8 @@ function addresses({ status: { analytics }, results }) {
       "Set SUNLOOP_NOTIFY where analytics runs, to a mail, chat or webhook address, and restart it.",
       results.simulated && "The demo never notifies; sunloop up --simulate does.");
   }
-  const rows = analytics.addresses.map(({ kind, failing, reason, last_delivery: last }) => row(KINDS[kind] ?? words(kind),
+  const rows = analytics.addresses.map(({ kind, failing, reason, last_delivery: last }) => row(
+    KINDS[kind] ?? words(kind),
     failing ? state("critical", "Failing") : last ? state("good", "Works") : state("muted", "Not tried yet"),
     [last ? `Delivered ${ago(last)}` : "Nothing delivered since the start",
       reason && h("div", {}, h("small", {}, reason))]));
