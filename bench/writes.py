@@ -6,6 +6,9 @@ import time
 
 import psutil
 
+from sunloop.plant import load_plant
+from sunloop.store import open_store
+from sunloop.times import LATEST_MS, SECOND
 from tests.support.commands import Service
 from tests.support.devices import MbusBus, RtuBus, Talker, diemasol, heat_meter
 from tests.support.paths import EXAMPLES
@@ -43,6 +46,10 @@ def measure(folder):
     for name, service in services.items():
         assert after[name] > before[name], f"{folder} is not on a disk. Set TMPDIR to a folder that is."
         assert " is down" not in service.output, service.output
+        with open_store(f"sqlite:///{folder / name / 'store.sqlite'}") as store:
+            rig = load_plant(plant)
+            steps = len(store.read(rig.id, "results", 0, LATEST_MS))
+        assert steps >= (WARM_UP_S + MEASURED_S) * SECOND // rig.step - 1, f"{name} stored only {steps} steps."
         running_mb = (after[name] - before[name]) * _DAY_S / MEASURED_S / 1e6
         checkpoints_mb = (at_exit[name] - after[name]) * _CHECKPOINTS_A_DAY / 1e6
         yield (

@@ -80,10 +80,13 @@ def store_url(url: str | None, data: Path) -> str:
 def existing_store(url: str | None, data: Path) -> "Store":
     """For commands that read: a mistyped folder must not quietly become a new, empty store."""
     from sunloop.store import open_store
+    from sunloop.store.gathering import flush_gathered
 
     if not url and not (data / "store.sqlite").exists():
         raise InputError(f"There is no store in {data}. Give --data or --store, or fill it with `sunloop import`.")
-    return open_store(store_url(url, data))
+    store = open_store(store_url(url, data))
+    flush_gathered(store)
+    return store
 
 
 def span_from(plant: Plant, start: str | None, end: str | None, run: str | None = None) -> tuple[int, int]:

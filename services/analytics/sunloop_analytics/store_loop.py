@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 from sunloop.errors import SunloopError
 from sunloop.store import Store, StoreError
 from sunloop.store.former_ids import describe_former_ids
+from sunloop.store.gathering import GatheringMark
 from sunloop.system.process import Worker, error_text
 from sunloop.times import now_ms
 from sunloop_analytics.aside.file import AsideFile
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _SHARE = 0.12  # of a core, for routine readings
 _HOUSEKEEPING_EVERY_S, _HEALTH_EVERY_S, _RETRY_S = 0.5, 10, 1
+_READERS_EVERY_S = 0.1
 
 
 class StoreLoop:
@@ -35,6 +37,7 @@ class StoreLoop:
         self._endpoints: Sequence[PlantEndpoint] = ()
         self._to_resume: list[PlantEndpoint] = []
         self._last_housekeeping = self._last_health_write = 0.0
+        self._mark: GatheringMark | None = None  # made when readings first wait
         self._worker = Worker("store", self._work)
 
     @property
@@ -45,11 +48,15 @@ class StoreLoop:
 
     def start(self, endpoints: "Sequence[PlantEndpoint]") -> None:
         self._endpoints, self._to_resume = endpoints, list(endpoints)
+        if self._store.folder and endpoints:  # one that a killed run left would keep a reader waiting
+            GatheringMark(self._store.folder, endpoints[0].plant.id).remove()
         self._worker.start()
 
     def stop(self) -> None:
         """Writes what is queued, and closes the store."""
         self._worker.stop()
+        if self._mark:
+            self._mark.remove()
         self._store.close()
 
     def add(self, endpoint: "PlantEndpoint") -> None:
@@ -63,6 +70,7 @@ class StoreLoop:
         try:
             if recovering:
                 self._recover()
+            self._serve_readers()
             self._write_ready_plants()
             if (
                 recovering
@@ -76,7 +84,7 @@ class StoreLoop:
         if self._problem:
             log.info("The store at %s is back.", self._store.address)
         self._problem = None
-        return self._scheduler.pause_s(_HOUSEKEEPING_EVERY_S)
+        return self._scheduler.pause_s(_READERS_EVERY_S if self._mark else _HOUSEKEEPING_EVERY_S)
 
     def _note_failure(self, error: BaseException) -> None:
         explained = isinstance(error, SunloopError)
@@ -109,6 +117,17 @@ class StoreLoop:
             if self._problem:
                 endpoint.writer.write()
             self.add(endpoint)
+
+    def _serve_readers(self) -> None:
+        """Stores the gathered readings if a reader has asked for them, or has no way to ask yet."""
+        if not self._mark and self._store.folder and any(each.writer.queue.is_gathering for each in self._endpoints):
+            self._mark = GatheringMark(self._store.folder, self._endpoints[0].plant.id)
+        if self._mark and not self._mark.is_set:
+            for endpoint in self._endpoints:
+                endpoint.writer.queue.stop_waiting()
+                if endpoint.writer.queue.is_due:
+                    endpoint.writer.write()
+            self._mark.set()
 
     def _write_ready_plants(self) -> None:
         began = time.monotonic()

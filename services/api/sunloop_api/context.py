@@ -18,6 +18,7 @@ from sunloop.errors import InputError, refuse_together, suggest
 from sunloop.messaging import messages
 from sunloop.plant import Plant
 from sunloop.store import Store
+from sunloop.store.gathering import flush_gathered
 from sunloop.times import DAY, now_ms, optional_time
 from sunloop_api.hub import Hub
 from sunloop_api.job_runner import JobRunner
@@ -74,8 +75,10 @@ def _span(
     refuse_together({"run": run}, {"from": start, "to": end})
     if run:
         found = runs.find_run(context.store, plant, run)
+        flush_if_recent(context.store, found.span[1])
         return Span(*found.span, f'the run "{found.name}"', found.notes)
     first, last = (_instant(plant, name, text) for name, text in (("from", start), ("to", end)))
+    flush_if_recent(context.store, last)
     if last is None:
         newest = None if first else context.store.last_time(plant.id)
         last = (newest or now_ms()) + 1
@@ -86,6 +89,12 @@ def _span(
 
 
 TheSpan = Annotated[Span, Depends(_span)]
+
+
+def flush_if_recent(store: Store, end: int | None) -> None:
+    """Has analytics store the readings that it gathers, if a span with this end could hold any."""
+    if end is None or end > now_ms() - messages.LIVE_WITHIN_MS:
+        flush_gathered(store)
 
 
 def _instant(plant: Plant, name: str, text: str | None) -> int | None:

@@ -131,6 +131,8 @@ class Uplink:
             # Entries that retiming could not correct count as set aside, like those of an earlier boot.
             boot = "" if self._clock_state[0] else self._clock.boot
             oldest = self._spool.oldest(0, 1, boot)
+            if oldest and self._is_gathered(oldest[0][0]):
+                oldest = []
             return {
                 "spool_depth": len(self._spool),
                 "spool_used": round(self._spool.used, 4),
@@ -142,6 +144,11 @@ class Uplink:
                 "clock_verified": self._clock.verified,
                 "disk": disk.usage(self._spool.path),
             }
+
+    def _is_gathered(self, entry_id: int) -> bool:
+        """Whether a reading is still within the time for which it lets analytics wait, and so not late."""
+        waiting = (batch for batch in self._in_flight.values() if batch.due_at > time.monotonic())
+        return any(entry_id in batch.entry_ids for batch in waiting)
 
     def _any_may_wait(self) -> bool:
         with self._lock:

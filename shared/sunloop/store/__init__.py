@@ -3,6 +3,7 @@
 `interface` defines `Store`, which `sqlite` and `influx` implement. The latter writes with `lines` and talks through
 `influx_http`. `queries` reads aggregated results, once `steps` has checked that they are of the plant file's step.
 `sources` keeps simulated and measured data apart, and `former_ids` finds a history under another id.
+`gathering` lets a reader ask for the readings that analytics has not stored yet.
 """
 
 from contextlib import closing

@@ -51,10 +51,9 @@ class Store(ABC):
     """
 
     #: The store's address without its password.
-    folder: Path | None = None  # where it keeps its file, if it is on this machine
     address: str
-    #: Whether each write is synced to this machine's disk, so that fewer and larger ones wear it less.
-    on_local_disk = False
+    #: Where it keeps its file, if it is on this machine. Fewer and larger writes then wear the disk less.
+    folder: Path | None = None
 
     @abstractmethod
     def prepare(self) -> None:

@@ -42,8 +42,6 @@ _SPAN = "plant = ? AND time >= ? AND time < ?"
 class SqliteStore(Store):
     """Each write is one transaction. Several processes on one machine may share the file."""
 
-    on_local_disk = True
-
     def __init__(self, url: str) -> None:
         path = url.removeprefix("sqlite:///")
         if path == url or not path:

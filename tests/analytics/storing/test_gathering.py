@@ -4,10 +4,14 @@ import time
 
 import pytest
 
-from sunloop.times import SECOND
+from sunloop.store import gathering
+from sunloop.times import SECOND, iso
 from sunloop_analytics.store_loop import StoreLoop
+from tests.support.commands import sunloop
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
-from tests.support.rigs import small_plant
+from tests.support.offline_api import offline_api
+from tests.support.rigs import LOOP, NOON, plant_file, small_plant
+from tests.support.servers import wait_for
 
 
 @pytest.fixture
@@ -43,3 +47,50 @@ def test_a_stop_stores_it(rig):
     loop.start([rig.endpoint])
     loop.stop()
     assert "5" in rig.confirmed
+
+
+@pytest.fixture
+def running(rig):
+    """The store thread runs, and lets a reading of 77 °C wait in a step of its own."""
+    loop = StoreLoop(rig.store, rig.aside, on_resumed=lambda _: None)
+    loop.start([rig.endpoint])
+    wait_for(lambda: (rig.folder / "rig.gathering").exists())
+    rig.wait(rig.plant.step)
+    rig.send(batch="waits", may_wait_ms=58_000, values={"tc": 77})
+    rig.wait(SECOND)
+    assert rig.endpoint.writer.queue.is_gathering
+    yield rig
+    loop.stop()
+    assert not list(rig.folder.glob("rig.gathering"))
+
+
+def test_the_export_command_gets_it_at_once(running):
+    export = sunloop("export", plant_file(running.folder), "--names", "sensors.tc", "--data", running.folder)
+    assert float(export.stdout.split(",")[-1]) == 77
+
+
+def test_a_run_that_was_just_stopped_is_whole(running):
+    with offline_api(running.folder, LOOP) as api:
+        api.post("runs", name="lab", start=iso(NOON), end=iso(running.clocks.true))
+        assert float(api.get("export", run="lab", names="sensors.tc").text.split(",")[-1]) == 77
+
+
+def test_a_chart_of_the_present_gets_it_and_one_of_the_past_lets_it_wait(running):
+    with offline_api(running.folder, LOOP) as api:
+        api.get("series", "-2h", "-1h")
+        assert "waits" not in running.confirmed
+        assert api.get("series", "-5min", names="sensors.tc").json()["series"]["sensors.tc"][-1] == 77
+
+
+def test_only_one_reader_waits_for_a_killed_analytics(rig, monkeypatch):
+    monkeypatch.setattr(gathering, "ANSWER_WITHIN_S", 0.05)
+    gathering.GatheringMark(rig.folder, "rig").set()
+    gathering.flush_gathered(rig.store)
+    assert not list(rig.folder.glob("rig.*"))
+
+
+@pytest.mark.parametrize(("seconds", "lag"), [(15, 0), (50, 30)])
+def test_only_the_time_beyond_the_wait_is_lag(rig, monkeypatch, seconds, lag):
+    later = rig.endpoint.writer.queue._queued[0].queued_at + seconds
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    assert rig.endpoint.figures()["lag_s"] == lag

@@ -97,9 +97,19 @@ class PendingQueue:
 
     @property
     def lag_s(self) -> float:
-        """How long the oldest message has been waiting."""
-        since = self._oldest_queued_at
-        return 0 if since is None else round(time.monotonic() - since, 3)
+        """How long the oldest message has been waiting. Messages that are being gathered are not late."""
+        since, now = self._oldest_queued_at, time.monotonic()
+        return 0 if since is None else round(max(now - max(since, self._due_at), 0), 3)
+
+    @property
+    def is_gathering(self) -> bool:
+        return bool(self._queued) and not self.is_due
+
+    def stop_waiting(self) -> None:
+        """Makes the queued messages due now."""
+        with self._lock:
+            if self._queued:
+                self._due_at = min(self._due_at, time.monotonic())
 
     def describe_loss(self) -> str | None:
         """Returns alert text about the lost rows, until a day after the last was lost."""

@@ -49,7 +49,7 @@ class StoreWriter:
     ) -> None:
         self._plant, self._aside = engine.plant, aside
         self._once = OnceLog(log)
-        self.queue = PendingQueue(self._plant.id, aside, gather=store.on_local_disk)
+        self.queue = PendingQueue(self._plant.id, aside, gather=store.folder is not None)
         self.retries = RetrySelector(self._plant, aside)
         self.rejected = RejectedFile(data, self._plant.id)
         recorder = Recorder(engine, store, self.rejected.append)

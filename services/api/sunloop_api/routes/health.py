@@ -14,7 +14,7 @@ router = APIRouter(tags=["Health"])
 # Metric, its type, the service and key on the status topic, and what it means.
 _METRICS = (
     ("gateway_up", "gauge", "gateway", "online", "Whether the gateway reports."),
-    ("gateway_lag_seconds", "gauge", "gateway", "lag_s", "Age of the oldest unconfirmed reading."),
+    ("gateway_lag_seconds", "gauge", "gateway", "lag_s", "Age of the oldest reading whose receipt is due."),
     ("spool_depth", "gauge", "gateway", "spool_depth", "Readings that wait for a receipt."),
     ("spool_used_ratio", "gauge", "gateway", "spool_used", "Share of the spool's cap in use."),
     ("spool_set_aside", "gauge", "gateway", "set_aside", "Readings held back because their clock was never verified."),

@@ -11,7 +11,7 @@ from sunloop.errors import InputError, suggest
 from sunloop.lab import EXPERIMENTS, find_experiment
 from sunloop_api import jobs
 from sunloop_api.answers import ExperimentAnswer, ExperimentDescription
-from sunloop_api.context import Json, Shared, ThePlant, TheSpan, scratch_folder, send_and_remove
+from sunloop_api.context import Json, Shared, ThePlant, TheSpan, flush_if_recent, scratch_folder, send_and_remove
 
 router = APIRouter(tags=["The lab"])
 
@@ -55,6 +55,7 @@ def _other(
     other, span = context.plants[against_plant or plant.id], None
     if against:
         found = runs.find_run(context.store, other, against)
+        flush_if_recent(context.store, found.span[1])
         span = jobs.Span(*found.span, f'the run "{found.name}"', found.notes)
     return jobs.Other(other, span, context.store_url)
 
