@@ -142,8 +142,7 @@ def decode_readings(
         if entry.get("time") is not None:
             time, guessed = stamper.read(entry["time"], values, now, just_sent)
             decoded.times_guessed |= guessed
-            time = stamper.kept_apart(time + shift, values, now) if just_sent else time + shift
-            decoded.add((time, values), plant, believable)
+            decoded.add((time + shift, values), plant, believable)
         elif retained:
             decoded.faults["ignored a retained reading without a time, as it may be of any age"] += 1
         elif just_sent:

@@ -1,8 +1,8 @@
 """Gives each reading in a message its time: the sender's, or that of its arrival.
 
-A store keeps one value for each sensor and millisecond. So a reading that would replace another from the same instant
-is moved a millisecond on. A local time with no offset comes twice in the hour when clocks go back. A live reading then
-takes the one that is now. Any other takes the first that does not go back from its sensor's previous reading.
+Readings that arrive in one millisecond are stamped a millisecond apart. A local time with no offset comes twice in the
+hour when clocks go back. A live reading then takes the one that is now. Any other takes the first that does not go back
+from its sensor's previous reading.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,8 +13,7 @@ from sunloop.plant import Plant
 from sunloop.times import HOUR, LATEST_MS, MINUTE
 
 _PRESENT_MS = 10 * MINUTE  # how near to now the time of a live reading is
-_SAME_MOMENT_MS = 2 * MINUTE  # how long two readings with one time can be apart, unless the sender's clock has stopped
-_MOST_AT_ONE_INSTANT = 1000
+_SAME_MOMENT_MS = 2 * MINUTE  # how far a burst can push the times of arrival ahead
 
 Values = Mapping[str, float | None]
 
@@ -33,8 +32,6 @@ class Stamper:
         self.correction = correction
         self._last_arrival: dict[str, int] = {}
         self._last_local: dict[str, int] = {}
-        # The latest time that each sensor's sender gave, and the values at so many ms after it.
-        self._at_instant: dict[str, tuple[int, dict[int, float | None]]] = {}
 
     def on_arrival(self, values: Values, now: int) -> int:
         """The time for a reading that has none: `now`, or just after its sensors' previous one."""
@@ -56,22 +53,6 @@ class Stamper:
         except (ValueError, TypeError, OverflowError):
             return Stamp(0)
         return stamp if 0 <= stamp.time <= LATEST_MS else Stamp(0)
-
-    def kept_apart(self, time: int, values: Values, now: int) -> int:
-        """Moves a live reading on if its sender gave the same time to other values. A repeat keeps its place."""
-        if abs(time - now) > _SAME_MOMENT_MS:
-            return time
-        names = self._known(values)
-        for name in names:
-            if name not in self._at_instant or self._at_instant[name][0] != time:
-                self._at_instant[name] = time, {}
-        taken = [(self._at_instant[name][1], values[name]) for name in names]
-        for place in range(_MOST_AT_ONE_INSTANT):
-            if all(places.get(place, value) == value for places, value in taken):
-                break
-        for places, value in taken:
-            places[place] = value
-        return time + place
 
     def _local(self, moment: datetime, names: list[str], now: int, live: bool) -> Stamp:
         first, second = (

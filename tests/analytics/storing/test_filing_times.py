@@ -133,3 +133,47 @@ def test_a_sender_stays_the_same_when_its_first_sensor_is_missing(rig):
     rig.send(time=rig.clocks.true, values={"tc": 60})
     rig.wait(SECOND)
     assert rig.endpoint._classifier.clock_error_ms is None
+
+
+@pytest.mark.parametrize("origin", ["live", "backlog"])
+@pytest.mark.parametrize("age", [0, 5 * MINUTE])
+@pytest.mark.parametrize("between", ["nothing", "write", "restart"])
+def test_values_with_one_time_are_counted_once_each_however_they_are_sent_again(rig, origin, age, between):
+    for litres in (1, 2, 2, 4, 2, 1):
+        rig.send(origin=origin, time=NOON - age, values={"tap": litres})
+        if between != "nothing":
+            rig.write()
+        if between == "restart":
+            rig.restart()
+    stored = rig.write()
+    assert (stored.times - (NOON - age)).tolist() == [0, 1, 2] and stored["tap"].tolist() == [1, 2, 4]
+
+
+def test_old_live_values_with_one_time_are_both_kept(rig):
+    rig.send(readings=[{"time": NOON - HOUR, "values": {"tap": litres}} for litres in (1, 2)])
+    assert rig.write()["tap"].tolist() == [1, 2]
+
+
+def test_a_moved_value_does_not_give_way_to_the_next_millisecond(rig):
+    for time, litres in ((NOON, 1), (NOON, 2), (NOON + 1, 4)):
+        rig.send(time=time, values={"tap": litres})
+        stored = rig.write()
+    assert stored["tap"].tolist() == [1, 2, 4]
+
+
+def test_other_sensors_share_a_time_and_a_replay_replaces(rig):
+    for more in ({"values": {"tc": 60}}, {"values": {"hot": 50}}, {"origin": "replay", "values": {"tc": 61}}):
+        rig.send(time=NOON, **more)
+        stored = rig.write()
+    assert (stored["tc"].tolist(), stored["hot"].tolist()) == ([61], [50])
+
+
+def test_what_finds_no_free_millisecond_is_set_aside(rig):
+    rig.send(readings=[{"time": NOON, "values": {"tap": n}} for n in range(1002)])
+    assert len(rig.write()) == 1000 and rig.set_aside == {"overlap": 2}
+
+
+def test_a_local_time_that_spring_skips_is_read_by_the_winter_offset(rig):
+    rig.clocks.true = parse_time("2027-03-28T01:30Z")
+    rig.send(time="2027-03-28T02:30:00", values={"tc": 9})
+    assert rig.write().times.tolist() == [rig.clocks.true]

@@ -3,7 +3,7 @@
 In the running service, `writer.StoreWriter` takes each message through four steps:
 
 - `pending` queues it.
-- `admission` decides whether its readings are stored, set aside or refused.
+- `admission` decides whether its readings are stored, set aside or refused. `same_instant` keeps them apart.
 - `batch_writer` stores the accepted readings. `rejected` saves the points that InfluxDB refuses.
 - `receipts` sets the other readings aside, and confirms the message to the gateway.
 

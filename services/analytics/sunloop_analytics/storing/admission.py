@@ -1,7 +1,8 @@
 """Decides whether each reading is stored, set aside or refused.
 
 There are two checks. The source check refuses a whole message that would mix simulated and measured data in one
-store. The overlap check sets aside single values whose timestamps are in doubt and collide with other readings.
+store. The overlap check sets aside single values whose timestamps are in doubt and collide with other readings. It
+also moves any reading on that would replace another, as `same_instant` explains.
 """
 
 import time
@@ -13,12 +14,14 @@ from sunloop.plant import Plant
 from sunloop.store import Store
 from sunloop.store.sources import MixedDataError, mark_source, mixing_error
 from sunloop.table import Table
+from sunloop.times import HOUR
 from sunloop_analytics.aside.file import AsideEntry, Reason
 from sunloop_analytics.aside.overlap import split_overlap
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.storing.pending import PendingMessage
 from sunloop_analytics.storing.provenance import merge_spans
 from sunloop_analytics.storing.recorder import Recorder
+from sunloop_analytics.storing.same_instant import MOST_AT_ONE_INSTANT, Places
 
 _REFUSAL_TOLD_FOR_S = 600  # a gateway sends a refused batch again within a minute
 
@@ -81,18 +84,24 @@ def _refusal(pending: PendingMessage) -> Decision:
 
 
 class OverlapCheck:
-    """Keeps readings with doubted timestamps from landing on or between trusted readings."""
+    """Keeps doubted readings from landing among trusted ones, and all but a replay's from replacing any."""
 
     def __init__(self, engine: Engine, recorder: Recorder) -> None:
         self._plant, self._margin, self._recorder = engine.plant, engine.hold_ms, recorder
 
     def decide(self, batch: list[PendingMessage]) -> list[Decision]:
-        trusted, decisions = self._trusted_readings(batch), []
+        trusted, places, decisions = self._trusted_readings(batch), self._places(batch), []
         for pending in batch:
             rows = pending.message.rows
             free, overlapping = split_overlap(self._plant, rows, trusted) if pending.doubted else (rows, [])
-            decisions.append(Decision(pending, free, pending.aside_entries(Reason.OVERLAP, overlapping)))
+            free, no_room = (free, []) if pending.replaces else places.take(free)
+            decisions.append(Decision(pending, free, pending.aside_entries(Reason.OVERLAP, overlapping + no_room)))
         return decisions
+
+    def _places(self, batch: list[PendingMessage]) -> Places:
+        stamps = {stamp for each in batch if not each.replaces for stamp, _ in each.message.rows}
+        spans = merge_spans(((stamp, stamp + MOST_AT_ONE_INSTANT) for stamp in stamps), within=HOUR)
+        return Places(Table.merge(self._recorder.stored_live(start, end) for start, end in spans))
 
     def _trusted_readings(self, batch: list[PendingMessage]) -> Table:
         """Returns the stored readings near the batch's doubted rows, merged with its other rows."""

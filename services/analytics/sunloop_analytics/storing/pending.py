@@ -50,6 +50,11 @@ class PendingMessage:
         """Whether it is a gateway's batch, which stays in the gateway's spool until a receipt confirms it."""
         return bool(self.message.batch)
 
+    @property
+    def replaces(self) -> bool:
+        """Whether its values replace stored ones of the same time: a log or a simulation may be played anew."""
+        return self.message.origin == "replay" or self.message.simulated
+
     def aside_entries(self, reason: Reason, rows: list[Row]) -> list[AsideEntry]:
         """Returns aside entries for `rows`, and for the message's misdated, undated and unknown ones."""
         message, arrived = self.message, self.arrival.at

@@ -75,6 +75,12 @@ class Recorder:
         found = view.readings(self._results.read_origins(view, start, end)).between(start, end)
         return without_other_kinds(found).without_empty_rows()
 
+    def stored_live(self, start: int, end: int) -> Table:
+        """Returns the live readings of a span as they were sent. The newest come from the cache."""
+        if self._tail and self._tail.stored.start <= start:
+            return self._tail.stored.origins[LIVE].between(start, end)
+        return self._store.read_origins(self._plant.id, start, end).get(LIVE, Table())
+
     def _split(self, readings: Table) -> Iterator[Table]:
         """Splits readings into pieces of bounded size that contain no long gap."""
         gaps = np.flatnonzero(np.diff(readings.times) > 4 * (self._engine.lookback_ms + self._results.block_ms)) + 1
