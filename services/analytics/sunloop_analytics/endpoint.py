@@ -83,7 +83,14 @@ class PlantEndpoint:
             engine, self.alerts, parts.journal, publish=partial(self._publish, "results", retain=True)
         )
         self.writer = StoreWriter(
-            engine, parts.store, self.alerts, parts.aside, parts.data, send_receipt=self._send_receipt
+            engine,
+            parts.store,
+            self.alerts,
+            parts.aside,
+            parts.data,
+            parts.journal,
+            send_receipt=self._send_receipt,
+            post_notice=partial(parts.notifier.post, plant.id),
         )
         self._clock = self.writer.refiler.clock
         self._stamper = Stamper(plant, self._clock.correction)

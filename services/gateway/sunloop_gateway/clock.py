@@ -54,7 +54,7 @@ class Clock:
         # While stamps are provisional: the id of analytics' boot, and how far its uptime is ahead of this machine's.
         self._reference: tuple[str, int] | None = None
         self._base = 0
-        self._boot_of_base: dict[int, str] = {}
+        self.boot_of_base: dict[int, str] = {}  # analytics' boot, for each base that stamps were given
 
     def now(self) -> int:
         return self._machine.wall() if self._boot_time is None else self._boot_time + self._machine.uptime()
@@ -76,12 +76,12 @@ class Clock:
         base = self.now() - self._machine.uptime() - ahead
         if abs(base - self._base) > SAME_BASE_MS:
             self._base = base
-        self._boot_of_base[self._base] = boot
+        self.boot_of_base[self._base] = boot
         return self._base
 
     def provisional_clock(self, entry: Entry) -> tuple[str, int] | None:
-        """Analytics' boot and the base, if this run gave the entry a provisional stamp."""
-        boot = None if entry.boot else self._boot_of_base.get(entry.uptime)
+        """Analytics' boot and the base, if the entry has a provisional stamp."""
+        boot = None if entry.boot else self.boot_of_base.get(entry.uptime)
         return None if boot is None else (boot, entry.uptime)
 
     def entry(self, stamp: int, values: bytes) -> Entry:

@@ -69,6 +69,7 @@ class Uplink:
     ) -> None:
         self._plant, self._spool, self._bus, self._clock = plant, spool, bus, clock
         self._simulated, self._replay, self._may_wait_ms = simulated, replay, may_wait_ms
+        clock.boot_of_base |= spool.boots_of_bases()
         self.more_to_come = False  # set by a caller that has more history to submit
         self.confirmed = 0  # readings confirmed since the start
         self._lock = threading.RLock()
@@ -171,6 +172,8 @@ class Uplink:
         base = self._clock.provisional_base()
         if (state := (self._clock.verified, self._clock.independently_verified, base)) != self._clock_state:
             self._clock_state = state
+            if base:
+                self._spool.note_base(base, self._clock.boot_of_base[base])
             if self._spool.retime(self._clock.true_time, base):
                 self._resend_all()
 

@@ -162,6 +162,111 @@ def test_a_move_that_the_store_interrupts_is_completed(site, monkeypatch):
     site.assert_all_filed_right()
 
 
+def boot_into_yesterday(site):
+    site.gateway_error = -15 * HOUR
+    site.boot(15 * HOUR, -15 * HOUR)
+    site.read(4, 7)
+
+
+@pytest.mark.parametrize("ntp_came_meanwhile", [False, True])
+def test_a_restart_before_ntp_leaves_nothing_misfiled(site, ntp_came_meanwhile):
+    boot_into_yesterday(site)
+    site.read(45, 8)
+    if site.sender != "untimed":  # it waits in the spool
+        site.clocks.true += EVERY
+        site.taken[site.clocks.true] = 9
+        site.uplink.submit(site._clock.now(), {"tc": 9})
+        site._sent.clear()
+    site.boot(0, 0 if ntp_came_meanwhile else -15 * HOUR, ntp=ntp_came_meanwhile)
+    site.read(3, 10)
+    site.get_ntp()
+    site.read(3, 20)
+    site.assert_all_filed_right()
+
+
+@pytest.mark.parametrize("dies_in", ["delete_live", "new_revision", "write"])
+def test_a_move_that_a_kill_interrupts_is_completed_once(site, monkeypatch, dies_in):
+    def die(*_):
+        raise KeyboardInterrupt
+
+    site.gateway_error = -50 * SECOND
+    site.boot(HOUR, -50 * SECOND)
+    site.read(12, 7)
+    site.get_ntp()
+    with monkeypatch.context() as broken, pytest.raises(KeyboardInterrupt):
+        broken.setattr(site.rig.store, dies_in, die)
+        site.rig.write()
+    for _ in range(2):
+        site.boot(0, 0, ntp=True)
+        site.read(2, 20)
+    site.assert_all_filed_right()
+
+
+def notes(site):
+    return [each.body for each in site.rig.address.notices if each.event == "unverified_clock"]
+
+
+def test_readings_of_a_boot_that_never_had_ntp_are_named_once(site, monkeypatch):
+    boot_into_yesterday(site)
+    before = site.stored
+    monkeypatch.setattr("sunloop_analytics.storing.provisional.boot_id", lambda: "the next")
+    for _ in range(2):
+        site.boot(HOUR, 0, ntp=True)
+        site.read(2, 20)
+    (note,) = notes(site)
+    assert "restarted before a time service" in note
+    assert_same(site.stored.between(0, before.last + 1), before)
+
+
+def test_readings_of_over_a_week_are_named_and_not_moved(tmp_path, monkeypatch):
+    site = Site(tmp_path, monkeypatch, "untimed")
+    site.boot(0, -5 * MINUTE)
+    for _ in range(2):
+        site.read(1, 7)
+        site.clocks.true += 8 * DAY
+    before = site.stored
+    site.get_ntp()
+    site.read(2, 20)
+    assert "5 min behind" in notes(site)[0] and site.stored.times[:2].tolist() == before.times.tolist()
+
+
+@pytest.mark.parametrize("event", ["sleep", "set wrong", "drift"])
+def test_a_laptop_that_is_right_without_ntp_keeps_its_readings(tmp_path, monkeypatch, event):
+    site = Site(tmp_path, monkeypatch, "untimed")
+    site.boot(0, 0)
+    site.read(4, 7)
+    site.clocks.true += 9 * HOUR * (event == "sleep")
+    site.clocks.error = {"set wrong": 2 * HOUR, "drift": 20 * SECOND}.get(event, 0)
+    site.read(4 * (event != "drift"), 8)
+    site.get_ntp()
+    site.read(2, 20)
+    site.assert_all_filed_right()
+    assert not notes(site)
+
+
+@pytest.mark.parametrize(("readings_before_ntp", "moved"), [(2, True), (45, False)])
+def test_a_jump_long_before_ntp_may_be_a_pause_and_moves_nothing(tmp_path, monkeypatch, readings_before_ntp, moved):
+    site = Site(tmp_path, monkeypatch, "untimed")
+    site.boot(0, -9 * HOUR)
+    site.read(2, 7)
+    site.clocks.error = 0
+    site.read(readings_before_ntp, 8)
+    site.get_ntp()
+    site.read(2, 20)
+    assert (site.stored.first == min(site.taken), len(notes(site))) == (moved, 0 if moved else 1)
+
+
+def test_a_move_leaves_the_readings_of_a_sender_with_its_own_clock(tmp_path, monkeypatch):
+    site = Site(tmp_path, monkeypatch, "untimed")
+    site.boot(0, -50 * SECOND)
+    site.read(2, 7)
+    site.rig.send(time=(own := site.clocks.true - 40 * SECOND), values={"hot": 55})
+    site.read(4, 8)
+    site.get_ntp()
+    site.read(2, 20)
+    assert site.stored.select(["hot"]).without_empty_rows().times.tolist() == [own]
+
+
 def test_removing_live_readings_leaves_an_import_and_right_results(store):
     engine, imported = Engine(small_plant()), table(30, hot=50)
     Importer(engine, store).add(imported)

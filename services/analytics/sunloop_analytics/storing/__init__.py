@@ -7,7 +7,7 @@ In the running service, `writer.StoreWriter` takes each message through four ste
 - `batch_writer` stores the accepted readings. `rejected` saves the points that InfluxDB refuses.
 - `receipts` sets the other readings aside, and confirms the message to the gateway.
 
-`refiling` moves the readings that were stored before a time service corrected the clock.
+`refiling` moves the readings that were stored before a time service corrected the clock. `provisional` lists them.
 
 The remaining modules also serve imports and restores. `recorder` works out which span new live readings affect, and
 `results` computes that span and writes what changed. `alert_history` records the alerts in readings that come late.

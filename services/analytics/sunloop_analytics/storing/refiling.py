@@ -5,12 +5,12 @@ are stored at once, and those whose times rest on that clock are provisional. Ea
 machine's boot by the clock that stamped it. Once the true time of the boot is known, the difference is the error.
 
 The readings are moved through the aside file: they are saved there with their true times, deleted from the store, and
-then stored again like any that were released. A crash on the way therefore loses none. Which readings are provisional
-is known only in memory, so those of an earlier run stay where they are.
+then stored again like any that were released. A crash on the way therefore loses none, and the next run
+completes the move. Readings that cannot be moved are named in a notice.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,18 +23,29 @@ from sunloop.store.sources import is_simulated
 from sunloop.system import clocks
 from sunloop.system.process import boot_id
 from sunloop.table import Table
-from sunloop.times import DAY, HOUR, SECOND, now_ms, spoken_duration, spoken_span
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, now_ms, spoken_duration, spoken_span
+from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.aside.file import AsideEntry, AsideFile, Reason
 from sunloop_analytics.aside.retry import shifted
+from sunloop_analytics.journal import Journal
 from sunloop_analytics.storing.admission import Decision
 from sunloop_analytics.storing.pending import PendingMessage
 from sunloop_analytics.storing.provenance import Span, merge_spans
+from sunloop_analytics.storing.provisional import ProvisionalSpans
 from sunloop_analytics.storing.recorder import Recorder
 
 log = logging.getLogger(__name__)
 
 LONGEST_MOVED_MS = 7 * DAY  # over a longer time, the error may be drift, which no one shift corrects
-_MOST_BASES = 100
+_SETTLING_MS = 10 * MINUTE  # a time service may set the clock this long before it reports so
+_OF_EARLIER_BOOT = (
+    "The machine was restarted before a time service had checked its clock. If that has a battery, they are right."
+)
+_SET_OR_PAUSED = (
+    "The clock then jumped {} ahead. If it was set, they are that much early. If a virtual machine was paused, they "
+    "are right."
+)
+_TOO_LONG = "The clock was {} when it was set, and may have drifted there over those days."
 
 
 class ServerClock:
@@ -71,21 +82,27 @@ class ServerClock:
 class Refiler:
     """Keeps track of one plant's provisional readings. It runs on the store thread."""
 
-    def __init__(self, plant: Plant, store: Store, aside: AsideFile, recorder: Recorder) -> None:
-        self._plant, self._store, self._aside, self._recorder = plant, store, aside, recorder
+    def __init__(
+        self,
+        plant: Plant,
+        store: Store,
+        aside: AsideFile,
+        recorder: Recorder,
+        journal: Journal,
+        post: Callable[[Notice], None],
+    ) -> None:
+        self._plant, self._store, self._aside, self._recorder, self._post = plant, store, aside, recorder, post
         self.clock = ServerClock()
-        self._first_entry_id = aside.next_id()
-        self._newest_earlier: int | None = None  # the newest reading that was stored before any provisional one
-        self._spans: dict[int, dict[str, Span]] = {}  # of what is stored, by base and sensor
+        self._spans = ProvisionalSpans(plant.id, journal, aside.next_id())
 
     @property
     def due(self) -> bool:
         return bool(self._spans) and self.clock.verified
 
     def base_of(self, entry: AsideEntry) -> int | None:
-        """The base of an entry's times, if they are provisional ones of this run."""
-        of_this_run = (entry.id or 0) >= self._first_entry_id
-        return entry.clock_base if of_this_run and entry.reason is not Reason.MISDATED else None
+        """The base of an entry's times, if they are provisional ones of this boot."""
+        of_this_boot = (entry.id or 0) >= self._spans.first_entry_id
+        return entry.clock_base if of_this_boot and entry.reason is not Reason.MISDATED else None
 
     def prepare(self, pending: PendingMessage) -> PendingMessage:
         """Corrects provisional times if their error is known. Else doubts those among earlier readings."""
@@ -99,41 +116,53 @@ class Refiler:
             corrected = replace(message, rows=rows, unknown=unknown, provisional_base=None)
             arrival = replace(pending.arrival, message=corrected, at=pending.arrival.at + shift)
             return replace(pending, arrival=arrival, doubted=pending.doubted or shift != 0)
-        if self._newest_earlier is None:
-            self._newest_earlier = self._store.last_time(self._plant.id) or 0
-        among_earlier = not message.simulated and any(time <= self._newest_earlier for time, _ in message.rows)
+        self._spans.resume(self._store)
+        newest_earlier = self._spans.newest_earlier
+        among_earlier = not message.simulated and any(time <= newest_earlier for time, _ in message.rows)
         # After a quick restart, a device may be polled twice for one tick, although the clock is right.
-        clock_passed_them = message.origin == "live" and pending.arrival.at > self._newest_earlier
+        clock_passed_them = message.origin == "live" and pending.arrival.at > newest_earlier
         return replace(pending, doubted=pending.doubted or (among_earlier and not clock_passed_them))
 
     def note(self, decisions: list[Decision]) -> None:
         """Remembers which of the rows that were just stored are provisional."""
         for each in decisions:
-            base = each.pending.message.provisional_base
-            if base is not None and (base in self._spans or len(self._spans) < _MOST_BASES):
-                spans = self._spans.setdefault(base, {})
-                for time, values in each.to_store:
-                    for name in values if time > (self._newest_earlier or 0) else ():
-                        start, end = spans.get(name, (time, time + 1))
-                        spans[name] = min(start, time), max(end, time + 1)
+            if (base := each.pending.message.provisional_base) is not None:
+                self._spans.add(base, each.to_store)
 
     def refile(self) -> None:
-        """Call this when `due`, before anything else is stored. After a StoreError it can be called again."""
-        for base, spans in list(self._spans.items()):
+        """Call this when `due`, before anything else is stored. After an error or a kill it can be called again."""
+        self._spans.resume(self._store)
+        left = [(span, _OF_EARLIER_BOOT) for span in self._spans.of_earlier_boots]
+        for base, spans in self._spans.by_base.items():
             if shift := self.clock.correction(boot_id(), base):
                 for start, end in merge_spans(spans.values(), within=DAY):
-                    self._move(spans, start, end, shift)
-            del self._spans[base]
-        self._aside.rewrite(self._plant.id, Reason.OVERLAP, self._retried, self._first_entry_id)
+                    if end - start > LONGEST_MOVED_MS:
+                        left.append(((start, end), _TOO_LONG.format(_spoken_error(shift))))
+                    elif shift > 0 and self._was_set_before_the_time_service(end):
+                        left.append(((start, end), _SET_OR_PAUSED.format(spoken_duration(shift))))
+                    else:
+                        self._move(spans, start, end, shift)
+        self._aside.rewrite(self._plant.id, Reason.OVERLAP, self._retried, self._spans.first_entry_id)
+        for span, why in left:
+            self._tell_unmoved(span, why)
+        self._spans.clear()
+
+    def _was_set_before_the_time_service(self, after: int) -> bool:
+        """Whether readings from `after` on had right times for long, while no time service had set the clock."""
+        right = (spans for base, spans in self._spans.by_base.items() if self.clock.correction(boot_id(), base) == 0)
+        return any(after <= start < end - _SETTLING_MS for spans in right for start, end in spans.values())
+
+    def _tell_unmoved(self, span: Span, why: str) -> None:
+        body = (
+            f"Readings stamped {spoken_span(*span, self._plant.zone)} keep their times, which may be wrong. {why} "
+            "Give the machine NTP from its start, or a clock module."
+        )
+        log.warning("%s: %s", self._plant.id, body)
+        title = f"NOTE, {self._plant.name}: some readings were stamped by an unverified clock"
+        self._post(Notice(title, body, "info", "unverified_clock", event="unverified_clock"))
 
     def _move(self, spans: dict[str, Span], start: int, end: int, shift: int) -> None:
-        plant, when = self._plant.id, spoken_span(start, end, self._plant.zone)
-        error = f"{spoken_duration(abs(shift))} {'behind' if shift > 0 else 'ahead'}"
-        if end - start > LONGEST_MOVED_MS:
-            log.warning(
-                "%s: the clock was %s when it was set. The readings of %s keep their times.", plant, error, when
-            )
-            return
+        plant, when, error = self._plant.id, spoken_span(start, end, self._plant.zone), _spoken_error(shift)
         simulated = is_simulated(self._store, plant)
         for low in range(start, end, 6 * HOUR):
             high = min(low + 6 * HOUR, end)
@@ -153,6 +182,10 @@ class Refiler:
         base = self.base_of(entry)
         shift = None if base is None else self.clock.correction(boot_id(), base)
         return [replace(shifted(entry, shift), reason=Reason.RELEASED, clock_base=None) if shift else entry]
+
+
+def _spoken_error(shift: int) -> str:
+    return f"{spoken_duration(abs(shift))} {'behind' if shift > 0 else 'ahead'}"
 
 
 def _rows(stored: Table, spans: dict[str, Span], provisional: bool) -> Iterator[Row]:

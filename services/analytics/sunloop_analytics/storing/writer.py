@@ -13,9 +13,11 @@ from sunloop.system.process import OnceLog, error_text
 from sunloop.table import Table
 from sunloop.times import EARLIEST_LOGGED_MS, now_ms
 from sunloop_analytics.alerts.manager import AlertManager
+from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.aside.file import AsideEntry, AsideFile, Reason
 from sunloop_analytics.aside.retry import RetrySelector
 from sunloop_analytics.engine import Engine
+from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival, Timing
 from sunloop_analytics.storing.admission import Decision, OverlapCheck, SourceCheck
 from sunloop_analytics.storing.batch_writer import BatchWriter
@@ -45,7 +47,9 @@ class StoreWriter:
         alerts: AlertManager,
         aside: AsideFile,
         data: Path,
+        journal: Journal,
         send_receipt: Callable[[Receipt], None],
+        post_notice: Callable[[Notice], None],
     ) -> None:
         self._plant, self._aside = engine.plant, aside
         self._once = OnceLog(log)
@@ -53,7 +57,7 @@ class StoreWriter:
         self.retries = RetrySelector(self._plant, aside)
         self.rejected = RejectedFile(data, self._plant.id)
         recorder = Recorder(engine, store, self.rejected.append)
-        self.refiler = Refiler(self._plant, store, aside, recorder)
+        self.refiler = Refiler(self._plant, store, aside, recorder, journal, post_notice)
         self._source_check = SourceCheck(self._plant, store, self._on_refused)
         self._overlap_check = OverlapCheck(engine, recorder)
         self._batch_writer = BatchWriter(engine, store, recorder, alerts, self._once)

@@ -96,6 +96,17 @@ class Spool:
                 boots[first_and_last[0][1].boot] = first_and_last[0][1].time, first_and_last[-1][1].time, count
         return boots
 
+    def note_base(self, base: int, boot: str) -> None:
+        """Keeps, for the next run, the boot of analytics' machine to which a base of provisional times belongs."""
+        with self._handling_disk_errors(), self._transaction(sync=False):
+            if not len(self):
+                self._db.execute("DELETE FROM facts WHERE name LIKE 'base %'")
+            self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (f"base {base} {boot}", base))
+
+    def boots_of_bases(self) -> dict[int, str]:
+        rows = self._query("SELECT name, value FROM facts WHERE name LIKE 'base %'")
+        return {base: name.split(" ", 2)[2] for name, base in rows}
+
     def retime(self, true_time: Callable[[Entry], int | None], base: int = 0) -> int:
         """Corrects and marks as verified each unverified entry for which `true_time` gives a time. Returns how many.
 
