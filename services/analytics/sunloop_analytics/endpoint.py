@@ -36,6 +36,7 @@ from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival, ArrivalClassifier
 from sunloop_analytics.live.monitor import LiveMonitor
+from sunloop_analytics.live.undated_heat import UndatedHeat
 from sunloop_analytics.live.uptime import UptimeTracker
 from sunloop_analytics.storing.writer import StoreWriter
 
@@ -70,6 +71,7 @@ class PlantEndpoint:
         self._last_status: tuple[float, object] = (0.0, None)
         self._health_due = self._next_test = 0.0
         self._broker_queue = undated.BrokerQueue(plant.id, bus, parts.journal)
+        self._undated_heat = UndatedHeat(plant)
         self._classifier = ArrivalClassifier(plant, self._dispatch)
         engine = Engine(plant, self._warn_once)
         self.alerts = AlertManager(
@@ -112,6 +114,8 @@ class PlantEndpoint:
 
     def tick(self, now: int, conditions: PipelineConditions) -> None:
         self._broker_queue.tick()
+        if notice := self._undated_heat.take_notice(steady_ms()):
+            self._parts.notifier.post(self.plant.id, notice)
         for_plant = replace(
             conditions,
             sender_error_ms=self._classifier.clock_error_ms,
@@ -179,6 +183,7 @@ class PlantEndpoint:
         urgent = False
         with self._once.surviving(f"Judging a message of {self.plant.id}"):
             urgent = self.live.enqueue(arrival)
+            self._undated_heat.note(arrival.message, steady_ms())
         if not arrival.message.clock_doubted:
             self.writer.enqueue(arrival, server_clock_doubted=self._parts.uptime.is_behind(arrival.at))
         self._parts.on_arrival(self, urgent)

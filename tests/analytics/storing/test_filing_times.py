@@ -62,6 +62,23 @@ def test_what_a_broker_queued_overnight_without_times_is_set_aside(rig, how):
     assert rig.address.words("collector_overheat") == []
 
 
+def test_an_overheat_in_the_queue_is_told_once_and_one_that_goes_on_is_an_alert(rig):
+    go_away(rig, "stop", 16 * HOUR)
+    for temperature in (60, 121, 134.5, 125):
+        rig.send(values={"tc": temperature})
+    return_markers(rig)
+    for _ in range(4):
+        rig.wait(SECOND)
+    rig.send(origin="backlog", values={"tc": 130})
+    rig.send(origin="replay", values={"tc": 140})
+    rig.wait(5 * SECOND)
+    (earlier,) = (each for each in rig.address.notices if each.title.startswith("EARLIER"))
+    assert "134.5 °C" in earlier.body and rig.address.words("collector_overheat") == []
+    rig.send(values={"tc": 126})
+    rig.wait(0)
+    assert rig.address.words("collector_overheat") == ["CRITICAL"]
+
+
 def test_after_a_short_absence_they_are_judged_and_stored(rig):
     go_away(rig, "stop", 20 * SECOND)
     rig.send(values={"tc": 125})
