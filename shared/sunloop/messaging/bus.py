@@ -37,8 +37,7 @@ class Broker:
 class Bus:
     """One connection. Handlers run on its network thread, so they must be quick; their errors are logged."""
 
-    def __init__(self, broker: Broker, client_id: str = "", *, persistent: bool = False, retained: bool = True) -> None:
-        self._take_retained = retained
+    def __init__(self, broker: Broker, client_id: str = "", *, persistent: bool = False) -> None:
         self.problem: str | None = "not connected yet"
         #: Whether the broker had kept a session at the latest connection, and so may have queued messages.
         self.session_resumed = False
@@ -129,8 +128,7 @@ class Bus:
             self._report("closed the connection")
 
     def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
-        if self._take_retained or not message.retain:
-            _guarded(lambda: self._dispatch(message.topic, bytes(message.payload), message.retain))
+        _guarded(lambda: self._dispatch(message.topic, bytes(message.payload), message.retain))
 
     def _dispatch(self, topic: str, payload: bytes, retained: bool) -> None:
         handlers = self._retained_handlers if retained else self._handlers
