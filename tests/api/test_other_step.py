@@ -27,6 +27,7 @@ def test_every_surface_refuses_until_the_results_are_computed_again(tmp_path, ol
         for route, more in (("series", {}), ("export", {}), ("export", {"every": "1h"})):
             answer = api.http.get(f"/api/v1/plants/rig/{route}", params=SPAN | more)
             assert answer.status_code == 400 and "sunloop recompute" in answer.json()["detail"]
+            assert "restart" in answer.json()["detail"]
         with pytest.raises(OtherStepError):
             find_experiment("balance").load(api.store, api.plant, NOON, NOON + 4 * HOUR, "")
         importer(api.store, new).recompute(0, LATEST_MS)

@@ -36,7 +36,7 @@ def refuse_other_step(store: Store, plant: Plant, start: int, end: int) -> None:
             raise OtherStepError(
                 f"The stored results of {plant.id} around {spoken_time(found[0], plant.zone)} were computed at another "
                 f'step than the plant file\'s "{format_duration(plant.step)}", and would give wrong figures. Run '
-                "`sunloop recompute` with this plant file."
+                "`sunloop recompute` with this plant file. If sunloop ran while it was edited, restart that first."
             )
 
 
