@@ -1,5 +1,7 @@
 """A receipt means kept: stored, or set aside with its reason."""
 
+import time
+
 import pytest
 
 from sunloop.store import StoreError
@@ -109,3 +111,48 @@ def test_readings_under_a_doubted_clock_never_overwrite_and_can_be_released(rig,
     rig.aside.refresh()
     stored = rig.write()
     assert (stored.last, stored["tc"][-1], rig.set_aside) == (NOON + between, 99, {})
+
+
+def test_the_commits_that_a_receipt_relies_on_are_synced(rig):
+    rig.send(batch="b", values={"tc": 61, "t3": 33})
+    rig.write()
+    assert rig.confirmed == ["b"]
+    full, extra = 2, 3
+    assert {db.execute("PRAGMA synchronous").fetchone()[0] for db in rig.store._idle} == {full}
+    assert rig.aside._db.execute("PRAGMA synchronous").fetchone()[0] == extra
+
+
+@pytest.mark.parametrize("write_failed", [False, True])
+def test_an_unknown_sensor_that_was_parked_is_set_aside_once(rig, write_failed):
+    rig.send(values={"tc": 61, "t3": 33})
+    if write_failed:
+        rig.endpoint.writer.queue.next_batch(100)
+    for _ in range(2):
+        rig.endpoint.writer.park()
+    assert rig.write()["tc"].tolist() == [61] and rig.set_aside == {"unknown-sensor": 1}
+
+
+def test_the_queue_keeps_its_count_when_nothing_can_be_parked(rig):
+    (rig.folder / "aside.sqlite").mkdir()
+    rig.send(origin="backlog", readings=backlog(NOON - HOUR, 61, 62, 63))
+    rig.send(batch="comes again", values={"tc": 64})
+    queue = rig.endpoint.writer.queue
+    for _ in range(2):
+        queue.park_all()
+        assert queue.queued_rows == 3
+    assert rig.write()["tc"].tolist() == [61, 62, 63] and queue.queued_rows == 0
+
+
+def test_a_backlog_is_summed_up_only_when_no_more_of_it_follows(rig, monkeypatch):
+    def summaries_after(seconds):
+        rig.write()
+        later = time.monotonic() + seconds
+        monkeypatch.setattr(time, "monotonic", lambda: later)
+        rig.endpoint.writer.store_alerts()
+        rig.wait(SECOND)
+        return sum(each.event == "summary" for each in rig.address.notices)
+
+    rig.send(origin="backlog", more=True, readings=backlog(NOON - 3 * HOUR, 60, 130, 130, 130, 60, 60, 60, 60))
+    assert summaries_after(30) == 0
+    rig.send(origin="backlog", readings=backlog(NOON - HOUR, 60, 60))
+    assert summaries_after(3) == 1

@@ -36,6 +36,8 @@ _FORMAT = SqliteFormat(
     );
     CREATE INDEX IF NOT EXISTS by_reason ON entries (plant, reason, last)
     """,
+    # A receipt relies on each commit. That is the removal of the rollback journal, which only EXTRA syncs.
+    pragmas=("synchronous = EXTRA",),
 )
 
 
