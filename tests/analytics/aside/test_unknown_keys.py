@@ -9,7 +9,7 @@ import pytest
 from sunloop.errors import InputError
 from sunloop.plant import parse_plant
 from sunloop.times import SECOND
-from sunloop_analytics.aside.file import MOST_BYTES, AsideFile, Reason
+from sunloop_analytics.aside.file import MOST_BYTES, AsideEntry, AsideFile, Reason
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
 from tests.support.rigs import LOOP, NOON, plant_text, small_plant
 
@@ -60,6 +60,14 @@ def test_an_unknown_key_every_second_is_kept_and_takes_years_to_fill_the_file(ri
     with contextlib.closing(sqlite3.connect(rig.aside.path)) as db:
         db.execute("VACUUM")
     assert rig.aside.path.stat().st_size / len(sent) * 3 * 365 * 86_400 < MOST_BYTES
+
+
+def test_packing_leaves_a_doubted_entry_doubted(rig):
+    entries = [AsideEntry(Reason.UNKNOWN_SENSOR, [(NOON + n, {"x": n})], NOON, False, n == 1) for n in range(3)]
+    rig.aside.exchange("rig", add=entries)
+    rig.aside.pack("rig", Reason.UNKNOWN_SENSOR, range(9))
+    packed = rig.aside.entries("rig", Reason.UNKNOWN_SENSOR, 9)
+    assert {each.doubted: [values["x"] for _, values in each.rows] for each in packed} == {False: [0, 2], True: [1]}
 
 
 def test_format_1_opens_whole(tmp_path):

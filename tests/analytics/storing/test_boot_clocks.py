@@ -267,6 +267,22 @@ def test_a_move_leaves_the_readings_of_a_sender_with_its_own_clock(tmp_path, mon
     assert site.stored.select(["hot"]).without_empty_rows().times.tolist() == [own]
 
 
+def test_moved_readings_never_land_among_stored_ones(tmp_path, monkeypatch):
+    site = Site(tmp_path, monkeypatch, "untimed")
+    site.boot(0, HOUR)
+    site.read(3, 7)
+    site.rig.send(origin="backlog", readings=[{"time": time, "values": {"tc": 60}} for time in site.taken])
+    site.rig.write()
+    site.get_ntp()
+    assert site.rig.write()["tc"].tolist() == [60] * 3 and site.rig.set_aside == {"overlap": 3}
+
+
+def test_a_base_of_another_boot_moves_nothing(tmp_path, monkeypatch):
+    site = Site(tmp_path, monkeypatch, "untimed")
+    site.rig.send(time=NOON, provisional_clock=["an earlier boot", NOON], values={"tc": 60})
+    assert site.rig.write().times.tolist() == [NOON]
+
+
 def test_removing_live_readings_leaves_an_import_and_right_results(store):
     engine, imported = Engine(small_plant()), table(30, hot=50)
     Importer(engine, store).add(imported)

@@ -79,6 +79,21 @@ def test_an_overheat_in_the_queue_is_told_once_and_one_that_goes_on_is_an_alert(
     assert rig.address.words("collector_overheat") == ["CRITICAL"]
 
 
+def test_the_marker_of_an_earlier_connection_does_not_end_the_queue(rig):
+    go_away(rig, "stop", HOUR)
+    rig._handlers["status/claim"]("", b'{"marker": "earlier"}')
+    rig.send(values={"tc": 60})
+    assert not len(rig.write()) and rig.set_aside == {"undated": 1}
+
+
+def test_a_machine_that_has_just_booted_without_ntp_cannot_tell_that_its_absence_was_short(rig, monkeypatch):
+    monkeypatch.setattr("sunloop.system.clocks.clock_is_steered", lambda: False)
+    monkeypatch.setattr("sunloop.system.clocks.steady_ms", lambda: MINUTE)
+    go_away(rig, "stop", 20 * SECOND)
+    rig.send(values={"tc": 60})
+    assert not len(rig.write()) and rig.set_aside == {"undated": 1}
+
+
 def test_after_a_short_absence_they_are_judged_and_stored(rig):
     go_away(rig, "stop", 20 * SECOND)
     rig.send(values={"tc": 125})
@@ -141,6 +156,13 @@ def test_a_backlog_in_local_time_passes_it_by_its_order(rig, size):
         rig.send(origin="backlog", readings=rows[first : first + size])
     stored = rig.write()
     assert stored.times.tolist() == times and stored["tc"].tolist() == list(range(8))
+
+
+def test_a_guess_at_the_repeated_hour_is_not_put_among_stored_readings(rig):
+    rig.clocks.true = FIRST_TWO_O_CLOCK + 3 * HOUR
+    rig.send(origin="backlog", time=FIRST_TWO_O_CLOCK, values={"tc": 9})
+    rig.send(origin="backlog", time=local(FIRST_TWO_O_CLOCK + HOUR, rig), values={"tc": 8})
+    assert rig.write()["tc"].tolist() == [9] and rig.set_aside == {"overlap": 1}
 
 
 def test_a_sender_stays_the_same_when_its_first_sensor_is_missing(rig):

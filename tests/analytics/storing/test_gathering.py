@@ -42,6 +42,15 @@ def test_a_message_that_may_not_wait_takes_it_along(rig, message):
     assert 130 in rig.write()["tc"] and "5" in rig.confirmed
 
 
+def test_no_sender_can_have_it_wait_for_over_a_minute(rig, monkeypatch):
+    rig.endpoint.writer.write()
+    rig.send(batch="patient", may_wait_ms=10**9, values={"hot": 5})
+    later = time.monotonic() + 60
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    rig.write()
+    assert "patient" in rig.confirmed
+
+
 def test_a_stop_stores_it(rig):
     loop = StoreLoop(rig.store, rig.aside, on_resumed=lambda _: None)
     loop.start([rig.endpoint])
