@@ -95,7 +95,9 @@ class Panic(BaseException):
 
 @pytest.mark.parametrize("error", [RuntimeError("odd \ud83d"), MemoryError("odd"), Panic("odd")], ids=lambda e: type(e))
 @pytest.mark.parametrize("method", ["write", "documents"])
-def test_any_error_that_stops_storing_is_the_stores_problem_until_it_passes(rig, monkeypatch, method, error):
+def test_any_error_that_stops_storing_is_the_stores_problem_until_it_passes(rig, monkeypatch, caplog, method, error):
+    caplog.set_level("CRITICAL")  # xdist cannot pass on a captured log with half a surrogate pair
+
     def fail(*_):
         raise error
 
