@@ -10,6 +10,7 @@ from sunloop_analytics.journal import Journal
 _SAVE_EVERY_MS = 20 * SECOND  # a crash is dated to within this; each save wears an SD card
 _LONGEST_ROUND_MS = 5 * SECOND  # the live thread comes round twice a second
 _LARGEST_CLOCK_STEP_MS = 10 * MINUTE  # a paused virtual machine shows its sleep only as a larger one
+_SUMMER_TIME_STEP_MS = 61 * MINUTE  # a jump up to this may be a person's setting of the clock
 _WORTH_TELLING_MS = MINUTE
 _REPEAT_AFTER_MS = 10 * MINUTE
 
@@ -47,7 +48,7 @@ class UptimeTracker:
             return self._before_start and self._before_start._replace(end=now)
         passed = steady - previous[1]
         if now - previous[0] - passed > _LARGEST_CLOCK_STEP_MS and not self._was_corrected(previous[0]):
-            return Downtime(previous[0], now, "clock")
+            return Downtime(previous[0], now, "sleep" if passed > _LONGEST_ROUND_MS else "clock")
         return Downtime(now - passed, now, "sleep") if passed > _LONGEST_ROUND_MS else None
 
     def _was_corrected(self, before: int) -> bool:
@@ -57,6 +58,8 @@ class UptimeTracker:
     def should_report(self, downtime: Downtime) -> bool:
         """Whether downtime deserves a notice. Any crash does, but a loop of them only one in ten minutes."""
         start, end, reason, length_known = downtime
+        if reason == "clock":
+            return end - start > _SUMMER_TIME_STEP_MS
         if reason == "crash":
             if 0 <= end - start < _WORTH_TELLING_MS and 0 <= end - self._crash_reported_at < _REPEAT_AFTER_MS:
                 return False
