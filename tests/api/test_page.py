@@ -2,6 +2,7 @@
 
 import csv
 import re
+from datetime import datetime
 from urllib.parse import parse_qsl
 
 import fastexcel
@@ -195,7 +196,8 @@ def test_a_student_explores_marks_a_span_and_gets_its_report(page, stack):
     page.mouse.click(*place(page, 0.505))
     expect(page.locator(".cursor:visible")).to_have_count(2)
     moment = page.get_by_role("complementary")
-    shown_at = parse_time(moment.get_by_role("heading").inner_text()[-16:], example("noumea").zone)
+    heading = datetime.strptime(moment.get_by_role("heading").inner_text(), "The rig at %d %b %Y %H:%M")
+    shown_at = parse_time(heading.isoformat(), example("noumea").zone)
     assert 0 <= shown_at - start - 5 * HOUR <= 5 * MINUTE
     top = results.between(shown_at, shown_at + MINUTE)["sensors.t_tank_5"].mean()
     on_schematic = moment.locator("[data-series='sensors.t_tank_5']").text_content()
