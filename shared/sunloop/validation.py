@@ -4,6 +4,7 @@ A source calibrates what it reads, so a reading travels and is stored in its sen
 only when used: a corrected plant file can then recover values that an earlier one refused.
 """
 
+from itertools import count
 from typing import TypeVar
 
 import numpy as np
@@ -55,8 +56,11 @@ def calibrate(sensor: Sensor, raw: Number) -> Number:
 
 
 def clean(sensor: Sensor, readings: Floats) -> Floats:
-    """Readings in their series' unit (°C, l/min, kWh, …), NaN where they are a marker or implausible."""
-    kind = sensor.kind
+    """Readings in their series' unit (°C, l/min, kWh, …), NaN where they are a marker or implausible.
+
+    A state with `bit` or `on` becomes 0 or 1.
+    """
+    kind = sensor.judged_as
     with np.errstate(invalid="ignore", over="ignore"):
         values = _in_series_unit(sensor.measure, readings)
         valid = values >= kind.low if sensor.min is None else (readings >= sensor.min) & ~is_ended(readings)
@@ -72,11 +76,22 @@ def clean(sensor: Sensor, readings: Floats) -> Floats:
                 valid &= np.abs(readings - marker) > min(abs(marker) * 1e-7, abs(sensor.scale * sensor.factor) / 4)
     if kind is units.IRRADIANCE:
         values = np.maximum(values, 0)  # a pyranometer reads slightly below zero at night
-    return np.where(valid, values, np.nan)
+    values = np.where(valid, values, np.nan)
+    return _decoded(sensor, values) if sensor.coded else values
+
+
+def _decoded(sensor: Sensor, numbers: Floats) -> Floats:
+    """A number that is not whole, such as a logger's mean of two codes, shows neither state."""
+    on = np.isin(numbers, sensor.on or ()) if sensor.bit is None else np.floor(numbers / 2**sensor.bit) % 2 == 1
+    return np.where((numbers == np.floor(numbers)) | np.isin(numbers, sensor.on or ()), on, np.nan)
 
 
 def from_series(sensor: Sensor, values: Floats) -> Floats:
     """The inverse of `clean`: values in their series' unit, as readings in the sensor's `unit`."""
+    if sensor.coded:
+        codes = sensor.on or (2 ** (sensor.bit or 0),)
+        off = next(code for code in count() if code not in codes)
+        return np.where(np.isnan(values), np.nan, np.where(values > 0, codes[0], off))
     unit = sensor.measure
     if unit.platinum_ohms:
         return unit.platinum_ohms * (1 + _PLATINUM_A * values + _PLATINUM_B * values**2)
@@ -91,6 +106,8 @@ def why_invalid(sensor: Sensor, reading: float) -> str | None:
         return "the log marks it as unavailable"
     if np.isclose(reading, markers(sensor)).any():
         return f"{reading:g} is a no-value marker: the sensor is absent, open or shorted"
+    if sensor.coded and not float(reading).is_integer():
+        return f"{reading:g} is not a whole number, so it is no code and has no bits"
     return f"{reading:g} {sensor.unit} is outside the plausible range: check unit and scale, or set min and max"
 
 

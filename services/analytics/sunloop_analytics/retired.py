@@ -30,7 +30,7 @@ def resets(totals: Floats, rise: Floats) -> Ints:
 
 def lost_after(plant: Plant) -> int:
     """The least time that the collector's sensor may be silent before it counts as lost."""
-    return max(plant.sensors[plant.collector.temperature or ""].max_age, 2 * plant.step)
+    return max(plant.sensors[plant.overheat_sensors[0]].max_age, 2 * plant.step)
 
 
 def about_restart(plants: Sequence[Plant], last_seen: int, now: int, active: Iterable[tuple[Plant, Episode]]) -> Notice:

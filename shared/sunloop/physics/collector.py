@@ -43,8 +43,32 @@ def thermal_loss(collector: Collector, above_air_k: OneOrMany) -> OneOrMany:
     return (collector.a1 or 0) * above_air_k + collector.a2 * above_air_k**2
 
 
+def exposure_loss(collector: Collector, above_air_k: Values, wind_m_s: Values, longwave_w_m2: Values) -> Values:
+    """c3·u·ΔT − c4·(E_L − σ·T_air⁴), in W/m²: what wind and sky take from an unglazed collector (ISO 9806:2013).
+
+    u is the wind as measured, and `longwave_w_m2` the whole bracket. A term whose coefficient is 0 needs no weather.
+    """
+    to_wind = collector.c3 * wind_m_s * above_air_k if collector.c3 else 0
+    return to_wind - (collector.c4 * longwave_w_m2 if collector.c4 else 0)
+
+
+def wind_share(collector: Collector, wind_m_s: Values) -> Values:
+    """c6·u: the share of the irradiance G that wind takes from an unglazed collector (ISO 9806:2013)."""
+    return collector.c6 * wind_m_s if collector.c6 else 0
+
+
+def clear_longwave(air_c: Values, tilt_deg: Values) -> Floats:
+    """E_L − σ·T_air⁴ on a tilted plane under a clear sky, in W/m². Under cloud, the true value is nearer to 0.
+
+    It is σ·(T_sky⁴ − T_air⁴)·(1 + cos β)/2, with Swinbank's T_sky = 0.0552·T_air^1.5 and the ground as warm as the air.
+    """
+    air = np.asarray(air_c, np.float64) + KELVIN
+    level = _STEFAN_BOLTZMANN * np.minimum((0.0552 * air**1.5) ** 4 - air**4, 0)
+    return np.asarray(level * (1 + np.cos(np.radians(tilt_deg))) / 2)
+
+
 def useful_heat(collector: Collector, effective_w_m2: Values, above_air_k: Floats, warming_k_s: Values = 0) -> Floats:
-    """q = η0·G_effective − a1·ΔT − a2·ΔT² − a5·dT/dt, in W/m² (ISO 9806).
+    """q = η0·G_effective − a1·ΔT − a2·ΔT² − a5·dT/dt, in W/m² (ISO 9806), before `exposure_loss` and `wind_share`.
 
     ΔT is the mean fluid temperature above the air; with the inlet's instead, this is the Hottel–Whillier form.
     """

@@ -1,11 +1,21 @@
 """The [collector] section."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from sunloop.plant.fields import AnyCase, Curve, Fraction, NotNegative, Points, Positive, Section
+from sunloop.plant.fields import (
+    AnyCase,
+    Curve,
+    Fraction,
+    NotNegative,
+    OneOrSeveral,
+    Points,
+    Positive,
+    Section,
+    all_named,
+)
 
 AXIS_KEYS = ("axis_azimuth", "axis_tilt", "max_rotation", "rotation")
 
@@ -58,16 +68,40 @@ class Collector(Section):
     a1: NotNegative | None = None
     a2: NotNegative = 0
     a5: NotNegative = 0
+    c3: Annotated[float, Field(ge=0, le=50)] = 0  # J/m³K
+    c4: Annotated[float, Field(ge=0, le=1.5)] = 0
+    c6: Annotated[float, Field(ge=0, le=0.5)] = 0  # s/m
     b0: Fraction | None = None
     iam: Curve | None = None
     iam_transversal: Modifier | None = None
     iam_longitudinal: Modifier | None = None
     horizon: Curve | None = None
-    temperature: str | None = None
+    temperature: OneOrSeveral | None = None
     irradiance: str | None = None
     beam: str | None = None
     shaded: str | None = None
     construction: Construction | None = None
+    drain_back: bool = False  # empty whenever the pump stands
+    thermosiphon: bool = False  # its fluid rises to the tank by itself
+    lamp: bool = False  # lit indoors, at normal incidence
+
+    @model_validator(mode="before")
+    @classmethod
+    def _wind_as_measured(cls, data: Any) -> Any:
+        if isinstance(data, dict) and (found := sorted({"a3", "a4", "a6"} & data.keys())):
+            raise ValueError(
+                f"{found[0]} is from ISO 9806:2017, which takes the wind less 3 m/s. Write c3 = a3, c4 = a4 and "
+                "c6 = a6, then lower a1 by 3 times a3, and raise eta0 by 3 times a6."
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.drain_back and self.thermosiphon:
+            raise ValueError("is both drain_back, which needs a pump, and a thermosiphon, which has none. Keep one.")
+        if self.lamp and (self.tracking != "fixed" or self.rows or self.horizon):
+            raise ValueError("is under a lamp, where tracking, rows and horizon do not apply. Remove them.")
+        return self
 
     @model_validator(mode="after")
     def _one_modifier(self) -> Self:
@@ -106,6 +140,11 @@ class Collector(Section):
                 "Give the width across a row's face, and the pitch from one row's front to the next."
             )
         return self
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        """Its temperature sensors."""
+        return all_named(self.temperature)
 
     @property
     def oriented(self) -> bool:

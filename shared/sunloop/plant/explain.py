@@ -20,6 +20,7 @@ _WANTED = {
     "tuple": "a list in [brackets]",
     "list": "a list in [brackets]",
 }
+_UNION_MEMBERS = ("[key]", "float", "str", "tuple[str, ...]")  # parts of pydantic's paths that are no keys
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -28,10 +29,11 @@ def explain(error: ValidationError, model: type[BaseModel], place: str = "", als
     sentences: dict[str, str] = {}
     # A misspelt key also shows as a missing one, so it is reported first.
     for detail in sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden"):
-        path = [str(part) for part in detail["loc"] if part not in ("[key]", "float", "str")]
+        path = [str(part) for part in detail["loc"] if part not in _UNION_MEMBERS]
         key = ".".join([place, *path] if place else path)
-        if path[1:] and path[1].isdigit() and _is_list_of_tables(model, path[0]):
-            key = entry_key(path[0], int(path[1]), *path[2:])
+        for at in range(1, len(path)):
+            if path[at].isdigit() and _is_list_of_tables(_model_at(model, path[: at - 1]), path[at - 1]):
+                key = entry_key(".".join(path[:at]), int(path[at]), *path[at + 1 :])
         sentences.setdefault(key, _sentence(key, detail, [*_keys_at(model, path[:-1]), *also]))
     return list(sentences.values())
 
@@ -76,10 +78,14 @@ def _shown(value: Any) -> str:
 
 
 def _keys_at(model: type[BaseModel], path: Sequence[str]) -> list[str]:
+    return [field.alias or name for name, field in _model_at(model, path).model_fields.items()]
+
+
+def _model_at(model: type[BaseModel], path: Sequence[str]) -> type[BaseModel]:
     for part in path:
         if part in model.model_fields and (inner := _model_in(model.model_fields[part].annotation)):
             model = inner
-    return [field.alias or name for name, field in model.model_fields.items()]
+    return model
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

@@ -11,6 +11,7 @@ from sunloop.errors import InputError
 from sunloop.times import SECOND, parse_duration, parse_zone
 
 Points = tuple[tuple[float, float], ...]
+MAX_IN_ONE_ROLE = 50
 
 
 class Section(BaseModel):
@@ -53,6 +54,25 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _one_or_several(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value
+    if not 0 < len(value) <= MAX_IN_ONE_ROLE or not all(isinstance(name, str) for name in value):
+        raise ValueError(f'needs a sensor\'s name, or a list of up to {MAX_IN_ONE_ROLE}, like ["east", "west"].')
+    if len(set(value)) < len(value):
+        raise ValueError("names a sensor twice. Remove the repeat.")
+    return value[0] if len(value) == 1 else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, int | float | str) else value
+
+
+def all_named(sensors: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    """The names in a key that takes one sensor or several."""
+    return (sensors,) if isinstance(sensors, str) else sensors or ()
+
+
 def is_duration(field: FieldInfo) -> bool:
     return any(getattr(each, "func", None) is _milliseconds for each in field.metadata)
 
@@ -65,3 +85,5 @@ NotNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Curve = Annotated[Points, AfterValidator(_rising)]
 AnyCase = BeforeValidator(_lower)
+BracketsOptional = BeforeValidator(_as_list)
+OneOrSeveral = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several)]  # a list of one becomes its name

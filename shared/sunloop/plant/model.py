@@ -4,16 +4,38 @@ from datetime import tzinfo
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from sunloop.plant import units
 from sunloop.plant.alerts import Alerts
 from sunloop.plant.collector import Collector as Collector
 from sunloop.plant.collector import Construction as Construction
 from sunloop.plant.correction import MAX_CORRECTIONS, Correction
-from sunloop.plant.fields import AnyCase, Curve, Duration, Name, NotNegative, Points, Positive, Section, ZoneName
+from sunloop.plant.fields import (
+    AnyCase,
+    BracketsOptional,
+    Curve,
+    Duration,
+    Name,
+    NotNegative,
+    OneOrSeveral,
+    Points,
+    Positive,
+    Section,
+    ZoneName,
+    all_named,
+)
 from sunloop.plant.logfile import Logfile
 from sunloop.plant.savings import Savings
-from sunloop.plant.sensor import Sensor
+from sunloop.plant.sensor import LongwaveSensor, Sensor
 from sunloop.times import HOUR, MINUTE, SECOND, format_duration, parse_zone
 
 MAX_SENSORS = 500
@@ -44,6 +66,7 @@ class Site(Section):
     air: float | str | None = None
     room: float | str | None = None
     wind: float | str | None = None
+    longwave: float | str | None = None  # net, on the collector
     global_horizontal: str | None = None
     diffuse_horizontal: str | None = None
     albedo: float | str = DEFAULT_ALBEDO
@@ -54,6 +77,13 @@ class Site(Section):
         if not isinstance(albedo, str) and not 0 <= albedo <= 1:
             raise ValueError(f"is {albedo:g}, but must be from 0 to 1. Grass is 0.2, snow 0.7.")
         return albedo
+
+    @field_validator("longwave")
+    @classmethod
+    def _is_net(cls, longwave: float | str | None) -> float | str | None:
+        if isinstance(longwave, float) and not units.NET_LONGWAVE.low <= longwave <= units.NET_LONGWAVE.high:
+            raise ValueError(f"is {longwave:g}. Give the sky's long wave less σ·T⁴ of the air: about -70 if clear.")
+        return longwave
 
     @property
     def constant_albedo(self) -> float:
@@ -107,7 +137,7 @@ class Pair(Section):
 
 
 class Loop(Section):
-    """A pumped circuit. A solar or auxiliary loop brings heat to the tank, and a load takes it away."""
+    """A circuit. A solar or auxiliary loop brings heat to the tank, and a load takes it away."""
 
     role: Annotated[Literal["solar", "load", "auxiliary"], AnyCase]
     fluid: Fluid = Field(default_factory=Fluid)
@@ -115,7 +145,9 @@ class Loop(Section):
     hot: str | None = None
     cold: str | None = None
     meter_at: Annotated[Literal["hot", "cold"], AnyCase] = "cold"
-    pump: str | None = None
+    pump: OneOrSeveral | None = None
+    nominal_flow: Annotated[float, Field(gt=0, le=50_000)] | None = None  # l/min at full pump speed
+    heat: str | None = None  # a heat meter's own power or energy
     pipe_ua: NotNegative | None = None
     running_above: NotNegative = 0.05  # l/min
     convector: Convector | None = None
@@ -130,7 +162,16 @@ class Loop(Section):
     @property
     def metered(self) -> bool:
         """Whether its heat can be measured."""
-        return bool(self.flow and self.hot and self.cold)
+        return bool(self.heat or (self.flow and self.hot and self.cold))
+
+    @property
+    def pumps(self) -> tuple[str, ...]:
+        return all_named(self.pump)
+
+    @property
+    def flow_estimated(self) -> bool:
+        """Whether its flow is taken from `nominal_flow`. A meter wins."""
+        return self.nominal_flow is not None and not self.flow
 
 
 class Tank(Section):
@@ -141,6 +182,7 @@ class Tank(Section):
     ua: NotNegative | None = None
     heater: str | None = None
     sensors: dict[str, NotNegative] = Field(default_factory=dict)
+    unmetered: Annotated[tuple[Annotated[Literal["draws", "heating"], AnyCase], ...], BracketsOptional] = ()
 
     @model_validator(mode="after")
     def _sensors_inside(self) -> Self:
@@ -190,7 +232,7 @@ class Plant(Section):
     id: Name
     name: Annotated[str, Field(max_length=200)] = ""
     step: Duration = 15 * SECOND
-    ignore: Annotated[tuple[str, ...], Field(max_length=MAX_SENSORS)] = ()  # keys in messages that are no sensors
+    ignore: Annotated[tuple[str, ...], BracketsOptional, Field(max_length=MAX_SENSORS)] = ()  # keys, not sensors
     site: Site
     collector: Collector = Field(default_factory=Collector)
     loops: dict[Name, Loop] = Field(default_factory=dict)
@@ -216,10 +258,14 @@ class Plant(Section):
             raise ValueError("is a list. Begin each entry with [[corrections]], in double brackets.")
         return value
 
-    @field_validator("ignore", mode="before")
+    @field_validator("sensors")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+    def _longwave_is_signed(cls, sensors: dict[str, Sensor], info: ValidationInfo) -> dict[str, Sensor]:
+        name = getattr(info.data.get("site"), "longwave", None)
+        if not isinstance(name, str) or name not in sensors:
+            return sensors
+        sensor = sensors[name]
+        return sensors | {name: LongwaveSensor.model_construct(sensor.model_fields_set, **dict(sensor))}
 
     @field_validator("step")
     @classmethod
@@ -236,8 +282,30 @@ class Plant(Section):
 
     @cached_property
     def solar_loop(self) -> tuple[str, Loop] | None:
-        """The name and description of the loop through the collector."""
-        return next(((name, loop) for name, loop in self.loops.items() if loop.role == "solar"), None)
+        """The name and description of the first loop through the collector."""
+        return next(iter(self.solar_loops.items()), None)
+
+    @cached_property
+    def solar_loops(self) -> dict[str, Loop]:
+        return {name: loop for name, loop in self.loops.items() if loop.role == "solar"}
+
+    @cached_property
+    def has_collector(self) -> bool:
+        return bool(self.solar_loops or self.collector.model_fields_set)
+
+    @cached_property
+    def overheat_sensors(self) -> tuple[str, ...]:
+        """The collector's own sensors, else the hot side of each solar loop."""
+        return self.collector.sensors or tuple(
+            dict.fromkeys(each.hot for each in self.solar_loops.values() if each.hot)
+        )
+
+    @cached_property
+    def overheat_warning_c(self) -> float:
+        """Where an overheat begins. A pressurised field's hot side runs above the default warning in normal work."""
+        rule = self.alerts.collector_overheat
+        on_hot_side = self.overheat_sensors and not self.collector.sensors
+        return rule.critical if on_hot_side and "warning" not in rule.model_fields_set else rule.warning
 
     @cached_property
     def stale_after(self) -> int:

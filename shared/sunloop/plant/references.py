@@ -34,6 +34,8 @@ def problems(plant: Plant) -> Iterator[str]:
             yield f'{key} names "{name}", a total in {sensor.unit}. Add counter = true to that sensor.'
     for name, loop in plant.loops.items():
         yield from _loop_problems(f"loops.{name}", loop)
+        if plant.collector.thermosiphon and loop.role == "solar" and loop.pump:
+            yield f"loops.{name}.pump is given, but a thermosiphon has none. Remove it, or collector.thermosiphon."
     for name, sensor in plant.sensors.items():
         if name in _RESERVED:
             yield f'sensors.{name}: "{name}" is reserved. Rename the sensor, and keep column = "{name}" for logs.'
@@ -66,9 +68,17 @@ def unused_keys(plant: Plant) -> Iterator[str]:
     for name, loop in plant.loops.items():
         if loop.delivered and loop.pipe_ua is not None:
             yield f"loops.{name}.pipe_ua serves only the simulator, because `delivered` measures the pipe loss."
+        if loop.flow and loop.nominal_flow:
+            yield f"loops.{name}.nominal_flow serves only the simulator, because `flow` measures the flow."
+    if plant.site.longwave is not None and not collector.c4:
+        yield "site.longwave has no effect without collector.c4."
+    if collector.lamp and plant.site.global_horizontal:
+        yield "site.global_horizontal does not apply under a lamp. Name the light on the collector as its irradiance."
 
 
 def _loop_problems(place: str, loop: Loop) -> Iterator[str]:
+    if loop.flow_estimated and not loop.pump:
+        yield f"{place}.nominal_flow is the flow while the pump runs. Add pump to [{place}]."
     if (loop.delivered or loop.exchanger) and not (loop.hot and loop.cold):
         key = "delivered" if loop.delivered else "exchanger"
         yield f"{place}.{key} is compared with the loop's own temperatures. Add hot and cold to [{place}]."

@@ -12,11 +12,11 @@ from sunloop.plant.model import Loop, Plant
 _TEMPERATURE = (units.TEMPERATURE,)
 _IRRADIANCE = (units.IRRADIANCE,)
 _SWITCH = (units.STATE, units.PERCENT, units.NUMBER)
-_ELECTRICITY = (units.ENERGY, units.POWER)
+_POWER_OR_ENERGY = (units.ENERGY, units.POWER)
 _FLOW = (units.VOLUME_FLOW, units.MASS_FLOW, units.VOLUME)
 
 _Kinds = tuple[units.Kind, ...]
-_Slot = tuple[str, object, _Kinds, str]  # a key, its value (a sensor, a constant or None), kinds and label
+_Slot = tuple[str, object, _Kinds, str]  # a key, its value (sensors, a constant or None), kinds and label
 
 _SECTION_KEYS: dict[str, tuple[_Kinds, str]] = {
     "collector.temperature": (_TEMPERATURE, "Collector"),
@@ -27,11 +27,12 @@ _SECTION_KEYS: dict[str, tuple[_Kinds, str]] = {
     "site.air": (_TEMPERATURE, "Outdoor air"),
     "site.room": (_TEMPERATURE, "Room"),
     "site.wind": ((units.SPEED,), "Wind"),
+    "site.longwave": (_IRRADIANCE, "Net long wave"),
     "site.global_horizontal": (_IRRADIANCE, "Global horizontal"),
     "site.diffuse_horizontal": (_IRRADIANCE, "Diffuse horizontal"),
     "site.albedo": ((units.NUMBER,), "Albedo"),
-    "tank.heater": (_ELECTRICITY, "Heater electricity"),
-    "electricity.pumps": (_ELECTRICITY, "Pump electricity"),
+    "tank.heater": (_POWER_OR_ENERGY, "Heater electricity"),
+    "electricity.pumps": (_POWER_OR_ENERGY, "Pump electricity"),
     "controller.heat": ((units.ENERGY,), "Controller's heat counter"),
     "controller.tank_sensor": (_TEMPERATURE, "Controller's tank sensor"),
 }
@@ -47,9 +48,13 @@ class SensorRole:
 
 def sensor_roles(plant: Plant) -> list[SensorRole]:
     """Each key that names a sensor. Of a sensor's several roles, the one that describes it best comes first."""
-    return [
-        SensorRole(key, value, kinds, label) for key, value, kinds, label in _slots(plant) if isinstance(value, str)
-    ]
+    roles = []
+    for key, value, kinds, label in _slots(plant):
+        if isinstance(value, str):
+            roles.append(SensorRole(key, value, kinds, label))
+        elif isinstance(value, tuple):
+            roles += [SensorRole(key, name, kinds, f"{label} ({name})") for name in value]
+    return roles
 
 
 def _slots(plant: Plant) -> Iterator[_Slot]:
@@ -68,6 +73,7 @@ def _loop_slots(loop: Loop, title: str) -> Iterator[_Slot]:
     yield "cold", loop.cold, _TEMPERATURE, f"{title} cold pipe"
     yield "flow", loop.flow, _FLOW, f"{title} flow meter"
     yield "pump", loop.pump, _SWITCH, f"{title} pump"
+    yield "heat", loop.heat, _POWER_OR_ENERGY, f"{title} heat meter"
     for key, pair, place in (("delivered", loop.delivered, "far end"), ("exchanger", loop.exchanger, "other side")):
         if pair:
             yield f"{key}.hot", pair.hot, _TEMPERATURE, f"{title} {place}, hot"

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from sunloop.errors import InputError
 from sunloop.plant import units
-from sunloop.plant.fields import Duration, Name, NotNegative, Positive, Section
+from sunloop.plant.fields import BracketsOptional, Duration, Name, NotNegative, Positive, Section
 from sunloop.times import DAY, MINUTE
 
 
@@ -24,7 +24,7 @@ class Sensor(Section):
     per_row: bool = False  # each reading is the amount for its interval; implies `counter`
     modulus: Positive | None = None
     max_rate: Positive | None = None  # of a counter, in `unit` an hour
-    missing: tuple[float, ...] | None = None
+    missing: Annotated[tuple[float, ...] | None, BracketsOptional] = None
     min: float | None = None
     max: float | None = None
     max_age: Annotated[Duration, Field(le=DAY)] = 2 * MINUTE
@@ -32,7 +32,9 @@ class Sensor(Section):
     label: Annotated[str, Field(max_length=200)] | None = None
     column: str | None = None
     device: str | None = None
-    formerly: tuple[Name, ...] = ()  # earlier names, whose stored readings are this sensor's too
+    formerly: Annotated[tuple[Name, ...], BracketsOptional] = ()  # earlier names, whose stored readings are its too
+    bit: Annotated[int, Field(ge=0, le=52)] | None = None  # of a status number. A 64-bit float holds 53 exactly
+    on: Annotated[tuple[float, ...] | None, BracketsOptional, Field(min_length=1, max_length=100)] = None  # codes
 
     @model_validator(mode="before")
     @classmethod
@@ -46,11 +48,6 @@ class Sensor(Section):
             return units.find_unit(str(spelling)).name
         except InputError as error:
             raise ValueError(str(error)) from None
-
-    @field_validator("missing", "formerly", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return [value] if isinstance(value, int | float | str) else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -70,6 +67,19 @@ class Sensor(Section):
             raise ValueError(f"{what}, which {self.unit} is not. Use l, m3, Wh, kWh, MWh or 1.")
         return self
 
+    @model_validator(mode="after")
+    def _only_a_state_is_coded(self) -> Self:
+        if self.bit is not None and self.on:
+            raise ValueError("has both bit and on. Keep bit for a status number, or on for a code.")
+        if self.coded and self.kind is not units.STATE:
+            raise ValueError(f'{"on" if self.on else "bit"} makes it on or off. Set unit = "state".')
+        return self
+
+    @property
+    def coded(self) -> bool:
+        """Whether it reads a number that `bit` or `on` turns into on or off."""
+        return self.bit is not None or self.on is not None
+
     @cached_property
     def measure(self) -> units.Unit:
         return units.UNITS[self.unit]
@@ -77,6 +87,11 @@ class Sensor(Section):
     @cached_property
     def kind(self) -> units.Kind:
         return self.measure.kind
+
+    @property
+    def judged_as(self) -> units.Kind:
+        """The kind whose plausible range applies to its readings."""
+        return units.NUMBER if self.coded else self.kind
 
     @cached_property
     def tolerance(self) -> float:
@@ -90,3 +105,11 @@ class Sensor(Section):
     @property
     def driver_keys(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
+
+
+class LongwaveSensor(Sensor):
+    """A sensor in W/m2 that `site.longwave` names. Unlike sunlight, what it measures is mostly negative."""
+
+    @property
+    def judged_as(self) -> units.Kind:
+        return units.NET_LONGWAVE

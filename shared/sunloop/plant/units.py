@@ -26,6 +26,7 @@ VOLUME = Kind("volume", "l", 0, 1e15)
 POWER = Kind("power", "W", -1e8, 1e8)
 ENERGY = Kind("energy", "kWh", -1e12, 1e12)
 IRRADIANCE = Kind("irradiance", "W/m²", -50, 2000)
+NET_LONGWAVE = Kind("net long wave", "W/m²", -400, 150)  # of a sensor in W/m2 that `site.longwave` names
 SPEED = Kind("speed", "m/s", 0, 75)
 PRESSURE = Kind("pressure", "bar", -1, 90, markers=(99.99, 999.9, -999.9, -9999.0))
 PERCENT = Kind("percentage", "%", 0, 110)
