@@ -123,7 +123,7 @@ class Aggregator:
 
     def summary(self) -> Summary:
         steps = np.diff(-(-self._bounds // self._plant.step))
-        counts = {each.name: np.nan_to_num(self._sums[each.name + COUNT]) for each in self._series}
+        counts = {each.name: np.nan_to_num(self._sums[each.name + COUNT]) * (not each.unknown) for each in self._series}
         return Summary(
             Table(self._bounds[:-1], {each.name: self._value(each) for each in self._series}),
             Table(
@@ -152,6 +152,8 @@ class Aggregator:
 
     def _value(self, series: Series) -> Floats:
         count = self._sums[series.name + COUNT]
+        if series.unknown:  # values may have been stored under an earlier plant file
+            return np.full(len(count), np.nan)
         if series.aggregate == "ratio":
             part, whole = (self._sums[name + SUM] for name in series.of)
             share = np.where(count > 0, ratio(part, whole), np.nan)
@@ -161,5 +163,7 @@ class Aggregator:
             return np.degrees(bearing) % 360
         if series.aggregate == "last":
             return self._sums[series.name + LAST]
-        total = self._sums[series.name + SUM]
+        total: Floats = self._sums[series.name + SUM]
+        if series.limits:
+            total = np.clip(total, *series.limits)
         return total if series.aggregate == "sum" else total / count

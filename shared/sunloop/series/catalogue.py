@@ -36,10 +36,27 @@ def _in_currency(series: Series, plant: Plant) -> Series:
     return replace(series, unit=plant.savings.currency or "1") if plant.savings and series.unit == CURRENCY else series
 
 
+def _qualified(series: Series, plant: Plant) -> Series:
+    if series.known_with and (lacking := series.known_with(plant, series.loop)):
+        return replace(series, unknown=_listed(lacking))
+    assumed, presumed = (each(plant, series.loop) if each else [] for each in (series.assumes, series.presumes))
+    if assumed:
+        qualifier = series.qualifier or "estimate"
+        series = replace(series, label=f"{series.label} ({qualifier})", qualifier=qualifier)
+    if assumed or presumed:
+        series = replace(series, caveat=f"It assumes {', and '.join(dict.fromkeys(assumed + presumed))}.")
+    return series
+
+
+def _listed(lacking: Lacks) -> str:
+    return ", ".join(dict.fromkeys(lacking))
+
+
 def _candidates(plant: Plant) -> Iterator[tuple[Series, Lacks]]:
     of_loops = (_of_loop(series, loop) for loop in plant.loops for series in ENTRIES if "*" in series.name)
     for series in (*_of_sensors(plant), *of_loops, *(series for series in ENTRIES if "*" not in series.name)):
-        yield _in_currency(series, plant), series.needs(plant, series.loop)
+        lacking = series.needs(plant, series.loop)
+        yield _in_currency(series if lacking else _qualified(series, plant), plant), lacking
 
 
 class Names:
@@ -55,13 +72,14 @@ class Names:
 
 
 def catalogue(plant: Plant) -> dict[str, Series]:
-    """The series that a plant has, by name."""
+    """The series that a plant has, by name. One that is `unknown` is among them, and never has a value."""
     return {series.name: series for series, lacking in _candidates(plant) if not lacking}
 
 
 def unavailable(plant: Plant) -> dict[str, str]:
-    """The series that a plant lacks, each with what its file would need."""
-    return {series.name: ", ".join(dict.fromkeys(lacking)) for series, lacking in _candidates(plant) if lacking}
+    """The series that a plant lacks or cannot know, each with what it would need."""
+    found = ((series.name, _listed(lacking) or series.unknown) for series, lacking in _candidates(plant))
+    return {name: needed for name, needed in found if needed}
 
 
 def pick(plant: Plant, names: Iterable[str] | None) -> list[Series]:
@@ -74,3 +92,12 @@ def pick(plant: Plant, names: Iterable[str] | None) -> list[Series]:
                 raise InputError(f'{plant.id} has no "{name}": its plant file needs {lacking}.')
             raise InputError(f'{plant.id} has no series "{name[:80]}". {suggest(name, known)}')
     return [known[name] for name in wanted]
+
+
+def caveats(series: Iterable[Series]) -> dict[str, list[str]]:
+    """Each caveat among some of a plant's series, with the names of those that have it."""
+    names: dict[str, list[str]] = {}
+    for each in series:
+        if each.caveat:
+            names.setdefault(each.caveat, []).append(each.name)
+    return names

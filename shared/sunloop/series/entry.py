@@ -10,6 +10,7 @@ from sunloop.series.lookup import LoopField, loop_series
 from sunloop.series.needs import Lacks
 
 Need = Callable[[Plant, str], Lacks]  # takes the loop's name too
+Assumptions = Callable[[Plant, str], list[str]]  # what was assumed and not measured, in words
 CURRENCY = "currency"  # the unit that a plant's catalogue replaces with its `savings.currency`
 
 
@@ -38,15 +39,32 @@ class Series:
     #: Over time. A "ratio" divides the sums of the two series in `of`. A "direction" is a mean of compass bearings.
     aggregate: Literal["mean", "sum", "ratio", "last", "direction"] = "mean"
     of: tuple[str, ...] = ()
-    limits: tuple[float, float] | None = None  # that a ratio over time is kept within
+    limits: tuple[float, float] | None = None  # that a ratio or a sum over time is kept within
     #: On screen. "percent" is for a share from 0 to 1; "yes_no" is yes above 0.
     format: Literal["number", "percent", "yes_no"] = "number"
     equation: Equation | None = None  # None for what is measured, not computed
+    #: A plant that lacks this keeps the series' key, and its value is always missing.
+    known_with: Need | None = None
+    assumes: Assumptions | None = None
+    #: What it takes from the plant file's silence. That is told too, but does not make it an estimate.
+    presumes: Assumptions | None = None
+    #: The label ends in it. A plant's catalogue sets "estimate" wherever something is assumed.
+    qualifier: Literal["", "estimate", "at least"] = ""
+    # A plant's catalogue fills in the rest.
     loop: str = ""  # the name that replaced the *
+    unknown: str = ""  # what is lacking of `known_with`
+    caveat: str = ""  # what is assumed, as a sentence
+
+    @property
+    def explained(self) -> str:
+        """Its meaning, with what it assumes or why it is unknown."""
+        remark = f"Unknown: it needs {self.unknown}." if self.unknown else self.caveat
+        return f"{self.meaning}. {remark}" if remark else self.meaning
 
     def public(self) -> dict[str, object]:
         """What the API tells about it."""
-        return {key: getattr(self, key) for key in ("unit", "label", "meaning", "aggregate", "format")}
+        keys = ("unit", "label", "meaning", "aggregate", "format", "qualifier", "caveat", "unknown")
+        return {key: getattr(self, key) for key in keys}
 
 
 def given(*parts: str | Callable[[Plant], Lacks]) -> Need:

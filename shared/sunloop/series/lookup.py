@@ -1,10 +1,11 @@
 """Finds the series that a plant-file key refers to, in stored results or in the engine's frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
+from sunloop.physics.arrays import ratio
 from sunloop.physics.collector import beam_modifier
 from sunloop.plant import Loop, Plant
 from sunloop.table import Floats, Ints, blank
@@ -26,6 +27,11 @@ def sensor_or_constant(results: SeriesSource, source: str | float | None) -> Flo
     return np.full(len(results.times), np.nan if source is None else source, np.float64)
 
 
+def warmest(results: SeriesSource, sensors: Sequence[str]) -> Floats:
+    """The highest of the sensors that have a value."""
+    return np.asarray(np.fmax.reduce([blank(len(results.times)), *(results[f"sensors.{name}"] for name in sensors)]))
+
+
 def tank_energy(loop: Loop) -> str:
     """The field that counts in the tank's balance. A load begins at the tank, and other loops end there."""
     return "delivered_kwh" if loop.delivered and loop.role != "load" else "energy_kwh"
@@ -37,19 +43,46 @@ def loop_series(plant: Plant, field: LoopField, *roles: str) -> list[str]:
     return [f"loops.{name}.{field if isinstance(field, str) else field(loop)}" for name, loop in loops]
 
 
+def any_running(signals: Sequence[Floats]) -> Floats:
+    """The highest of some pumps' or loops' signals. It is missing if none is above 0 and one is missing."""
+    if len(signals) == 1:
+        return signals[0]
+    highest: Floats = np.fmax.reduce(signals)
+    return np.where(highest > 0, highest, np.max(signals, axis=0))
+
+
 def solar_series(plant: Plant, results: SeriesSource, field: str) -> Floats:
-    """A series of the loop through the collector, such as "power_w"; all missing if there is no such loop."""
-    return results[f"loops.{plant.solar_loop[0]}.{field}"] if plant.solar_loop else blank(len(results.times))
+    """A series such as "power_w" of the solar loops as one; all missing if there is none.
+
+    They run if any does. A temperature is the mean of those that run, by flow if all have one. The rest is summed.
+    """
+    columns = [results[name] for name in loop_series(plant, field, "solar")]
+    if len(columns) < 2:
+        return columns[0] if columns else blank(len(results.times))
+    if field == "running":
+        return any_running(columns)
+    if not field.endswith("_c"):
+        return np.asarray(np.sum(columns, axis=0))
+    piped = {name: loop for name, loop in plant.solar_loops.items() if loop.hot and loop.cold}
+    by_flow = all(loop.flow for loop in piped.values())
+    total, weights = np.zeros((2, len(results.times)))
+    for name in piped:
+        running = results[f"loops.{name}.running"] == 1
+        weight = np.where(running, results[f"loops.{name}.flow_l_min"] if by_flow else 1, 0)
+        total, weights = total + np.where(running, weight * results[f"loops.{name}.{field}"], 0), weights + weight
+    idle = results[f"loops.{next(iter(piped))}.{field}"] if piped else columns[0]
+    return np.where(weights == 0, idle, ratio(total, weights))
 
 
 def pipe_loss_before_meter(plant: Plant, results: SeriesSource) -> Floats:
-    """What to add to the solar loop's power to get the collector's, in W.
+    """What to add to the solar loops' power to get the collector's, in W.
 
-    With `delivered`, the loop's own sensors are at the collector, so its power already holds the pipe loss.
+    With `delivered`, a loop's own sensors are at the collector, so its power already holds the pipe loss.
     """
-    if plant.solar_loop and plant.solar_loop[1].delivered:
+    after = [f"loops.{name}.pipe_loss_w" for name, loop in plant.solar_loops.items() if loop.delivered]
+    if len(after) == len(plant.solar_loops):
         return np.zeros(len(results.times))
-    return np.nan_to_num(results["collector.pipe_loss_w"])
+    return np.nan_to_num(results["collector.pipe_loss_w"] - sum(results[name] for name in after))
 
 
 def effective_irradiance(plant: Plant, results: SeriesSource, beam_w_m2: Floats, diffuse_w_m2: Floats) -> Floats:
@@ -58,7 +91,7 @@ def effective_irradiance(plant: Plant, results: SeriesSource, beam_w_m2: Floats,
     It reads `sky.incidence_deg`, `sky.beam_modifier` and `sky.row_shade`.
     """
     collector = plant.collector
-    tubes = collector.iam_transversal is not None
+    tubes = collector.iam_transversal is not None and not collector.lamp
     modifier = results["sky.beam_modifier"] if tubes else beam_modifier(collector, results["sky.incidence_deg"])
     lit = 1 - results["sky.row_shade"] if collector.rows else 1
     return modifier * lit * beam_w_m2 + collector.kd * diffuse_w_m2

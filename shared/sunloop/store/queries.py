@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sunloop.plant import Plant
-from sunloop.series import Series, aggregation, buckets
+from sunloop.series import Series, aggregation, buckets, catalogue
 from sunloop.series.aggregation import Aggregator
 from sunloop.store.interface import Store
 from sunloop.store.steps import refuse_other_step
-from sunloop.table import Ints, Table
+from sunloop.table import Ints, Table, blank
 from sunloop.times import DAY
 
 _PIECE_VALUES = 300_000
@@ -32,7 +32,13 @@ def stored_span(store: Store, plant: Plant, start: int, end: int) -> tuple[int, 
 def result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:
     """Stored results in order of time, a bounded piece at a time."""
     refuse_other_step(store, plant, start, end)
-    return _result_pieces(store, plant, names, start, end)
+    return (without_unknown(plant, piece) for piece in _result_pieces(store, plant, names, start, end))
+
+
+def without_unknown(plant: Plant, results: Table) -> Table:
+    """Blanks what the plant file makes unknown, for which values may have been stored under an earlier one."""
+    unknown = [name for name, each in catalogue(plant).items() if each.unknown and name in results.columns]
+    return Table(results.times, results.columns | {name: blank(len(results)) for name in unknown})
 
 
 def _result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:

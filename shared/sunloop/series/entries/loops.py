@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 from sunloop.physics import fluids
 from sunloop.plant import Plant
-from sunloop.series import needs
+from sunloop.series import assumptions, needs
 from sunloop.series.entry import Equation, Series, given
 from sunloop.text import operand
 
 
 def _worked_power(plant: Plant, loop: str, values: Mapping[str, float]) -> str:
     """The fluid is looked up as the engine does it, so that this also works for a stored step, which has no terms."""
+    if meter := plant.loops[loop].heat:
+        return "from the heat meter, P" if plant.sensors[meter].counter else "{loops.*.heat} W"
     looked_up = fluids.in_loop(plant.loops[loop], values[f"loops.{loop}.hot_c"], values[f"loops.{loop}.cold_c"])
     density, heat_capacity = (operand(float(each)) for each in looked_up)
     fluid = f"{density} kg/m³ · {heat_capacity} J/kgK"
@@ -33,8 +35,9 @@ ENTRIES = (
         "loops.*.flow_l_min",
         "l/min",
         "Flow",
-        "Volume flow; from a counter, the mean of five minutes",
-        given("loops.*.flow"),
+        "Volume flow, or nominal_flow times the pump's speed; from a counter, the mean of five minutes",
+        needs.loop_flow,
+        assumes=assumptions.flow,
     ),
     Series(
         "loops.*.running",
@@ -51,13 +54,14 @@ ENTRIES = (
         "Heat carried, signed; from a counter, the mean of five minutes",
         needs.loop_heat,
         equation=Equation("P = V̇ · ρ · cp · (T_hot − T_cold)", _worked_power),
+        assumes=assumptions.heat,
     ),
     Series(
         "loops.*.power_uncertainty_w",
         "W",
         "Power uncertainty",
         "Root sum of squares of the flow, fluid and both temperature terms",
-        needs.loop_heat,
+        needs.heat_interval,
         equation=Equation(
             "u = ṁ · cp · √((ΔT · u_flow)² + (ΔT · u_fluid)² + u_hot² + u_cold²)",
             "{rate} W/K · √(({rise} · {u_flow})² + ({rise} · {u_fluid})² + {u_hot}² + {u_cold}²) K",
@@ -71,6 +75,7 @@ ENTRIES = (
         needs.loop_heat,
         aggregate="sum",
         equation=Equation("E = P · Δt", "{power} W · {seconds} s / 3 600 000"),
+        assumes=assumptions.heat,
     ),
     Series(
         "loops.*.delivered_w",
@@ -82,6 +87,7 @@ ENTRIES = (
             "P_delivered = ṁ · cp · (T_hot − T_cold), at the far end",
             "{rate} W/K · ({loops.*.delivered.hot} − {loops.*.delivered.cold}) K",
         ),
+        assumes=assumptions.flow,
     ),
     Series(
         "loops.*.delivered_kwh",
@@ -91,6 +97,7 @@ ENTRIES = (
         needs.delivered_heat,
         aggregate="sum",
         equation=Equation("E = P_delivered · Δt", "{power} W · {seconds} s / 3 600 000"),
+        assumes=assumptions.flow,
     ),
     Series(
         "loops.*.pipe_loss_w",
@@ -99,6 +106,7 @@ ENTRIES = (
         "Power minus delivered power: signed and late by the transit time, so meaningful as a mean",
         needs.delivered_heat,
         equation=Equation("L = P − P_delivered", "{loops.*.power_w} − {loops.*.delivered_w} W"),
+        assumes=assumptions.flow,
     ),
     Series(
         "loops.*.ua_w_k",
@@ -110,13 +118,14 @@ ENTRIES = (
             "UA = P / ΔT_lm, with ΔT_lm = (ΔT₁ − ΔT₂) / ln(ΔT₁ / ΔT₂) from the differences at both ends",
             lambda plant, loop, _: _far_power(plant, loop) + " / {difference} K",
         ),
+        assumes=assumptions.far_heat,
     ),
     Series(
         "loops.*.ua_uncertainty_w_k",
         "W/K",
         "Exchanger UA uncertainty",
         "From the tolerances of the flow, the fluid and all four temperatures; large when an end is within 1 K",
-        needs.exchanged_heat,
+        lambda plant, loop: needs.exchanged_heat(plant, loop) or needs.heat_interval(plant, loop),
         equation=Equation(
             "u = UA · √(u_flow² + u_fluid² + Σ (u_T · ∂ln UA/∂T)²)",
             "{loops.*.ua_w_k} W/K · √({u_flow}² + {u_fluid}² + {u_temperatures}²)",
@@ -141,5 +150,16 @@ ENTRIES = (
             "h = P / (A · ΔT), radiation included",
             lambda plant, loop, _: _far_power(plant, loop) + " / ({loops.*.convector.area} m² · {difference} K)",
         ),
+        assumes=assumptions.far_heat,
     ),
+    Series(
+        "loops.*.running_h",
+        "h",
+        "Running time",
+        "Pump hours: the time with flow above running_above, else with the pump on",
+        needs.loop_motion,
+        aggregate="sum",
+        equation=Equation("t = share of the readings that show it running · Δt", "{share} · {seconds} s / 3600"),
+    ),
+    Series("loops.*.starts", "1", "Starts", "How often it was seen to start", needs.loop_motion, aggregate="sum"),
 )

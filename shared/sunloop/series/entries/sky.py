@@ -4,16 +4,26 @@ import math
 from collections.abc import Mapping
 
 from sunloop.plant import Plant
-from sunloop.series import needs
+from sunloop.series import assumptions, needs
 from sunloop.series.entry import Equation, Need, Series, given
 
 
-def _worked_inference(_plant: Plant, _loop: str, values: Mapping[str, float]) -> str:
+def _worked_inference(plant: Plant, _loop: str, values: Mapping[str, float]) -> str:
     if values["sky.altitude_deg"] <= 0:
         return "the sun is down, so G"
+    exposure = " + {exposure}" if plant.collector.c3 or plant.collector.c4 else ""
     return (
-        "({heat} + {collector.a1} · {above_air} + {collector.a2} · {above_air}² + {collector.a5} · {warming}) W/m² / "
-        "({collector.eta0} · {modifier})"
+        "({heat} + {collector.a1} · {above_air} + {collector.a2} · {above_air}² + {collector.a5} · {warming}"
+        f"{exposure}) W/m² / ({{collector.eta0}} · {{modifier}})"
+    )
+
+
+def _worked_incidence(plant: Plant, *_: object) -> str:
+    if plant.collector.lamp:
+        return "under a lamp, θ"
+    return (
+        "arccos(sin {sky.altitude_deg}° · cos {tilt}° + cos {sky.altitude_deg}° · sin {tilt}° · "
+        "cos({sky.azimuth_deg}° − {facing}°))"
     )
 
 
@@ -48,7 +58,7 @@ ENTRIES = (
         "°",
         "Sun altitude",
         "At the middle of the step",
-        given(),
+        given(needs.sun),
         equation=Equation(
             "α = arcsin(sin φ · sin δ + cos φ · cos δ · cos ω) + refraction, with latitude φ, "
             "declination δ and hour angle ω",
@@ -61,7 +71,7 @@ ENTRIES = (
         "°",
         "Sun azimuth",
         "Clockwise from north",
-        given(),
+        given(needs.sun),
         aggregate="direction",
         equation=Equation(
             "A = 180° + atan2(sin ω, cos ω · sin φ − tan δ · cos φ), with latitude φ, declination δ and hour angle ω",
@@ -75,11 +85,7 @@ ENTRIES = (
         "Incidence",
         "Between the sun and the collector's normal",
         given(needs.orientation),
-        equation=Equation(
-            "θ = arccos(sin α · cos β + cos α · sin β · cos(A − γ))",
-            "arccos(sin {sky.altitude_deg}° · cos {tilt}° + cos {sky.altitude_deg}° · sin {tilt}° · "
-            "cos({sky.azimuth_deg}° − {facing}°))",
-        ),
+        equation=Equation("θ = arccos(sin α · cos β + cos α · sin β · cos(A − γ))", _worked_incidence),
     ),
     Series(
         "sky.tracker_tilt_deg",
@@ -114,7 +120,7 @@ ENTRIES = (
         "1",
         "Beam modifier",
         "K_b of evacuated tubes, from the sun's angles across and along them",
-        given("collector.iam_transversal", needs.orientation),
+        given("collector.iam_transversal", needs.orientation, needs.sun),
         equation=Equation("K_b = K_transversal · K_longitudinal", "{across} · {along}"),
     ),
     Series(
@@ -146,15 +152,17 @@ ENTRIES = (
         equation=Equation(
             "G = (q + a1 · ΔT + a2 · ΔT² + a5 · dT/dt) / (η0 · K), on means of ten minutes", _worked_inference
         ),
+        assumes=assumptions.inference,
     ),
     Series(
         "sky.cloudiness",
         "1",
         "Cloudiness",
         "Clear under 0.2, overcast over 0.6; missing at night, at grazing incidence and in shade",
-        given(needs.any_light),
+        lambda plant, _: needs.sun(plant) or needs.any_light(plant),
         format="percent",
         equation=Equation("c = 1 − G / G_clear, kept within 0 and 1", "1 − {light} W/m² / {clear} W/m²"),
+        assumes=assumptions.light,
     ),
     Series(
         "sky.beam_w_m2",
@@ -165,6 +173,7 @@ ENTRIES = (
         equation=Equation(
             "G_beam = G − G_diffuse, measured or split by Erbs's correlation", "{light} − {sky.diffuse_w_m2} W/m²"
         ),
+        assumes=assumptions.light,
     ),
     Series(
         "sky.diffuse_w_m2",
@@ -173,5 +182,6 @@ ENTRIES = (
         "Light in the plane from sky and ground",
         given(needs.any_light),
         equation=Equation("G_diffuse = G − G_beam", "{light} − {sky.beam_w_m2} W/m²"),
+        assumes=assumptions.light,
     ),
 )

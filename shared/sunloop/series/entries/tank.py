@@ -4,7 +4,7 @@ import numpy as np
 
 from sunloop.physics import tank as physics
 from sunloop.plant import Plant
-from sunloop.series import needs
+from sunloop.series import assumptions, needs
 from sunloop.series.entry import CURRENCY, Equation, Series, given, loop_sum
 from sunloop.series.lookup import tank_energy
 from sunloop.text import operand
@@ -82,6 +82,21 @@ ENTRIES = (
         ),
     ),
     Series(
+        "tank.solar_gain_kwh",
+        "kWh",
+        "Solar gain",
+        "The tank's rise while the sun charges it: less than the yield, by all that is drawn or lost meanwhile",
+        given(needs.solar_gain),
+        aggregate="sum",
+        limits=(0, np.inf),
+        equation=Equation(
+            "gain = m · cp · (T − T_before) − other metered heat in + metered heat out, while the sun charges the tank",
+            _THERMAL_MASS + " · {rise} K / 3 600 000 − {other} kWh",
+        ),
+        assumes=assumptions.tank_gain,
+        qualifier="at least",
+    ),
+    Series(
         "electricity.heater_kwh", "kWh", "Heater", "Electricity for the tank", given("tank.heater"), aggregate="sum"
     ),
     Series(
@@ -102,6 +117,7 @@ ENTRIES = (
         equation=Equation(
             "solar heat = Σ E of the solar loops", lambda plant, *_: loop_sum(plant, tank_energy, "solar") + " kWh"
         ),
+        assumes=assumptions.solar_heat_to_tank,
     ),
     Series(
         "balance.in_kwh",
@@ -111,6 +127,8 @@ ENTRIES = (
         given(needs.heat_in),
         aggregate="sum",
         equation=Equation("in = Σ E of the solar and auxiliary loops + the heater", _worked_heat_in),
+        known_with=given(needs.metered_heating),
+        assumes=assumptions.heat_in,
     ),
     Series(
         "balance.out_kwh",
@@ -120,6 +138,9 @@ ENTRIES = (
         given(needs.heat_out),
         aggregate="sum",
         equation=Equation("out = Σ E of the loads", lambda plant, *_: loop_sum(plant, "energy_kwh", "load") + " kWh"),
+        known_with=given(needs.metered_draws),
+        presumes=assumptions.no_draws,
+        assumes=assumptions.heat_out,
     ),
     Series(
         "balance.stored_change_kwh",
@@ -141,18 +162,36 @@ ENTRIES = (
             "loss = in − out − change in store",
             _worked_loss,
         ),
+        known_with=given(needs.metered_draws, needs.metered_heating),
+        presumes=assumptions.no_draws,
+        assumes=assumptions.all_of(assumptions.heat_in, assumptions.heat_out),
+    ),
+    Series(
+        "balance.unmetered_kwh",
+        "kWh",
+        "Unmetered, net",
+        "With tank.unmetered, what meters and store leave: the loss and unmetered draws, less unmetered heating",
+        given(needs.unmetered_balance),
+        aggregate="sum",
+        equation=Equation(
+            "remainder = metered in − metered out − change in store",
+            "{heat_in} − {heat_out} − {balance.stored_change_kwh} kWh",
+        ),
+        assumes=assumptions.all_of(assumptions.heat_in, assumptions.heat_out),
     ),
     Series(
         "balance.solar_fraction",
         "1",
         "Solar fraction",
-        "The solar share of the heat in, from 0 to 1",
+        "The solar share of the heat in, from 0 to 1; unknown without a metered heater",
         given(needs.solar_heat, needs.heat_in),
         aggregate="ratio",
         of=("balance.solar_kwh", "balance.in_kwh"),
         limits=(0, 1),
         format="percent",
         equation=Equation("f = solar heat / heat in", "{balance.solar_kwh} kWh / {balance.in_kwh} kWh"),
+        known_with=given(needs.backup_heat),
+        assumes=assumptions.heat_in,
     ),
     Series(
         "balance.saved_money",
@@ -165,6 +204,7 @@ ENTRIES = (
             "saved = solar heat / efficiency · price − pumps' electricity · its price",
             lambda plant, *_: _worked_saving(plant, "price", "pumps_price"),
         ),
+        assumes=assumptions.solar_heat_to_tank,
     ),
     Series(
         "balance.saved_co2_kg",
@@ -177,5 +217,6 @@ ENTRIES = (
             "saved = solar heat / efficiency · CO₂ a kWh − pumps' electricity · its CO₂ a kWh",
             lambda plant, *_: _worked_saving(plant, "co2_kg_kwh", "pumps_co2_kg_kwh"),
         ),
+        assumes=assumptions.solar_heat_to_tank,
     ),
 )
