@@ -14,6 +14,7 @@ from sunloop_analytics.engine import Engine
 from sunloop_analytics.engine.frame import Frame
 from sunloop_api.equations import equations
 from sunloop_gateway.simulator import Simulator
+from tests.support import kinds_of_rig
 from tests.support.paths import EXAMPLES
 from tests.support.rigs import LOOP, NOON, STEADY, assert_same, example, results_of, small_plant, table
 
@@ -29,7 +30,7 @@ FUNCTIONS = {
 
 @pytest.fixture(scope="module")
 def days():
-    """Each example, and one with a tracker, with the results and terms of a simulated day."""
+    """Each example, one with a tracker, and other kinds of rig, with the results and terms of a day."""
     texts = [path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))]
     texts.append(
         (EXAMPLES / "noumea.toml").read_text("utf-8").replace("[collector]", '[collector]\ntracking="two_axis"')
@@ -39,6 +40,8 @@ def days():
         start = parse_time("2026-06-01", plant.zone)
         readings = Simulator(plant, start, cloud=0.2).run(start + DAY)
         found.append((plant, *Engine(plant).compute_with_terms(readings, start, start + DAY)))
+    for plant, readings in kinds_of_rig.with_readings():
+        found.append((plant, *Engine(plant).compute_with_terms(readings, readings.first, readings.last + 1)))
     return found
 
 
@@ -76,7 +79,7 @@ def test_a_worked_equation_comes_to_its_figure(days, name):
             place = np.flatnonzero(size)[np.argsort(size[size > 0])[int((size > 0).sum() * 0.8)]]
             worked = equations(plant, row(results, place), row(terms, place))[series]["worked"]
             assert worked, (plant.id, series)
-            if name != "sky.clear_w_m2":  # a model that is named, not spelt out
+            if name != "sky.clear_w_m2" and "heat meter" not in worked:  # named, not spelt out
                 rounding = 0.001 if name == "tank.mix_number" else 0  # it subtracts moments shown to four digits
                 assert evaluate(worked) == approx(results[series][place], rel=0.01, abs=rounding), (plant.id, worked)
             checked += 1
@@ -84,7 +87,17 @@ def test_a_worked_equation_comes_to_its_figure(days, name):
 
 
 def test_only_what_is_measured_has_no_equation():
-    measured = ("hot_c", "cold_c", "flow_l_min", "running", "temperature_c", "fluid_c", "irradiance_w_m2", "shaded")
+    measured = (
+        "hot_c",
+        "cold_c",
+        "flow_l_min",
+        "running",
+        "temperature_c",
+        "fluid_c",
+        "irradiance_w_m2",
+        "shaded",
+        "starts",
+    )
     bare = [name for name, each in SERIES.items() if not each.equation and not name.startswith("electricity.")]
     assert [name for name in bare if name.rpartition(".")[2] not in measured] == []
 

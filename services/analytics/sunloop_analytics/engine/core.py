@@ -11,13 +11,14 @@ from sunloop.series import Names, catalogue
 from sunloop.table import Bools, Table
 from sunloop.times import MINUTE
 from sunloop_analytics.engine import counters
-from sunloop_analytics.engine.collector import add_collector
+from sunloop_analytics.engine.collector import add_collector, add_stagnation
 from sunloop_analytics.engine.corrected import correct_steps
 from sunloop_analytics.engine.fluid import WINDOW_MS, add_fluid_state
 from sunloop_analytics.engine.frame import Frame
 from sunloop_analytics.engine.grid import add_sensors
 from sunloop_analytics.engine.loops import add_loops
 from sunloop_analytics.engine.sky import add_sky
+from sunloop_analytics.engine.solar_gain import add_solar_gain
 from sunloop_analytics.engine.tank import add_balance, add_tank
 
 PIECE_STEPS = 20_000
@@ -30,6 +31,7 @@ class Engine:
     def __init__(self, plant: Plant, remark: Callable[[str], None] = lambda _: None) -> None:
         self.plant = plant
         self.series = catalogue(plant)
+        self._unknown = [name for name, each in self.series.items() if each.unknown]
         self._names = Names(plant)
         self._remark = remark
         self._remarked: set[str] = set()
@@ -82,11 +84,15 @@ class Engine:
             wanted = np.zeros(len(frame.times), bool)
             for values in frame.series.values():
                 wanted |= ~np.isnan(values)
-            add_loops(frame)
+            add_loops(frame, readings)
             add_tank(frame)
             add_balance(frame)
             fluid = add_fluid_state(frame)
-            add_collector(frame, fluid, *add_sky(frame, fluid))
+            add_collector(frame, fluid, add_sky(frame, fluid))
+            add_stagnation(frame)
+            add_solar_gain(frame, fluid)
+        for name in self._unknown:
+            frame.series.pop(name, None)
         for topic in frame.remarks.keys() - self._remarked:
             self._remarked.add(topic)
             self._remark(frame.remarks[topic])

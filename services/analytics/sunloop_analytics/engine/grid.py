@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunloop import validation
-from sunloop.plant import Sensor
+from sunloop.plant import Sensor, units
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import iso, spoken_duration
 from sunloop_analytics.engine import counters
@@ -23,6 +23,8 @@ def add_sensors(frame: Frame, readings: Table) -> None:
             ended = validation.is_ended(raw)
             _remark_on_invalid(frame, name, times, np.where(valid | ended, np.nan, raw))
             times, values, ends = times[valid], values[valid], times[ended]
+        if sensor.kind is units.STATE:
+            _remark_on_codes(frame, name, times, values)
         if len(times):
             _add_sensor(frame, name, sensor, times, values, ends)
 
@@ -81,6 +83,17 @@ def _rises(frame: Frame, name: str, times: Ints, totals: Floats, ends_before: In
             "can rise so fast, set its max_rate."
         )
     return counted.rise
+
+
+def _remark_on_codes(frame: Frame, name: str, times: Ints, states: Floats) -> None:
+    if len(found := np.flatnonzero((states != 0) & (states != 1))):
+        values = np.unique(states).tolist()
+        listed = ", ".join(f"{value:g}" for value in values[:6]) + (", …" if len(values) > 6 else "")
+        frame.remarks[f"codes {name}"] = (
+            f"sensors.{name}: this state holds other values than 0 and 1 ({listed}), first at "
+            f"{iso(int(times[found[0]]), frame.plant.zone)}. Anything above 0 counts as on. If it is a code, add "
+            'on = [CODE]; if a status number, bit = N; if a speed, set unit = "%".'
+        )
 
 
 def _remark_on_invalid(frame: Frame, name: str, times: Ints, refused: Floats) -> None:

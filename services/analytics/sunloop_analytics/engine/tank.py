@@ -44,7 +44,9 @@ def add_balance(frame: Frame) -> None:
     frame["balance.out_kwh"] = heat_out
     frame["balance.stored_change_kwh"] = stored_change
     frame.note("balance.stored_change_kwh", rise=lambda: frame["tank.mean_c"] - delayed(frame["tank.mean_c"]))
-    frame["balance.loss_kwh"] = heat_in - heat_out - stored_change
+    # The catalogue gives the remainder one of these names, by whether every flow of heat has a meter.
+    frame["balance.loss_kwh"] = frame["balance.unmetered_kwh"] = heat_in - heat_out - stored_change
+    frame.note("balance.unmetered_kwh", heat_in=heat_in, heat_out=heat_out)
     frame["balance.solar_fraction"] = np.clip(ratio(solar, heat_in), 0, 1)
     if plant.savings:
         pumps = frame["electricity.pumps_kwh"] if plant.electricity.pumps else np.zeros(len(solar))
