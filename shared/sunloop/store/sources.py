@@ -54,7 +54,7 @@ def _for_grafana(plant: Plant) -> dict[str, str | float]:
         "step_s": plant.step / SECOND,
         "recent_s": recent_s,
         "silence_s": recent_s if plant.alerts.gateway_down.enabled else _NEVER,
-        "overheat_c": float(overheat.warning) if overheat.enabled else _NEVER,
+        "overheat_c": float(plant.overheat_warning_c) if overheat.enabled else _NEVER,
     }
 
 

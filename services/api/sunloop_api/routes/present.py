@@ -42,7 +42,7 @@ def _description(plant: Plant) -> PlantDescription:
         "stale_after_s": plant.stale_after / 1000,
         "series": labelled_series(plant),
         "rules": RULES,
-        "overheat_c": plant.alerts.collector_overheat.model_dump(include={"warning", "critical"}),
+        "overheat_c": {"warning": plant.overheat_warning_c, "critical": plant.alerts.collector_overheat.critical},
         "unavailable": unavailable(plant),
     }
 
@@ -66,6 +66,7 @@ def _latest(context: ApiContext, plant: Plant) -> Results:
     step = context.store.read(plant.id, "results", newest - plant.step + 1, newest + 1, names) if newest else None
     if not newest or not step:
         return {"time": None, "reading_time": None, "simulated": False, "values": dict.fromkeys(names)}
+    step = queries.without_unknown(plant, step)
     return {
         "time": iso(step.last, plant.zone),
         "reading_time": iso(newest, plant.zone),

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sunloop.plant import Plant
-from sunloop.series.lookup import sensor_or_constant, solar_series
+from sunloop.series import needs
+from sunloop.series.lookup import any_running, solar_series, warmest
 from sunloop.table import Bools, Floats, Table, blank
 from sunloop.times import HOUR
 from sunloop_analytics.alerts.rules.windows import happened_within
@@ -25,9 +26,11 @@ def regulated_c(plant: Plant, results: Table) -> Floats:
     return warmest(results, regulated_sensors(plant))
 
 
-def warmest(results: Table, sensors: list[str]) -> Floats:
-    """The highest of the sensors that have a value."""
-    return np.asarray(np.fmax.reduce([blank(len(results)), *(results[f"sensors.{name}"] for name in sensors)]))
+def coolest_collector(plant: Plant, results: Table) -> Floats:
+    """For diagnoses that a field which is not being pumped must not set off."""
+    return np.asarray(
+        np.fmin.reduce([blank(len(results)), *(results[f"sensors.{n}"] for n in plant.collector.sensors)])
+    )
 
 
 def tank_full(plant: Plant, tank_c: Floats) -> Bools:
@@ -64,7 +67,21 @@ def emergency_stopped(plant: Plant, results: Table) -> Bools:
     return happened_within(results.times, tripped, HOUR) & boiling(plant, results)
 
 
+def pump_signal(plant: Plant, results: Table, loop: str) -> Floats:
+    """Above 0 while a loop's pump is on: by its pumps' own signals, else by the flow."""
+    signals = [results[f"sensors.{name}"] for name in plant.loops[loop].pumps]
+    return any_running(signals or [results[f"loops.{loop}.running"]])
+
+
 def solar_pump(plant: Plant, results: Table) -> Floats:
-    """Above 0 while the solar pump is on: by its own signal, else by the flow."""
-    pump = plant.solar_loop[1].pump if plant.solar_loop else None
-    return sensor_or_constant(results, pump) if pump else solar_series(plant, results, "running")
+    """Above 0 while any solar pump is on."""
+    return any_running([pump_signal(plant, results, name) for name in plant.solar_loops] or [blank(len(results))])
+
+
+def solar_pumps(plant: Plant) -> list[str]:
+    return list(dict.fromkeys(name for loop in plant.solar_loops.values() for name in loop.pumps))
+
+
+def metered_solar_flow(plant: Plant, results: Table) -> Floats:
+    """Missing unless every solar loop has a meter: a nominal flow shows nothing of what really flows."""
+    return blank(len(results)) if needs.solar_keys(plant, "flow") else solar_series(plant, results, "flow_l_min")

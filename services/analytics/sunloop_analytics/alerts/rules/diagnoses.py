@@ -7,7 +7,8 @@ import numpy as np
 
 from sunloop.physics.arrays import delayed, ratio, trailing_mean
 from sunloop.plant import Plant
-from sunloop.series.lookup import pipe_loss_before_meter, sensor_or_constant, solar_series
+from sunloop.series import assumptions, needs
+from sunloop.series.lookup import pipe_loss_before_meter, sensor_or_constant, solar_series, warmest
 from sunloop.table import Floats, Table
 from sunloop.times import MINUTE, format_duration
 from sunloop_analytics.alerts.rules import controller
@@ -47,7 +48,7 @@ def no_flow(plant: Plant, results: Table) -> Iterator[Signal]:
     for name, loop in plant.loops.items():
         if loop.pump and loop.flow:
             flow = np.abs(results[f"loops.{name}.flow_l_min"])
-            raised = (results[f"sensors.{loop.pump}"] > 0) & (flow <= loop.running_above)
+            raised = (controller.pump_signal(plant, results, name) > 0) & (flow <= loop.running_above)
             if loop.role == "solar":
                 raised &= ~controller.emergency_stopped(plant, results)
 
@@ -65,16 +66,17 @@ def no_flow(plant: Plant, results: Table) -> Iterator[Signal]:
 def no_circulation(plant: Plant, results: Table) -> Iterator[Signal]:
     """Replaces `no_flow` where the solar loop's flow is not measured."""
     rule, times = plant.alerts.no_circulation, results.times
-    collector, top = results["collector.temperature_c"], results[f"sensors.{plant.tank.bottom_up[-1]}"]
+    collector, top = controller.coolest_collector(plant, results), results[f"sensors.{plant.tank.bottom_up[-1]}"]
     lead, gain = collector - top, results["tank.mean_c"] - earlier(times, results["tank.mean_c"], _STEADY_MS)
     pumping = controller.solar_pump(plant, results) > 0
     # The second case is for a collector that runs away before the tank has had ten minutes to show it.
-    stalled = ((lead > rule.limit) & (gain < _TANK_GAINS_K)) | (lead > 2 * rule.limit)
+    only_to_tank = len(controller.solar_pumps(plant)) == 1
+    stalled = ((lead > rule.limit) & (gain < _TANK_GAINS_K) & only_to_tank) | (lead > 2 * rule.limit)
     # A collector that an overheat or a hot tank has boiled dry does not circulate either. That is part of the overheat.
     boils = plant.alerts.collector_overheat.warning
     began_cool = happened_within(times, pumping & (collector < boils - 10), _HALF_HOUR_MS) & (top < boils - 20)
     warming = collector > earlier(times, collector, _STEADY_MS)
-    unmetered = np.isnan(solar_series(plant, results, "flow_l_min"))
+    unmetered = np.isnan(controller.metered_solar_flow(plant, results))
 
     def describe(at: int) -> str:
         return (
@@ -87,19 +89,18 @@ def no_circulation(plant: Plant, results: Table) -> Iterator[Signal]:
 
 
 def reverse_circulation(plant: Plant, results: Table) -> Iterator[Signal]:
-    assert plant.solar_loop
-    rule, loop, altitude = plant.alerts.reverse_circulation, plant.solar_loop[1], results["sky.altitude_deg"]
-    flow, drop = (
-        np.abs(solar_series(plant, results, "flow_l_min")),
-        solar_series(plant, results, "hot_c") - solar_series(plant, results, "cold_c"),
-    )
+    rule, altitude = plant.alerts.reverse_circulation, results["sky.altitude_deg"]
+    signed_flow = controller.metered_solar_flow(plant, results)
+    flow, drop = np.abs(signed_flow), solar_series(plant, results, "hot_c") - solar_series(plant, results, "cold_c")
+    moving = flow > sum(loop.running_above for loop in plant.solar_loops.values())
     warm = results["collector.temperature_c"] - sensor_or_constant(results, plant.site.air)
     pumping = controller.solar_pump(plant, results) > 0  # a controller may cool the tank on purpose
-    if not loop.pump:  # then only a flow that is backwards, or too small for a pump, is known to be unintended
+    if plant.collector.thermosiphon:
+        pumping = np.zeros(len(results), bool)
+    elif needs.solar_keys(plant, "pump"):  # then only a flow that is backwards, or too small for a pump, is unintended
         area = plant.collector.area or 0  # a thermosiphon's flow per m² is lower in a large field
-        pumping = solar_series(plant, results, "flow_l_min") > min(0.2 * area, 2 + 0.02 * area)
-        pumping |= controller.tank_full(plant, controller.regulated_c(plant, results)) & (flow > loop.running_above)
-    moving = flow > loop.running_above
+        pumping = signed_flow > min(0.2 * area, 2 + 0.02 * area)
+        pumping |= controller.tank_full(plant, controller.regulated_c(plant, results)) & moving
     metered = (altitude < 0) & moving & (np.abs(drop) > rule.limit)
     # A slow thermosiphon is below most meters' range, but keeps the collector warm long after dusk.
     unmetered = (altitude < -15) & (warm > _WARM_AT_NIGHT_K) & ~(warm < delayed(warm, _steady_steps(plant)) - 0.5)
@@ -125,7 +126,7 @@ def sensors_swapped(plant: Plant, results: Table) -> Iterator[Signal]:
         hot, cold = results[f"loops.{name}.hot_c"], results[f"loops.{name}.cold_c"]
         conclusive = results[f"loops.{name}.running"] == 1
         if loop.role == "solar":  # under a dull sky, a running collector really does lose heat
-            hotter = results["collector.temperature_c"] > np.minimum(hot, cold) + rule.limit
+            hotter = controller.coolest_collector(plant, results) > np.minimum(hot, cold) + rule.limit
             bright = results["collector.irradiance_w_m2"] > _BRIGHT_W_M2
             conclusive &= (bright | (hotter & (results["sky.altitude_deg"] > 10))) & ~controller.boiling(plant, results)
 
@@ -151,12 +152,14 @@ def low_yield(plant: Plant, results: Table) -> Iterator[Signal]:
     steady = mean(irradiance**2) - level**2 < (0.1 * level) ** 2
     measured = mean(solar_series(plant, results, "power_w") + pipe_loss_before_meter(plant, results))
     expected = mean(results["collector.expected_power_w"])
+    assumed = "".join(f" The promise assumes {each}." for each in assumptions.longwave(plant, ""))
     share = np.where(steady, ratio(measured, expected, 100 * (plant.collector.area or 0)), np.nan)
 
     def describe(at: int) -> str:
         return (
             f"In steady sun the collector gives {measured[at]:,.0f} W, {share[at]:.0%} of the {expected[at]:,.0f} W "
             "that its datasheet promises. Check for dirt, snow or shade, air in the loop, and the flow meter."
+            f"{assumed}"
         )
 
     # A negative yield is left to `sensors_swapped`.
@@ -169,7 +172,7 @@ def clock_wrong(plant: Plant, results: Table) -> Iterator[Signal]:
     bottom = sensor_or_constant(results, next(iter(plant.tank.bottom_up), None))
     pyranometers = (plant.collector.irradiance, plant.site.global_horizontal)
     light = np.fmin(*(sensor_or_constant(results, name) for name in pyranometers))
-    lead = collector - controller.warmest(results, plant.tank.bottom_up)
+    lead = collector - warmest(results, plant.tank.bottom_up)
     bottom_gain = bottom - earlier(results.times, bottom, _HALF_HOUR_MS)
     # A boiler heats the top of a tank, and through it the pipes. Only the sun charges the bottom from the collector.
     heating = (collector > _SUN_WARMED_C) & (((lead > 1) & (bottom_gain > 1)) | (lead > 15))
@@ -234,14 +237,14 @@ def companions(plant: Plant) -> dict[str, tuple[str, str | None]]:
             pairs[loop.hot] = (loop.cold, name)
             if loop.role == "solar" or loop.convector:  # mains water may well keep one temperature
                 pairs[loop.cold] = (loop.hot, name)
-            if loop.role == "solar" and plant.tank.sensors:
+            if loop.role == "solar" and plant.tank.sensors and len(plant.solar_loops) == 1 and len(loop.pumps) < 2:
                 pairs[plant.tank.bottom_up[0]] = (loop.cold, name)
     layers = plant.tank.bottom_up
     pairs |= {upper: (lower, None) for lower, upper in pairwise(layers[:-1])}
     solar_hot = plant.solar_loop[1].hot if plant.solar_loop else None
     related = plant.site.air if isinstance(plant.site.air, str) else solar_hot
-    if plant.collector.temperature and related:
-        pairs[plant.collector.temperature] = (related, None)
+    if related:
+        pairs |= dict.fromkeys(plant.collector.sensors, (related, None))
     return {name: pair for name, pair in pairs.items() if name != pair[0]}
 
 

@@ -1,6 +1,6 @@
 """Rules on temperature limits. They see each reading as it comes, not the step's mean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from sunloop import validation
 from sunloop.physics import fluids
 from sunloop.physics.arrays import delayed
 from sunloop.plant import Plant, Sensor
-from sunloop.table import Bools, Floats, Ints, Table
+from sunloop.series.lookup import any_running
+from sunloop.table import Floats, Ints, Table, blank
 from sunloop.times import MINUTE
 from sunloop_analytics.alerts.rules import causes, controller
 from sunloop_analytics.alerts.rules.windows import happened_within
 from sunloop_analytics.alerts.signal import Signal
+from sunloop_analytics.engine.motion import Motion
 
 LOOKBACK_MS = 15 * MINUTE  # the furthest that these rules look back
 _SLOPE_OVER_MS = 5 * MINUTE
@@ -32,9 +34,9 @@ def usable_values(plant: Plant, name: str, raw: Floats) -> Floats:
     """Returns a sensor's valid readings, and those of an overheated collector that only its `max` would refuse."""
     sensor = plant.sensors[name]
     values = validation.clean(sensor, raw)
-    if name == plant.collector.temperature and sensor.max is not None:
+    if name in plant.overheat_sensors and sensor.max is not None:
         unbounded = _ignoring_max(sensor, raw)
-        return np.where(unbounded >= plant.alerts.collector_overheat.warning, unbounded, values)
+        return np.where(unbounded >= plant.overheat_warning_c, unbounded, values)
     return values
 
 
@@ -42,8 +44,20 @@ def _ignoring_max(sensor: Sensor, raw: Floats) -> Floats:
     return validation.clean(sensor.model_copy(update={"max": None}), raw)
 
 
+def by_subject(sensors: Sequence[str]) -> dict[str, str]:
+    """The sensors of one rule, by the subject of their alerts. A sensor is named only where there are several."""
+    return {name if len(sensors) > 1 else "": name for name in sensors}
+
+
 def collector_sensor(plant: Plant) -> str | None:
-    return plant.collector.temperature
+    return next(iter(plant.overheat_sensors), None)
+
+
+def _place(plant: Plant, sensor: str) -> str:
+    """Where a sensor of the collector's temperature is, to begin a sentence."""
+    if sensor in plant.collector.sensors:
+        return f"The collector ({plant.label(sensor)})" if len(plant.collector.sensors) > 1 else "The collector"
+    return f"The solar loop's hot side ({plant.label(sensor)})" if sensor in plant.overheat_sensors else "The air"
 
 
 def tank_top_sensor(plant: Plant) -> str:
@@ -51,7 +65,12 @@ def tank_top_sensor(plant: Plant) -> str:
 
 
 def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
-    rule, name = plant.alerts.collector_overheat, plant.collector.temperature or ""
+    for subject, name in by_subject(plant.overheat_sensors).items():
+        yield _overheat(plant, readings, subject, name)
+
+
+def _overheat(plant: Plant, readings: Table, subject: str, name: str) -> Signal:
+    rule, warning = plant.alerts.collector_overheat, plant.overheat_warning_c
     sensor, present = plant.sensors[name], ~np.isnan(readings[name])
     times, raw = readings.times[present], readings[name][present]
     temperature = validation.clean(sensor, raw)
@@ -60,34 +79,42 @@ def collector_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
         # `max` is meant to drop spikes. A reading that rose past it gradually is still a real temperature.
         unbounded = _ignoring_max(sensor, raw)
         climbed = np.abs(unbounded - delayed(unbounded)) <= _NEAR_K
-        temperature = np.where(invalid & climbed & (unbounded >= rule.warning), unbounded, temperature)
+        temperature = np.where(invalid & climbed & (unbounded >= warning), unbounded, temperature)
     previous = np.where(np.diff(times, prepend=0) <= LOOKBACK_MS, delayed(temperature), np.nan)
-    lost = invalid & (previous >= rule.warning - rule.hysteresis)
+    lost = invalid & (previous >= warning - rule.hysteresis)
     temperature = np.where(lost, np.fmax(temperature, previous), temperature)
     known = ~np.isnan(temperature)
     times, raw, temperature, invalid, lost = times[known], raw[known], temperature[known], invalid[known], lost[known]
 
     def describe(at: int) -> str:
-        limit = ("critical", rule.critical) if temperature[at] >= rule.critical else ("warning", rule.warning)
-        reached = f"The collector reached {temperature[at]:.1f} °C; the {limit[0]} limit is {limit[1]:g} °C."
+        limit = ("critical", rule.critical) if temperature[at] >= rule.critical else ("warning", warning)
+        reached = f"{_place(plant, name)} reached {temperature[at]:.1f} °C; the {limit[0]} limit is {limit[1]:g} °C."
         return f"{reached} Its sensor left its range while hot, and reads {raw[at]:g}." if invalid[at] else reached
 
-    yield Signal(
+    return Signal(
         times,
-        raised=lost | (temperature >= rule.warning),
-        clear=temperature < rule.warning - rule.hysteresis,
+        raised=lost | (temperature >= warning),
+        clear=temperature < warning - rule.hysteresis,
         describe=describe,
+        subject=subject,
         critical=lost | (temperature >= rule.critical),
         eased=~lost & (temperature < rule.critical - rule.hysteresis),
         value=temperature,
-        cause=lambda at: causes.overheat_cause(plant, readings, int(times[at])),
+        cause=lambda at: causes.overheat_cause(plant, readings, int(times[at]), name),
         sensor_lost=lost,
     )
 
 
 def overheat_soon(plant: Plant, readings: Table) -> Iterator[Signal]:
-    rule, limit = plant.alerts.overheat_soon, plant.alerts.collector_overheat.warning
-    times, temperature = _valid_samples(plant, readings, plant.collector.temperature)
+    circulating = _circulating(plant, readings)
+    for subject, name in by_subject(plant.collector.sensors).items():
+        yield _overheat_soon(plant, readings, circulating, subject, name)
+
+
+def _overheat_soon(plant: Plant, readings: Table, circulating: Floats, subject: str, name: str) -> Signal:
+    rule, limit = plant.alerts.overheat_soon, plant.overheat_warning_c
+    times, temperature = _valid_samples(plant, readings, name)
+    check = "the loop is open" if plant.collector.thermosiphon else "the pump runs"
     # A sensor that sends more rarely than that has its slope from the reading before.
     earlier = np.minimum(np.searchsorted(times, times - _SLOPE_OVER_MS), np.maximum(np.arange(len(times)) - 1, 0))
     elapsed = times - times[earlier]
@@ -101,25 +128,21 @@ def overheat_soon(plant: Plant, readings: Table) -> Iterator[Signal]:
     def describe(at: int) -> str:
         minutes = max((limit - temperature[at]) / per_ms[at] / MINUTE, 1)
         return (
-            f"The collector is at {temperature[at]:.1f} °C and rising {per_ms[at] * MINUTE:.1f} K a minute: it will "
-            f"reach {limit:g} °C in about {minutes:.0f} min. Check that the pump runs and the tank can take heat."
+            f"{_place(plant, name)} is at {temperature[at]:.1f} °C and rising {per_ms[at] * MINUTE:.1f} K a minute: "
+            f"it will reach {limit:g} °C in about {minutes:.0f} min. Check that {check} and the tank can take heat."
         )
 
-    near = limit - np.where(_circulating(plant, readings, times), _NEAR_WHILE_COOLED_K, _NEAR_K)
+    cooled = circulating[np.searchsorted(readings.times, times)] == 1
+    near = limit - np.where(cooled, _NEAR_WHILE_COOLED_K, _NEAR_K)
     raised = (expected >= limit) & (temperature >= near) & ~recently_over
     clear = over | (temperature < near - rule.hysteresis) | (expected < limit - rule.hysteresis)
-    yield Signal(times, raised, clear, describe)
+    return Signal(times, raised, clear, describe, subject)
 
 
-def _circulating(plant: Plant, readings: Table, times: Ints) -> Bools:
-    """Whether the latest reading before each time shows the solar loop running."""
-    loop = plant.solar_loop[1] if plant.solar_loop else None
-    flow = loop.flow if loop and loop.flow and not plant.sensors[loop.flow].counter else None
-    if loop is None or not (flow or loop.pump):
-        return np.zeros(len(times), bool)
-    seen, values = _valid_samples(plant, readings, flow or loop.pump)
-    running = np.append(values > (loop.running_above if flow else 0), False)
-    return running[np.searchsorted(seen, times, "right") - 1]
+def _circulating(plant: Plant, readings: Table) -> Floats:
+    """At each row, 1 if the latest readings show a solar loop running, 0 if they show all standing, else missing."""
+    states = [Motion(plant, loop, readings, LOOKBACK_MS).running() for loop in plant.solar_loops.values()]
+    return any_running(states or [blank(len(readings))])
 
 
 def tank_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
@@ -137,40 +160,52 @@ def tank_overheat(plant: Plant, readings: Table) -> Iterator[Signal]:
     yield Signal(times, temperature > limit, temperature < limit - rule.hysteresis, describe, value=temperature)
 
 
+def frost_sensors(plant: Plant) -> tuple[str, ...]:
+    """The collector's own sensors, else the air's."""
+    return plant.collector.sensors or ((plant.site.air,) if isinstance(plant.site.air, str) else ())
+
+
 def frost_sensor(plant: Plant) -> str | None:
-    """The collector's own sensor, else the air's."""
-    return plant.collector.temperature or (plant.site.air if isinstance(plant.site.air, str) else None)
+    return next(iter(frost_sensors(plant)), None)
+
+
+def freezing_point_c(plant: Plant) -> float | None:
+    """The highest of the solar loops' stated fluids. An unstated one is computed as water, but is more often glycol."""
+    stated = (loop.fluid for loop in plant.solar_loops.values() if "fluid" in loop.model_fields_set)
+    points = (fluids.properties(fluid).freezing_point_c for fluid in stated)
+    return max((point for point in points if point is not None), default=None)
 
 
 def frost_risk(plant: Plant, readings: Table) -> Iterator[Signal]:
-    assert plant.solar_loop
-    rule, sensor = plant.alerts.frost_risk, frost_sensor(plant)
-    freezing = fluids.properties(plant.solar_loop[1].fluid).freezing_point_c or 0
-    times, temperature = _valid_samples(plant, readings, sensor)
+    """A drain-back collector holds fluid only while its pump runs."""
+    rule, freezing, drains = plant.alerts.frost_risk, freezing_point_c(plant) or 0, plant.collector.drain_back
+    filled = _circulating(plant, readings) if drains else np.ones(len(readings))
+    cure = "Stop the pump, so that it drains." if drains else "Check the glycol's strength, or run or drain the loop."
+    for subject, name in by_subject(frost_sensors(plant)).items():
+        times, temperature = _valid_samples(plant, readings, name)
 
-    def describe(at: int) -> str:
-        return (
-            f"The {'collector' if plant.collector.temperature else 'air'} is at {temperature[at]:.1f} °C, and the "
-            f"solar fluid freezes at {freezing:.0f} °C. Check the glycol's strength, or run or drain the loop."
-        )
+        def describe(at: int, name: str = name, temperature: Floats = temperature) -> str:
+            return (
+                f"{_place(plant, name)} is at {temperature[at]:.1f} °C{' while the pump runs' * drains}, and the "
+                f"solar fluid freezes at {freezing:.0f} °C. {cure}"
+            )
 
-    margin = temperature - freezing
-    yield Signal(times, margin < rule.limit, margin > rule.limit + rule.hysteresis, describe)
+        margin, wet = temperature - freezing, filled[np.searchsorted(readings.times, times)]
+        clear = (margin > rule.limit + rule.hysteresis) | (wet == 0)
+        yield Signal(times, (margin < rule.limit) & (wet == 1), clear, describe, subject)
 
 
 def hidden_limits(plant: Plant) -> Iterator[str]:
     """Yields a warning for each alert limit that lies outside its sensor's `min` or `max`."""
-    alerts, overheat = plant.alerts, plant.alerts.collector_overheat
-    limits = [
-        ("collector_overheat", plant.collector.temperature, limit) for limit in (overheat.warning, overheat.critical)
-    ]
+    alerts, overheat = plant.alerts, dict.fromkeys((plant.overheat_warning_c, plant.alerts.collector_overheat.critical))
+    limits = [("collector_overheat", name, limit) for name in plant.overheat_sensors for limit in overheat]
     if plant.tank.sensors:
         limit = alerts.tank_overheat.limit or controller.tank_limit_c(plant)
         limits.append(("tank_overheat", tank_top_sensor(plant), limit))
-    if plant.solar_loop and (freezing := fluids.properties(plant.solar_loop[1].fluid).freezing_point_c) is not None:
-        limits.append(("frost_risk", frost_sensor(plant), freezing + alerts.frost_risk.limit))
+    if (freezing := freezing_point_c(plant)) is not None:
+        limits += [("frost_risk", name, freezing + alerts.frost_risk.limit) for name in frost_sensors(plant)]
     for rule, name, limit in limits:
-        if name and getattr(alerts, rule).enabled:
+        if getattr(alerts, rule).enabled:
             sensor, key = plant.sensors[name], "min" if rule == "frost_risk" else "max"
             bound = getattr(sensor, key)
             unbounded = sensor.model_copy(update={"min": -np.inf, "max": np.inf, "missing": ()})

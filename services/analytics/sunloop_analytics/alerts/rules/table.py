@@ -11,6 +11,7 @@ from sunloop.series.needs import Lacks, either, keys
 from sunloop.table import Table
 from sunloop_analytics.alerts.rules import diagnoses, forecast, limits
 from sunloop_analytics.alerts.signal import Signal
+from sunloop_analytics.engine.motion import Motion
 
 
 @dataclass(frozen=True)
@@ -31,23 +32,25 @@ def _collector_needs(plant: Plant) -> Lacks:
     return keys(plant, "collector.temperature")
 
 
+def _overheat_needs(plant: Plant) -> Lacks:
+    return [] if plant.overheat_sensors else ["collector.temperature (or a solar loop's hot)"]
+
+
 def _frost_needs(plant: Plant) -> Lacks:
     if not plant.solar_loop:
         return needs.role(plant, "solar")
     name, loop = plant.solar_loop
-    known = not loop.fluid.density or loop.fluid.freezing_point is not None
-    # An unstated fluid is computed as water, but is far more likely to be glycol.
-    fluid = (
-        ([] if known else [f"loops.{name}.fluid.freezing_point"])
-        if "fluid" in loop.model_fields_set
-        else [f"loops.{name}.fluid"]
-    )
-    return fluid + ([] if limits.frost_sensor(plant) else ["collector.temperature (or site.air)"])
+    key = f"loops.{name}.fluid" + ".freezing_point" * ("fluid" in loop.model_fields_set)
+    lacking = [key] if limits.freezing_point_c(plant) is None else []
+    if plant.collector.drain_back and not all(Motion.can_tell(plant, each) for each in plant.solar_loops.values()):
+        lacking += needs.solar_keys(plant, "pump")
+    return lacking + ([] if limits.frost_sensors(plant) else ["collector.temperature (or site.air)"])
 
 
 def _idle_pump_needs(plant: Plant) -> Lacks:
-    motion = needs.loop_motion(plant, plant.solar_loop[0]) if plant.solar_loop else needs.role(plant, "solar")
-    return keys(plant, "controller", "collector.temperature", "tank.sensors") + motion
+    if plant.collector.thermosiphon:
+        return ["a pump"]
+    return keys(plant, "controller", "collector.temperature", "tank.sensors") + needs.solar_motion(plant)
 
 
 def _no_circulation_needs(plant: Plant) -> Lacks:
@@ -57,8 +60,11 @@ def _no_circulation_needs(plant: Plant) -> Lacks:
 def _reverse_needs(plant: Plant) -> Lacks:
     if not plant.solar_loop:
         return needs.role(plant, "solar")
-    by_warmth = keys(plant, "collector.temperature", "site.air") + needs.solar_keys(plant, "pump")
-    return either(needs.solar_keys(plant, "flow", "hot", "cold"), by_warmth)
+    if plant.collector.drain_back:
+        return ["a collector that stays filled"]
+    pump = [] if plant.collector.thermosiphon else needs.solar_keys(plant, "pump")
+    by_warmth = keys(plant, "collector.temperature", "site.air") + pump
+    return needs.sun(plant) or either(needs.solar_keys(plant, "flow", "hot", "cold"), by_warmth)
 
 
 def _no_flow_needs(plant: Plant) -> Lacks:
@@ -75,10 +81,10 @@ def _swapped_needs(plant: Plant) -> Lacks:
 
 
 DATA_RULES = {
-    "collector_overheat": DataRule(limits.collector_overheat, _collector_needs, "readings", limits.collector_sensor),
+    "collector_overheat": DataRule(limits.collector_overheat, _overheat_needs, "readings", limits.collector_sensor),
     "overheat_soon": DataRule(limits.overheat_soon, _collector_needs, "readings", limits.collector_sensor),
     "overheat_expected": DataRule(
-        forecast.overheat_expected, lambda plant: _idle_pump_needs(plant) + needs.orientation(plant)
+        forecast.overheat_expected, lambda plant: needs.sun(plant) or _idle_pump_needs(plant) + needs.orientation(plant)
     ),
     "tank_overheat": DataRule(
         limits.tank_overheat, lambda plant: keys(plant, "tank.sensors"), "readings", limits.tank_top_sensor
@@ -89,7 +95,10 @@ DATA_RULES = {
     "no_circulation": DataRule(diagnoses.no_circulation, _no_circulation_needs),
     "reverse_circulation": DataRule(diagnoses.reverse_circulation, _reverse_needs),
     "sensors_swapped": DataRule(diagnoses.sensors_swapped, _swapped_needs),
-    "low_yield": DataRule(diagnoses.low_yield, lambda plant: needs.expected_power(plant) + needs.solar_heat(plant)),
+    "low_yield": DataRule(
+        diagnoses.low_yield,
+        lambda plant: needs.expected_power(plant) + (needs.measured_solar_power(plant) or needs.solar_motion(plant)),
+    ),
     "clock_wrong": DataRule(diagnoses.clock_wrong, lambda _: []),  # live sources are watched on any rig
     "sensor_dead": DataRule(
         diagnoses.sensor_dead, lambda plant: [] if len(plant.sensors) > 1 else ["two sensors"], "silences"
