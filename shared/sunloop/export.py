@@ -66,11 +66,15 @@ def write_file(
 
 def csv_chunks(plant: Plant, series: Sequence[Series], pieces: Iterable[Table], units: bool = False) -> Iterator[bytes]:
     """With `units`, each header ends in its unit, and a byte-order mark tells Excel that it is UTF-8."""
-    headers = [f"{each.name} [{each.unit}]" if units else each.name for each in series]
+    headers = [f"{marked(each)} [{each.unit}]" if units else each.name for each in series]
     csv.writer(line := io.StringIO(), lineterminator="\n").writerow(["time", *headers])  # a currency is users' text
     yield line.getvalue().encode("utf-8-sig" if units else "utf-8")
     for piece in pieces:
         yield data_frame(plant, series, piece).write_csv(include_header=False).encode()
+
+
+def marked(series: Series) -> str:
+    return f"{series.name} ({series.qualifier})" if series.qualifier else series.name
 
 
 def data_frame(plant: Plant, series: Sequence[Series], piece: Table) -> "pl.DataFrame":
@@ -117,7 +121,7 @@ def _write_xlsx(path: Path, plant: Plant, series: Sequence[Series], pieces: Iter
     with open_workbook(path) as workbook:
         rows = (row for piece in pieces for row in data_frame(plant, series, piece).iter_rows())
         add_sheet(workbook, "Data", ["time", *(each.name for each in series)], rows)
-        described = [(each.name, each.unit, each.aggregate, each.label, each.meaning) for each in series]
+        described = [(each.name, each.unit, each.aggregate, each.label, each.explained) for each in series]
         add_sheet(workbook, "Units", ["series", "unit", "aggregated by", "label", "meaning"], described)
 
 

@@ -54,7 +54,8 @@ def analyze(
     if out and out.exists() and any(out.samefile(file) for file in files if file.exists()):
         raise InputError(f"--out {out} would overwrite a log file. Choose another name.")
     logs = read_with_progress(plant, files)
-    analysis = Analysis(Engine(plant, terminal.remark), logs.readings, span)
+    remarks: list[str] = []
+    analysis = Analysis(Engine(plant, remarks.append), logs.readings, span)
     periods = None
     with terminal.progress("Computing") as advance:
         if out:
@@ -63,8 +64,10 @@ def analyze(
             (periods,) = analysis.rows(every, advance)
         else:
             analysis.run(advance)
+    for remark in (remarks := [*remarks, *analysis.remarks, *summary.unwatched(plant)]):
+        terminal.remark(remark)
     if as_json:
-        terminal.print_json(summary.as_json(plant, logs, analysis))
+        terminal.print_json(summary.as_json(plant, logs, analysis, remarks))
         return
     summary.show(plant, logs, analysis, periods)
     if out:

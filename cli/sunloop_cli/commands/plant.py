@@ -10,6 +10,7 @@ from sunloop_cli.options import Json, Mqtt, PlantFile
 
 def check(plant_file: PlantFile) -> None:
     """Validate a plant file, and list what it can compute."""
+    from sunloop.export import marked
     from sunloop.lab import EXPERIMENTS
     from sunloop.plant.alerts import RULES
     from sunloop.plant.references import unused_keys
@@ -27,7 +28,9 @@ def check(plant_file: PlantFile) -> None:
     for warning in (*unused_keys(plant), *hidden_limits(plant), *device_warnings):
         terminal.say(f"Warning: {warning}")
     rows = [
-        (name, each.unit, each.meaning) for name, each in catalogue(plant).items() if not name.startswith("sensors.")
+        (marked(each), each.unit, each.explained)
+        for name, each in catalogue(plant).items()
+        if not (each.unknown or name.startswith("sensors."))
     ]
     terminal.print_table("It can compute", ("", "", ""), rows)
     by_reason = defaultdict(list)

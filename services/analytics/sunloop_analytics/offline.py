@@ -7,7 +7,7 @@ import numpy as np
 
 from sunloop.alerts import Episode
 from sunloop.errors import InputError
-from sunloop.series import buckets
+from sunloop.series import buckets, unmetered
 from sunloop.series.aggregation import Aggregator, Summary
 from sunloop.table import Table
 from sunloop.times import DAY
@@ -20,7 +20,7 @@ _BLANK_ROWS_UP_TO_MS = 7 * DAY  # a longer gap is left out, not filled with empt
 
 
 class Analysis:
-    """Call `run`, or iterate over `rows`. After that, `totals`, `alerts` and `notices` cover the whole span."""
+    """Call `run`, or iterate over `rows`. After that, its properties cover the whole span."""
 
     def __init__(self, engine: Engine, readings: Table, span: tuple[int, int] | None = None) -> None:
         """`span` limits the results to the steps that begin in it. The engine still sees the readings around it."""
@@ -38,6 +38,7 @@ class Analysis:
         # A sensor exists from its first reading. One whose column is empty throughout has never worked.
         empty = [name for name, column in readings.columns.items() if np.isnan(column[-1]) and np.isnan(column).all()]
         self._judge = Judge(self._plant, watch=Watch(self._plant, expected=empty))
+        self._unmetered: dict[str, str] = {}
         self._changes: list[Episode] = []  # each state that an episode went through
 
     def rows(self, every: str | None = None, progress: Callable[[float], None] = lambda _: None) -> Iterator[Table]:
@@ -68,9 +69,15 @@ class Analysis:
         """The messages that the live service would have sent."""
         return list(announcements_for(self._plant, self._changes, self.end))
 
+    @property
+    def remarks(self) -> list[str]:
+        """On heat that no meter explains."""
+        return list(self._unmetered.values())
+
     def _pieces(self, progress: Callable[[float], None]) -> Iterator[Table]:
         for start, end, results in self._compute_spans():
             self._totals.add_results(results)
+            self._unmetered = unmetered.signs(self._plant, results) | self._unmetered
             for _, episode in self._judge.judge(self._readings.between(start - Judge.LOOKBACK_MS, end), results):
                 self._changes.append(episode)
             progress((end - self.start) / (self.end - self.start))
