@@ -26,18 +26,14 @@ def add_solar_gain(frame: Frame, fluid: FluidState) -> None:
     charging = _sun_circulates(frame, fluid) * ~((source < layers[0]) | (fluid.hot < fluid.cold))
     other, heated_unseen = np.zeros(len(source)), "heating" in tank.unmetered
     for name, loop in plant.loops.items():
-        energy = frame[f"loops.{name}.{tank_energy(loop)}"]
-        measured = loop.metered and not assumptions.far_heat(plant, name)
-        if loop.role == "load" and measured:
-            other = other - np.nan_to_num(energy)
-        elif loop.role == "auxiliary" and measured:
-            other = other + energy
+        if loop.role == "auxiliary" and loop.metered and not assumptions.far_heat(plant, name):
+            other = other + frame[f"loops.{name}.{tank_energy(loop)}"]
         elif loop.role == "auxiliary":
             charging, heated_unseen = charging * (frame[f"loops.{name}.running"] != 1), True
     if tank.heater:
         other = other + frame["electricity.heater_kwh"]
     if heated_unseen:  # the sun cannot have warmed a layer that is hotter than the collector
-        rises = np.where(layers > source, 0 * rises, rises)
+        rises = np.where(layers > source, np.minimum(rises, 0), rises)
     rise = physics.weighted_sum(rises, np.diff(physics.slices(tank)))
     rise, other = (where_known(np.where(charging == 1, each, 0), charging) for each in (rise, other))
     gain = rise * (physics.thermal_mass(tank.volume or 0) / JOULES_PER_KWH) - other

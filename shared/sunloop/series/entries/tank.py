@@ -90,7 +90,7 @@ ENTRIES = (
         aggregate="sum",
         limits=(0, np.inf),
         equation=Equation(
-            "gain = m · cp · (T − T_before) − other metered heat in + metered heat out, while the sun charges the tank",
+            "gain = m · cp · (T − T_before) − other metered heat in, while the sun charges the tank",
             _THERMAL_MASS + " · {rise} K / 3 600 000 − {other} kWh",
         ),
         assumes=assumptions.tank_gain,
