@@ -7,7 +7,8 @@ import numpy as np
 from sunloop.physics import fluids, solar_loop
 from sunloop.physics.exchanger import counterflow_effectiveness
 from sunloop.physics.layered_tank import LAYERS, LayeredTank
-from sunloop.plant import Collector, Loop
+from sunloop.plant import Loop
+from sunloop_gateway.simulator.field import CollectorField
 
 #: The convector's true h in W/m²K, by its first two modes: still air, fan, mist, both.
 TRUE_H = {(0, 0): 9.0, (1, 0): 28.0, (0, 1): 15.0, (1, 1): 42.0}
@@ -19,6 +20,7 @@ _CAPACITY_RATIO = 0.8  # of a loop to its exchanger's other side, whose pump fol
 _EXCHANGER_W_K_M2 = 100.0  # of the solar loop, for each m² of collector
 _TYPICAL_PIPE_UA = 2.0  # W/K, where the loss is measured and the plant file gives no pipe_ua
 _STANDING_PIPE_S = 1800
+_MOST_LAYERS_A_MINUTE = 2  # a greater flow would overturn a layer of the tank within one step
 _DUMP_ABOVE_C = 54  # above this, loads run outside their schedule, so that the tank does not overheat
 
 
@@ -34,9 +36,24 @@ class Circuit:
         self._pipes = PIPES if loop.delivered or loop.exchanger else PIPES[:2]
         self.flow = self.mass_flow = self.pump = self.heat_j = 0.0
         self.modes: tuple[int, ...] = (0, 0)
+        #: The speed of each of the loop's pumps. `pump` is that of the one on duty.
+        self.speeds = [0.0] * max(len(loop.pumps), 1)
+        self._duty = 0
         self.surface = start_c
         fluid, grid = fluids.properties(loop.fluid), np.arange(-600, 3000) / 10
         self._density, self._heat_capacity = fluid.density(grid).tolist(), fluid.heat_capacity(grid).tolist()
+
+    def full_flow(self, tank: LayeredTank, typical: float) -> float:
+        """In l/min: the loop's `nominal_flow` if it has one."""
+        nominal = self.loop.nominal_flow
+        return min(nominal, _MOST_LAYERS_A_MINUTE * tank.layer_kg) if nominal else typical
+
+    def alternate_pumps(self) -> None:
+        """Sets `speeds`. Of several pumps, the next takes over after each stop."""
+        stopped = self.speeds[self._duty] and not self.pump
+        self.speeds[self._duty] = self.pump
+        if stopped:
+            self._duty = (self._duty + 1) % len(self.speeds)
 
     def capacity_rate(self, flow: float, hot_c: float, cold_c: float) -> float:
         """ṁ·cp, in W/K."""
@@ -79,42 +96,38 @@ def _index(temperature_c: float) -> int:
 
 
 class SolarCircuit(Circuit):
-    """The one-node collector of ISO 9806, two pipes, and a coil or an exchanger at the bottom of the tank."""
+    """Two pipes from the collector, and a coil or an exchanger at the bottom of the tank.
 
-    def __init__(self, loop: Loop, collector: Collector, start_c: float, air_c: float) -> None:
-        self.area = collector.area or 1.0
-        super().__init__(loop, start_c, _EXCHANGER_W_K_M2 * self.area)
-        self._collector = collector
-        self.mean = self.sensor = air_c
-        self._warming_k_s = 0.0
+    It is sized for `area` m² of the field. A pump that is not `modulated` runs at full speed or not at all.
+    """
 
-    def advance(
-        self, tank: LayeredTank, flow: float, absorbed_w_m2: float, air: float, room: float, seconds: float
-    ) -> None:
+    def __init__(self, loop: Loop, field: CollectorField, area: float, start_c: float, modulated: bool) -> None:
+        super().__init__(loop, start_c, _EXCHANGER_W_K_M2 * area)
+        self._field, self.area, self.modulated = field, area, modulated
+        #: ṁ·cp, and the heat that it takes from the collector.
+        self.rate_w_k = self.removed_w = 0.0
+
+    @property
+    def sensor(self) -> float:
+        """The collector's temperature as a controller sees it: that of the hottest sensor."""
+        return max(self._field.sensors)
+
+    def advance(self, tank: LayeredTank, flow: float, air: float, room: float, seconds: float) -> None:
         """A negative flow runs backwards, leaving the tank by the hot pipe."""
-        collector, above_air = self._collector, self.mean + self._warming_k_s * seconds / 2 - air  # at mid-step
-        net_w = self.area * solar_loop.net_heat(collector, absorbed_w_m2, above_air)
-        removed_w = half_rise = 0.0
-        if flow:
-            rate = abs(self.capacity_rate(flow, self.hot, self.cold))
-            kept = solar_loop.pipe_transmission(self.loop.pipe_ua or self.far_pipe_ua_w_k, rate)
-            effectiveness = self.effectiveness(rate) if self.loop.exchanger else _COIL_EFFECTIVENESS
-            inlet = solar_loop.collector_inlet(above_air, tank.layers[0] - air, effectiveness, kept)
-            outlet = 2 * above_air - inlet
-            to_meter = 1 if self.loop.delivered else kept  # the meter is at the tank, unless both ends are measured
-            arriving, leaving = air + outlet * to_meter, air + inlet / to_meter
-            sides = (arriving, leaving) if flow > 0 else (leaving, arriving)
-            tank.heat(0, self.deliver(self.carry(flow, *sides, seconds), air, seconds))
-            removed_w = rate * (outlet - inlet)
-            half_rise = min(max(net_w, 0), max(removed_w, 0)) / rate / 2
-        else:
-            self.rest(room, seconds)
-        # The heat capacity has a lower bound, or the temperature would oscillate from step to step.
-        capacity = max(self.area * collector.a5, (4 * rate if flow else 0) * seconds, 100 * self.area * seconds)
-        self._warming_k_s = (net_w - removed_w) / capacity
-        self.mean += self._warming_k_s * seconds
-        # The collector's own sensor sits by the outlet: above the mean while the sun warms the passing fluid.
-        self.sensor += (self.mean + half_rise - self.sensor) * min(seconds / 20, 1)
+        if not flow:
+            self.rate_w_k = self.removed_w = 0.0
+            return self.rest(room, seconds)
+        above_air = self._field.above_air(air, seconds)
+        rate = abs(self.capacity_rate(flow, self.hot, self.cold))
+        kept = solar_loop.pipe_transmission(self.loop.pipe_ua or self.far_pipe_ua_w_k, rate)
+        effectiveness = self.effectiveness(rate) if self.loop.exchanger else _COIL_EFFECTIVENESS
+        inlet = solar_loop.collector_inlet(above_air, tank.layers[0] - air, effectiveness, kept)
+        outlet = 2 * above_air - inlet
+        to_meter = 1 if self.loop.delivered else kept  # the meter is at the tank, unless both ends are measured
+        arriving, leaving = air + outlet * to_meter, air + inlet / to_meter
+        sides = (arriving, leaving) if flow > 0 else (leaving, arriving)
+        self.rate_w_k, self.removed_w = rate, rate * (outlet - inlet)
+        return tank.heat(0, self.deliver(self.carry(flow, *sides, seconds), air, seconds))
 
 
 class Radiator(Circuit):
@@ -137,7 +150,7 @@ class Radiator(Circuit):
         count = len(self.loop.convector.modes)
         self.pump, self.modes = 100, (turn % 2 if count else 0, turn // 2 if count > 1 else 0)
         flow, conductance = 0.75 * self.loop.convector.area, TRUE_H[self.modes] * self.loop.convector.area
-        flow = min(flow, tank.layer_kg)
+        flow = self.full_flow(tank, min(flow, tank.layer_kg))
         rate = self.capacity_rate(flow, top, self.cold)
         cold = room + (top - room) * math.exp(-(conductance + self.far_pipe_ua_w_k) / rate)
         heat = self.carry(flow, top, cold, seconds)
@@ -158,7 +171,7 @@ class Tap(Circuit):
             self.pump = 0
             return self.rest(room, seconds)
         self.pump = 100
-        heat = self.carry(tank.layer_kg / 10, top, self._MAINS_C, seconds)
+        heat = self.carry(self.full_flow(tank, tank.layer_kg / 10), top, self._MAINS_C, seconds)
         self.deliver(heat, room, seconds)
         return tank.draw(heat / (top - self._MAINS_C), self._MAINS_C)
 
@@ -171,7 +184,7 @@ class Heating(Circuit):
         self.pump = 100 if 17 <= hour < 18 and top > (33 if self.flow else 38) else 0
         if not self.pump:
             return self.rest(room, seconds)
-        heat = self.carry(tank.layer_kg / 15, top, top - 10, seconds)
+        heat = self.carry(self.full_flow(tank, tank.layer_kg / 15), top, top - 10, seconds)
         self.deliver(heat, room, seconds)
         return tank.draw(heat / 10, top - 10)
 
@@ -184,7 +197,7 @@ class Backup(Circuit):
         if not self.pump:
             return self.rest(room, seconds)
         back = tank.layers[UPPER_LAYER] + 2
-        heat = self.carry(tank.layer_kg / 12, back + 10, back, seconds)
+        heat = self.carry(self.full_flow(tank, tank.layer_kg / 12), back + 10, back, seconds)
         return tank.heat(UPPER_LAYER, self.deliver(heat, room, seconds))
 
 

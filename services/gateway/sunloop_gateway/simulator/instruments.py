@@ -10,15 +10,16 @@ from sunloop.plant import Plant, Sensor, units
 from sunloop.plant.roles import SensorRole, sensor_roles
 from sunloop.table import Floats, Table
 from sunloop_gateway.simulator.bias import Bias
-from sunloop_gateway.simulator.faults import Fault
+from sunloop_gateway.simulator.faults import Fault, swappable_sensors
 
 _NOISE_K, _RESOLUTION_K = 0.03, 0.01
 _NOISE_SHARE = 0.005
 _UNWIRED = {units.TEMPERATURE: "room", units.IRRADIANCE: "irradiance", units.SPEED: "wind"}
-_UNWIRED |= dict.fromkeys((units.ENERGY, units.POWER), "solar_w")
-_CONSTANT = {units.PRESSURE: 1.8, units.PERCENT: 50.0, units.NUMBER: 0.2}
+_UNWIRED |= {units.ENERGY: "solar_w", units.POWER: "solar_w", units.PRESSURE: "pressure"}
+_BAROMETER_UNITS = ("hPa", "mbar")
+_CONSTANT = {units.PERCENT: 50.0, units.NUMBER: 0.2}
 # The simulated rig's name for the quantity behind a role, where it is not the last word of the key.
-_QUANTITIES = {"collector.temperature": "collector", "tank.heater": "heater_w", "electricity.pumps": "pumps_w"}
+_QUANTITIES = {"tank.heater": "heater_w", "electricity.pumps": "pumps_w"}
 _LOOP_FIELDS = {
     "delivered.hot": "far_hot",
     "delivered.cold": "far_cold",
@@ -41,11 +42,15 @@ def _quantity(plant: Plant, role: SensorRole) -> str:
     section, _, key = role.key.partition(".")
     if role.key in ("tank.sensors", "controller.tank_sensor"):
         return f"tank.{role.sensor}"
+    if role.key == "collector.temperature":
+        return f"collector.{plant.collector.sensors.index(role.sensor)}"
     if section != "loops":
         return _QUANTITIES.get(role.key, key)
     name, _, field = key.partition(".")
     if field == "flow" and plant.sensors[role.sensor].kind is units.MASS_FLOW:
         field = "mass_flow"
+    elif field == "pump":
+        field = f"{plant.loops[name].pumps.index(role.sensor)}.pump"
     elif field == "convector.modes" and (convector := plant.loops[name].convector):
         field = f"mode_{list(convector.modes).index(role.sensor)}"
     return f"loops.{name}.{_LOOP_FIELDS.get(field, field)}"
@@ -74,9 +79,8 @@ class Instruments:
         for fault in self._faults:
             kind, _, name = fault.name.partition(":")
             during = (truth.times >= fault.start) & (truth.times < fault.end)
-            loop = self._plant.solar_loop[1] if self._plant.solar_loop else None
-            if kind == "swapped" and loop and loop.hot and loop.cold:
-                hot, cold = columns[loop.hot], columns[loop.cold]
+            if kind == "swapped":
+                hot, cold = (columns[each] for each in swappable_sensors(self._plant))
                 hot[during], cold[during] = cold[during], hot[during]
             elif kind == "dead":
                 columns[name][during] = np.nan
@@ -86,7 +90,7 @@ class Instruments:
 
     def _reading(self, name: str, sensor: Sensor, truth: Table, seconds: float) -> Floats:
         kind, unit = sensor.kind, sensor.measure
-        quantity = self._wiring.get(name) or _UNWIRED.get(kind)
+        quantity = self._wiring.get(name) or ("barometer" if sensor.unit in _BAROMETER_UNITS else _UNWIRED.get(kind))
         true = truth[quantity] if quantity else np.full(len(truth), _CONSTANT.get(kind, 0.0))
         if name in self._biases:
             true = self._biases[name].applied(true, kind)

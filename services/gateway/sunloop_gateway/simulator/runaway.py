@@ -1,6 +1,8 @@
 """A runaway on demand, so that a visitor can watch an alert within a minute."""
 
 from sunloop.messaging.wire import RunawayState
+from sunloop.physics.solar_loop import net_heat
+from sunloop.plant import Collector
 from sunloop.times import LATEST_MS, SECOND
 from sunloop_gateway.simulator.faults import Fault
 from sunloop_gateway.simulator.rig import Rig
@@ -11,10 +13,16 @@ _HEATING_MS, _LONGEST_COOLING_MS = 50 * SECOND, 120 * SECOND
 _SUBSTEP_S = 5.0
 
 
-class Runaway:
-    """Stops the pump and gives the collector full sun, whatever the hour, then covers it until it has cooled.
+def can_reach(collector: Collector, temperature_c: float, air_c: float) -> bool:
+    """Whether a runaway's sun can make it that hot. An unglazed collector loses too much."""
+    return net_heat(collector, (collector.eta0 or 0) * _SUN_W_M2, temperature_c - air_c) > 0
 
-    Only the collector runs fast. With the pump off it is cut off from the tank, so the rig's balance still closes.
+
+class Runaway:
+    """Stops the flow and gives the collector full sun, whatever the hour, then covers it until it has cooled.
+
+    Only the collector runs fast. With no flow it is cut off from the tank, so the rig's balance still closes.
+    If it has no sensor of its own, its heat shows on each solar loop's hot side, as when steam pushes into that pipe.
     """
 
     def __init__(self, hottest_c: float, safe_c: float) -> None:
@@ -34,13 +42,21 @@ class Runaway:
     def advance(self, rig: Rig, time: int, air_c: float) -> None:
         if self.state == "ready":
             return
-        solar, elapsed = rig.solar, time - self._began
+        solar, elapsed, heating = rig.solar, time - self._began, self.state == "heating"
         seconds, self._time = min(time - self._time, _HEATING_MS) / SECOND * SPEED, time
-        absorbed = (rig.collector.eta0 or 0) * _SUN_W_M2 if self.state == "heating" else 0.0
+        absorbed = (rig.collector.eta0 or 0) * _SUN_W_M2 if heating else 0.0
+        on_hot_side = not rig.collector.sensors
+        # When the flow starts again, the outlet is up to twice as far above the tank as the collector's mean.
+        safe_c = min((self._safe_c + rig.tank.layers[0]) / 2, self._safe_c) if on_hot_side else self._safe_c
         for _ in range(round(seconds / _SUBSTEP_S)):
-            if solar.sensor < self._hottest_c if self.state == "heating" else solar.sensor > self._safe_c:
-                solar.advance(rig.tank, 0, absorbed, air_c, solar.hot, _SUBSTEP_S)
-        if self.state == "heating":
+            if solar.sensor < self._hottest_c if heating else solar.sensor > safe_c:
+                rig.field.advance(absorbed, air_c, _SUBSTEP_S)
+                if not on_hot_side:
+                    solar.rest(solar.hot, _SUBSTEP_S)
+        if on_hot_side:
+            for circuit in rig.solar_circuits:
+                circuit.hot = (max if heating else min)(circuit.hot, solar.sensor)
+        if heating:
             self.state = "heating" if elapsed < _HEATING_MS else "cooling"
-        elif solar.sensor <= self._safe_c or elapsed > _HEATING_MS + _LONGEST_COOLING_MS:
+        elif solar.sensor <= safe_c or elapsed > _HEATING_MS + _LONGEST_COOLING_MS:
             self.state = "ready"

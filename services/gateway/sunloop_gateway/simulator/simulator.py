@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from sunloop.times import DAY, HOUR, SECOND, to_datetime
 from sunloop_gateway.simulator.bias import draw_biases
 from sunloop_gateway.simulator.circuits import PIPES
 from sunloop_gateway.simulator.faults import Fault
+from sunloop_gateway.simulator.field import loop_pressure
 from sunloop_gateway.simulator.instruments import Instruments
-from sunloop_gateway.simulator.rig import Rig, true_collector
-from sunloop_gateway.simulator.runaway import Runaway
-from sunloop_gateway.simulator.weather import Weather, weather
+from sunloop_gateway.simulator.rig import Rig, Surroundings, true_collector
+from sunloop_gateway.simulator.runaway import Runaway, can_reach
+from sunloop_gateway.simulator.weather import Weather, air_pressure, weather
 
 LIVE_INTERVAL_MS = 5 * SECOND
 _LONGEST_SUBSTEP_MS = 15 * SECOND
@@ -81,22 +83,11 @@ class Simulator:
                 air[(times >= fault.start) & (times < fault.end)] = -30
         offset = to_datetime(int(times[0]), self.plant.zone).utcoffset()
         hours = (times / HOUR + (offset.total_seconds() / 3600 if offset else 0)) % 24
-        heights = list(rig.sensor_heights.values())
-        rows = []
-        inputs = (each.tolist() for each in (times, hours, outside.effective, air, outside.room))
-        for time, hour, effective, air_c, room_c in zip(*inputs, strict=True):
-            faults = {fault.name for fault in self.faults if fault.start <= time < fault.end}
-            solar_before = rig.solar.heat_j
-            rig.advance(hour, effective, air_c, room_c, seconds, faults)
-            row = [rig.solar.sensor, (rig.solar.heat_j - solar_before) / seconds, rig.heater_w, rig.pumps_w]
-            row += map(rig.tank.at, heights)
-            for each in rig.loops.values():
-                row += (each.hot, each.cold, each.far_hot, each.far_cold, each.other_hot, each.other_cold)
-                row += (each.flow, each.mass_flow, each.pump, each.surface, *each.modes)
-            rows.append(row)
-        names = ["collector", "solar_w", "heater_w", "pumps_w", *(f"tank.{name}" for name in rig.sensor_heights)]
-        names += [f"loops.{name}.{field}" for name in rig.loops for field in _CIRCUIT_FIELDS]
-        return dict(zip(names, np.array(rows, np.float64).T, strict=True)) | {
+        state = self._run_rig(times, hours, replace(outside, air=air), seconds)
+        return state | {
+            "pressure": loop_pressure(rig.collector, state["collector"], state["solar_flow"]),
+            "barometer": np.full(len(times), air_pressure(self.plant.site)),
+            "longwave": outside.longwave,
             "air": air,
             "room": outside.room,
             "wind": outside.wind,
@@ -108,6 +99,32 @@ class Simulator:
             "global_horizontal": outside.ground.total,
             "diffuse_horizontal": outside.ground.diffuse,
         }
+
+    def _run_rig(self, times: Ints, hours: Floats, outside: Weather, seconds: float) -> dict[str, Floats]:
+        """Moves the rig through the times, and returns its state after each."""
+        rig, heights = self.rig, list(self.rig.sensor_heights.values())
+        counted = [*rig.solar_circuits, *rig.loops.values()]
+        heats, rows = [[each.heat_j for each in counted]], []
+        around = (outside.effective, outside.plane.total, outside.longwave, outside.air, outside.room, outside.wind)
+        moments = map(Surroundings._make, np.transpose(around).tolist())
+        for time, hour, moment in zip(times.tolist(), hours.tolist(), moments, strict=True):
+            faults = {fault.name for fault in self.faults if fault.start <= time < fault.end}
+            rig.advance(hour, moment, seconds, faults)
+            heats.append([each.heat_j for each in counted])
+            row = [rig.solar.flow, rig.heater_w, rig.pumps_w, *rig.field.sensors, *map(rig.tank.at, heights)]
+            for each in rig.loops.values():
+                row += (each.hot, each.cold, each.far_hot, each.far_cold, each.other_hot, each.other_cold)
+                row += (each.flow, each.mass_flow, each.pump, each.surface, *each.modes, *each.speeds)
+            rows.append(row)
+        parts = [f"collector.{number}" for number in range(len(rig.field.sensors))]
+        names = ["solar_flow", "heater_w", "pumps_w", *parts, *(f"tank.{name}" for name in rig.sensor_heights)]
+        for name, each in rig.loops.items():
+            pumps = (f"{number}.pump" for number in range(len(each.speeds)))
+            names += [f"loops.{name}.{field}" for field in (*_CIRCUIT_FIELDS, *pumps)]
+        state = dict(zip(names, np.array(rows, np.float64).T, strict=True))
+        solar_w, loops_w = np.split(np.diff(heats, axis=0).T / seconds, [len(rig.solar_circuits)])
+        state |= {f"loops.{name}.heat": power for name, power in zip(rig.loops, loops_w, strict=True)}
+        return state | {"collector": np.max([state[part] for part in parts], axis=0), "solar_w": solar_w.sum(axis=0)}
 
 
 class SimulatedSource:
@@ -124,9 +141,9 @@ class SimulatedSource:
         self._began = (now(), simulator.time)
         self._worker = Worker("simulator", self._work)
         self._own_faults, self._runaway_ordered = list(simulator.faults), False
-        self._air_c = simulator.rig.solar.mean
-        rule = simulator.plant.alerts.collector_overheat
-        self._runaway = Runaway(rule.critical + _RUNAWAY_MARGIN_K, rule.warning - rule.hysteresis - _RUNAWAY_MARGIN_K)
+        self._air_c = simulator.rig.field.mean
+        rule, warning = simulator.plant.alerts.collector_overheat, simulator.plant.overheat_warning_c
+        self._runaway = Runaway(rule.critical + _RUNAWAY_MARGIN_K, warning - rule.hysteresis - _RUNAWAY_MARGIN_K)
 
     def start(self) -> None:
         self._worker.start()
@@ -135,7 +152,10 @@ class SimulatedSource:
         self._worker.stop()
 
     def status(self) -> GatewayStatus:
-        return {"runaway": self._runaway.state} if self._simulator.plant.collector.temperature else {}
+        """Offers a runaway only if it would raise an alert."""
+        plant, state = self._simulator.plant, self._runaway.state
+        hot_enough = can_reach(self._simulator.rig.collector, plant.overheat_warning_c + _RUNAWAY_MARGIN_K, self._air_c)
+        return {"runaway": state} if plant.overheat_sensors and (hot_enough or state != "ready") else {}
 
     def order_runaway(self) -> None:
         self._runaway_ordered = True

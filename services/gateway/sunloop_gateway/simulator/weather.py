@@ -1,16 +1,20 @@
 """Simulated weather: a pure function of the seed and the time, so any span of it can be made alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sunloop.physics import sky
+from sunloop.physics.collector import clear_longwave
 from sunloop.plant import Collector, Site
 from sunloop.table import Bools, Floats, Ints
-from sunloop.times import DAY, HOUR, MINUTE
+from sunloop.times import DAY, HOUR, MINUTE, parse_zone, to_datetime
 
 _SCATTERED_BY_CLOUD = 0.25
 _CLEAR_EVERY_DAYS = 4  # so that any simulated week has sun enough for every experiment
+_LONGWAVE_HIDDEN_BY_CLOUD = 0.85
+_LAMP_SESSIONS = ((9, 12, 900.0), (14, 16, 600.0), (19, 21, 800.0))  # from and to, in local hours, and W/m²
+_LAB_DRAUGHT_M_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,7 @@ class Weather:
     air: Floats
     room: Floats
     wind: Floats
+    longwave: Floats  # net, on the collector
     cloud: Floats  # how much of the sun is covered, from 0 to 1
     plane: sky.Light
     ground: sky.Light
@@ -27,6 +32,34 @@ class Weather:
 
 
 def weather(site: Site, collector: Collector, times: Ints, seed: int, cloud: float | None) -> Weather:
+    outdoors = _outdoors(site, collector, times, seed, cloud)
+    return _under_a_lamp(site, times, outdoors) if collector.lamp else outdoors
+
+
+def air_pressure(site: Site) -> float:
+    """Of the standard atmosphere at the site's elevation, in bar."""
+    return float(1.01325 * (1 - 2.25577e-5 * site.elevation) ** 5.25588)
+
+
+def _under_a_lamp(site: Site, times: Ints, outdoors: Weather) -> Weather:
+    """The lamp is on at the same local hours each day, and the collector stands in the room."""
+    zone, (quarters, place) = parse_zone(site.timezone), np.unique(times // (15 * MINUTE), return_inverse=True)
+    hour = np.array([to_datetime(quarter * 15 * MINUTE, zone).hour for quarter in quarters.tolist()])[place]
+    light = np.sum([level * ((start <= hour) & (hour < end)) for start, end, level in _LAMP_SESSIONS], axis=0)
+    none = np.zeros(len(times))
+    return replace(
+        outdoors,
+        air=_fixed_or(site.air, outdoors.room),
+        wind=_fixed_or(site.wind, none + _LAB_DRAUGHT_M_S),
+        longwave=_fixed_or(site.longwave, none),
+        cloud=none,
+        plane=sky.Light(light, none),
+        effective=light,
+        shaded=none,
+    )
+
+
+def _outdoors(site: Site, collector: Collector, times: Ints, seed: int, cloud: float | None) -> Weather:
     view = sky.View(site, collector, times)
     # Days drift between clear, broken and overcast; within that, single clouds pass in a few minutes.
     regime = 1.9 * _noise(times, 14 * HOUR, seed, 1) - 0.6
@@ -51,10 +84,12 @@ def weather(site: Site, collector: Collector, times: Ints, seed: int, cloud: flo
         + daily
         + 6 * (_noise(times, 2 * DAY, seed, 4) - 0.5)
     )
+    air = _fixed_or(site.air, air)
     return Weather(
-        air=_fixed_or(site.air, air),
+        air=air,
         room=_fixed_or(site.room, 20.5 + daily / 5),
         wind=_fixed_or(site.wind, 0.5 + 4 * _noise(times, 3 * HOUR, seed, 5) * _noise(times, 5 * MINUTE, seed, 6)),
+        longwave=_fixed_or(site.longwave, clear_longwave(air, view.tilt) * (1 - _LONGWAVE_HIDDEN_BY_CLOUD * cover)),
         cloud=cover,
         plane=plane,
         ground=sky.Light(clear_ground.beam * (1 - cover), clear_ground.diffuse * (1 - cover) + glow),
