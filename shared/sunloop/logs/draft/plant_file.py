@@ -14,6 +14,7 @@ import numpy as np
 from sunloop.errors import InputError
 from sunloop.logs import preamble
 from sunloop.logs.draft import roles
+from sunloop.logs.draft.hints import hint_lines
 from sunloop.logs.draft.sensor_entries import DraftedSensor, draft_entries
 from sunloop.logs.draft.survey import Survey
 from sunloop.logs.errors import NeedsSettingError
@@ -82,13 +83,13 @@ def draft_plant(path: Path, plant_id: str, follow: bool = False) -> Draft:
     named = _assign_names(sensors[:MAX_SENSORS])
     interval = max(sensors, key=lambda each: len(each.times)).interval
     step, zone = _choose_step(interval, layout.on_change), _site_zone(survey, fields)
+    alive = {name: each for name, each in named.items() if not each.is_dead}
     lines = [
         f'id = "{plant_id}"',
         f'step = "{format_duration(step)}"',
         *_site_lines(_site_position(layout, fields, sensors), zone),
-        *_role_lines(
-            roles.suggest_roles({name: (each.title, each.kind) for name, each in named.items() if not each.is_dead})
-        ),
+        *_role_lines(roles.suggest_roles({name: (each.title, each.kind) for name, each in alive.items()})),
+        *hint_lines(alive),
         *_logfile_lines(guesses),
         *(_device_lines(path) if follow else ()),
         *_sensor_lines(named, left_out, step, layout.on_change, "log" if follow else None),

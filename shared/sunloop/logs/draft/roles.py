@@ -77,21 +77,32 @@ def suggest_roles(sensors: Mapping[str, tuple[str, units.Kind]]) -> dict[str, st
     """Returns TOML values by plant-file key, such as "site.air". `sensors` has each sensor's header and kind."""
     found: dict[str, str] = {}
     tank = []
+    for name, role, text in _roles_by_name(sensors):
+        if role == "tank.sensors":
+            tank.append(
+                f"{name} = {next((height for pattern, height in _TANK_HEIGHTS_M if re.search(pattern, text)), 0.8)}"
+            )
+        else:
+            found.setdefault(role, f'"{name}"')
+    if tank:
+        found["tank.sensors"] = f"{{ {', '.join(tank)} }}  # set each one's height, in m"
+    return found
+
+
+def candidates(sensors: Mapping[str, tuple[str, units.Kind]], role: str) -> list[str]:
+    """Returns every sensor whose name suggests the role. `suggest_roles` takes the first."""
+    return [name for name, suggested, _ in _roles_by_name(sensors) if suggested == role]
+
+
+def _roles_by_name(sensors: Mapping[str, tuple[str, units.Kind]]) -> Iterator[tuple[str, str, str]]:
+    """Yields the name, role and header's words of each sensor whose header suggests a role."""
     is_weather_station = any(split_words(header) == "out hum" for header, _ in sensors.values())
     for name, (header, kind) in sensors.items():
         text = split_words(re.sub(r"(?i) in (?:°|deg).*", "", header))
         if is_weather_station:  # where "out" and "in" are not the ends of a loop
             text = {"temp out": "outdoor", "in temp": "indoor", "solar rad": "ghi"}.get(text, text)
-        role = None if re.search(_NO_ROLE, text) else next(_matching_roles(text, kind), None)
-        if role == "tank.sensors":
-            tank.append(
-                f"{name} = {next((height for pattern, height in _TANK_HEIGHTS_M if re.search(pattern, text)), 0.8)}"
-            )
-        elif role:
-            found.setdefault(role, f'"{name}"')
-    if tank:
-        found["tank.sensors"] = f"{{ {', '.join(tank)} }}  # set each one's height, in m"
-    return found
+        if not re.search(_NO_ROLE, text) and (role := next(_matching_roles(text, kind), None)):
+            yield name, role, text
 
 
 def _matching_roles(text: str, kind: units.Kind) -> Iterator[str]:

@@ -143,3 +143,24 @@ def test_names_over_two_lines_are_joined_and_the_lower_one_still_serves(tmp_path
 def test_a_draft_says_so_if_it_cannot_read_its_log(tmp_path):
     log = write_log(tmp_path, "time,t\n" + "".join(f"2026-06-21 14:0{n // 6},2{n}.5\n" for n in range(18)))
     assert "The draft does not yet read the log" in draft_plant(log, "rig").notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "hints"),
+    [
+        ("Collector (C);Flow (l/min);Pump", "70;3;1", []),
+        ("Air (C);Wind (m/s)", "20;3", []),
+        ("Collector (C);Pump (%)", "70;60", ["nominal_flow"]),
+        ("Flow (l/min);Pump", "-9999;1", ["nominal_flow"]),
+        ("Flow (l/min);Pump status", "3;17", ["pump_status: not only 0 and 1.* on = .* bit = "]),
+        ("Collector east (C);Collector west (C)", "70;71", [r'temperature .* \["collector_east", "collector_west"\]']),
+        ("Flow (l/min);Pump A;Pump B", "3;1;0", [r'pump takes a list.* \["pump_a", "pump_b"\]']),
+        ("Heater (kWh);Yield (kWh)", "5;900", ['^yield: .* heat = "yield"']),
+        ("Tank top (C)", "50", [r'unmetered = \["draws", "heating"\]']),
+    ],
+)
+def test_comments_point_to_the_keys_that_the_columns_may_need(tmp_path, header, row, hints):
+    text = draft_plant(write_log(tmp_path, log_of(header, *[row] * 3)), "rig").text
+    _, *found = re.findall(r"(?m)^## (.*)", text)
+    assert len(found) == len(hints) and all(map(re.search, hints, found))
+    assert not parse_plant(text).has_collector
