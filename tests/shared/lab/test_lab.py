@@ -261,3 +261,10 @@ def test_every_experiment_writes_a_workbook_in_which_text_stays_text(name, tmp_p
     book = fastexcel.read_excel(tmp_path / "report.xlsx")
     assert {"=1+1", "{=SUM(A1)}"} <= set(book.load_sheet("About", header_row=None).to_polars()[:, 1])
     assert book.load_sheet("Results").to_polars()["value"][0] == approx(outcome.findings.figures[0].value)
+
+
+def test_orientation_plans_for_a_clear_year_if_the_span_has_no_daylight():
+    results = week()[2]
+    night = run("orientation", example("noumea"), results.between(results.first, results.first + 3 * HOUR))
+    assert night.results == run("orientation", example("noumea")).results
+    assert night.findings.warnings[0].startswith("This span has no daylight")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import Field
 
-from sunloop.lab.experiment import Experiment, Study
+from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
 from sunloop.lab.yearly import site_weather
@@ -47,20 +47,28 @@ def _under_clear_sky(plant: Plant) -> Sunlight:
     return sunlight
 
 
+def _under_weather(found: Findings, study: Study) -> tuple[Sunlight, str]:
+    weather = site_weather.read_weather(study, HOUR, needs_air=False, last_year=True)
+    found.warnings += site_weather.not_a_whole_year(study, weather)
+    found.results |= {"clear_sky": False, "weather_days": weather.days}
+    over = "in the year" if weather.is_whole_year else f"in {weather.days:.3g} days of weather"
+    return lambda mount: _received(*weather.on(mount), weather.length_ms), over
+
+
 def _sunlight(found: Findings, study: Study, options: OrientationOptions) -> tuple[Sunlight, str]:
     """Also the words for the time that it covers."""
     plant = study.plant
-    if len(study.results) and plant.site.global_horizontal and not options.clear_sky:
-        weather = site_weather.read_weather(study, HOUR, needs_air=False, last_year=True)
-        found.warnings += site_weather.not_a_whole_year(study, weather)
-        found.results |= {"clear_sky": False, "weather_days": weather.days}
-        over = "in the year" if weather.is_whole_year else f"in {weather.days:.3g} days of weather"
-        return lambda mount: _received(*weather.on(mount), weather.length_ms), over
-    unused = len(study.results) > 0 and not options.clear_sky
+    why = "No weather is used"
+    if len(study.results) and not options.clear_sky:
+        why = "The rig logs no horizontal irradiance"
+        if plant.site.global_horizontal:
+            try:
+                return _under_weather(found, study)
+            except LackingError:
+                why = "This span has no daylight with a known irradiance"
     found.warnings += [
-        f"{'The rig logs no horizontal irradiance' if unused else 'No weather is used'}, so this is a whole year of "
-        "clear sky. Real clouds give far less light, favour a flatter tilt and make azimuth and shade cost less. "
-        "For real weather, give a TMY3, EPW or PVGIS file.",
+        f"{why}, so this is a whole year of clear sky. Real clouds give far less light, favour a flatter tilt and make "
+        "azimuth and shade cost less. For real weather, give a TMY3, EPW or PVGIS file.",
         *site_weather.from_afar(study),
     ]
     found.results["clear_sky"] = True
