@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from pydantic import ValidationError
@@ -15,10 +15,12 @@ from sunloop.lab.findings import Findings, plain
 from sunloop.lab.report import worksheet
 from sunloop.lab.report.documents import write_report
 from sunloop.lab.study import Study as Study
-from sunloop.lab.study import series_matching
+from sunloop.lab.study import lamp, series_matching
+from sunloop.lab.uncertainty import METER_ASSUMED, assumes_meter
 from sunloop.plant import Plant
 from sunloop.plant.explain import explain
 from sunloop.plant.fields import Section, is_duration
+from sunloop.series import unmetered
 from sunloop.series.needs import Lacks
 from sunloop.store import Store, queries
 from sunloop.store.sources import is_simulated
@@ -34,6 +36,15 @@ class LackingError(InputError):
 
 class NoOptions(Section):
     pass
+
+
+class Wording(TypedDict, total=False):
+    """The fields of an `Experiment` that may differ with the kind of rig."""
+
+    question: str
+    method: tuple[str, ...]
+    questions: tuple[str, ...]
+    given: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -59,9 +70,16 @@ class Experiment:
     #: What a worksheet gives the student: patterns of plant-file keys, with their values or their sensors' readings,
     #: and names of further series. Nothing here may be a result of the experiment.
     given: tuple[str, ...] = worksheet.SITE_AND_COLLECTOR
+    closed_tank: bool = False  # takes all of the tank's heat as metered, so signs to the contrary are warned of
+    wording: Callable[[Plant], Wording] = lambda _: {}
+
+    def worded_for(self, plant: Plant) -> "Experiment":
+        return replace(self, **self.wording(plant))
 
     def columns(self, plant: Plant) -> list[str]:
-        return series_matching(plant, (*self.uses, *worksheet.given_series(plant, self.given)))
+        of_signs = [each.name for each in unmetered.inputs(plant)] if self.closed_tank else []
+        given = worksheet.given_series(plant, self.worded_for(plant).given)
+        return series_matching(plant, (*self.uses, *of_signs, *given))
 
     def lacks(self, plant: Plant) -> str:
         """What the plant file needs before the experiment runs with no options; empty if it will."""
@@ -121,7 +139,29 @@ class Experiment:
             files = "log files" + " or a TMY3, EPW or PVGIS year" * self.takes_weather
             raise LackingError(f"{study.plant.id} has no data{span}. Choose another run or span, or give {files}.")
         with np.errstate(all="ignore"):
-            return Outcome(self, study, options, self.analyse(replace(study, uses=self.uses), options))
+            findings = self._findings(replace(study, uses=self.uses, read=set()), options)
+        return Outcome(self.worded_for(study.plant), study, options, findings)
+
+    def _findings(self, study: Study, options: Section) -> Findings:
+        """With the estimates marked, and with warnings of what the readings show and the plant file does not say."""
+        doubts = self._doubts(study)
+        if study.against:
+            doubts = [f"In A: {each}" for each in doubts] + [f"In B: {each}" for each in self._doubts(study.against)]
+        try:
+            found = self.analyse(study, options)
+        except LackingError as reason:
+            raise LackingError(" ".join([str(reason), *doubts])) from None
+        found.mark(study.basis_of_all_read)
+        for place, figure in enumerate(found.figures):
+            if assumes_meter(study.plant, figure.uncertainty):
+                found.figures[place] = replace(figure, note="; ".join(filter(None, [figure.note, METER_ASSUMED])))
+        found.warnings[:0] = doubts
+        return found
+
+    def _doubts(self, study: Study) -> list[str]:
+        uses_light = "collector.irradiance_w_m2" in series_matching(study.plant, self.uses)
+        of_light = lamp.impossible_light(study) if uses_light else []
+        return of_light + (list(study.unmetered_signs.values()) if self.closed_tank else [])
 
 
 @dataclass(frozen=True)

@@ -68,12 +68,13 @@ class Plot:
         errors = {"error_y": {"array": np.asarray(margins).tolist(), "color": "#222"}} if margins is not None else {}
         return self._add(name, x, y, type="bar", marker=style, **errors)
 
-    def ranked(self, labels: list[str], values: Floats, mark: float) -> "Plot":
+    def ranked(self, labels: list[str], values: Floats, mark: float | None = None) -> "Plot":
         """Level bars, whose long labels stay readable on a phone, with a line at `mark`."""
         names = ["<br>".join(map(escape, wrap(label, 24))) for label in reversed(labels)]
         bars = {"type": "bar", "orientation": "h", "x": np.round(values[::-1], 3).tolist(), "y": names}
         self.traces.append({"name": "", "marker": {"color": self._colour()}, **bars})
-        self.shapes.append({"type": "line", "x0": mark, "x1": mark, "yref": "paper", "y0": 0, "y1": 1})
+        if mark is not None:
+            self.shapes.append({"type": "line", "x0": mark, "x1": mark, "yref": "paper", "y0": 0, "y1": 1})
         self.height_rem = max(4 + 2.1 * len(labels), 10)
         return self
 
@@ -92,6 +93,10 @@ class Plot:
         symbol = ("star", "circle")[self._count("markers") % 2]
         style = {"color": self._colour(), "size": 14, "symbol": symbol, "line": {"color": "#fff", "width": 1.5}}
         return self._add(name, [x], [y], mode="markers", marker=style, cliponaxis=False)
+
+    def remove_error_bars(self) -> None:
+        for trace in self.traces:
+            trace.pop("error_y", None)
 
     def _add(self, name: str, x: ArrayLike, y: ArrayLike, **style: Any) -> "Plot":
         across, up = np.asarray(x), np.asarray(y, np.float64)

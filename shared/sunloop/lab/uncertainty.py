@@ -14,6 +14,7 @@ import numpy as np
 from sunloop.lab.study import Study
 from sunloop.physics import fluids
 from sunloop.physics.arrays import ratio
+from sunloop.physics.loops import FLOW_TOLERANCE
 from sunloop.physics.sky import IRRADIANCE_TOLERANCE
 from sunloop.plant import Plant
 from sunloop.table import Floats
@@ -22,6 +23,8 @@ from sunloop.table import Floats
 HEAT_SERIES = ("sensors.*", "loops.*_c", "loops.*.flow_l_min", "loops.*.power*", "loops.*.delivered_w")
 TOLERANCES = "Unless the plant file gives a sensor's tolerance, it is 0.3 K, 2 % of flow or 3 % of irradiance."
 EXPLANATION = f"± is a 95 % interval, from the scatter of the data and the sensors' tolerances. {TOLERANCES}"
+HEAT_METER_TOLERANCE = 0.05  # an assumption, unless the sensor states its own
+METER_ASSUMED = f"the heat meter's tolerance is assumed to be {HEAT_METER_TOLERANCE * 100:g} %"
 # An error anywhere within ±tolerance has a standard deviation of tolerance/√3.
 _TO_95_PERCENT = 1.96 / math.sqrt(3)
 
@@ -80,26 +83,66 @@ def sensor_shift(plant: Plant, source: str | float | None, weight: Shift) -> dic
 
 def capacity_rate(study: Study, name: str) -> Floats:
     """A loop's ṁ·cp in each step, in W/K."""
-    hot, cold, flow = (study[f"loops.{name}.{each}"] for each in ("hot_c", "cold_c", "flow_l_min"))
-    density, heat_capacity = fluids.in_loop(study.plant.loops[name], hot, cold)
-    return flow / 60_000 * density * heat_capacity
+    loop, hot, cold = study.plant.loops[name], study[f"loops.{name}.hot_c"], study[f"loops.{name}.cold_c"]
+    if loop.heat and not loop.flow:
+        return ratio(np.abs(study[f"loops.{name}.power_w"]), np.abs(hot - cold), 0.1)
+    density, heat_capacity = fluids.in_loop(loop, hot, cold)
+    return study[f"loops.{name}.flow_l_min"] / 60_000 * density * heat_capacity
 
 
 def flow_shift(study: Study, name: str) -> Floats:
     """The share by which the meter and the fluid's properties may shift a loop's heat, in each step.
 
-    It is what the engine's uncertainty holds beyond the two temperature terms.
+    It is what the engine's uncertainty holds beyond the two temperature terms. Beside a heat meter the engine gives
+    none, and the usual tolerance of a flow is taken.
     """
     loop, power = study.plant.loops[name], study[f"loops.{name}.power_w"]
+    if loop.heat:
+        return np.full(len(power), math.hypot(FLOW_TOLERANCE, fluids.properties(loop.fluid).relative_uncertainty))
     kelvin = math.hypot(*(study.plant.sensors[each].tolerance for each in (loop.hot, loop.cold) if each))
     rest = study[f"loops.{name}.power_uncertainty_w"] ** 2 - (capacity_rate(study, name) * kelvin) ** 2
     return np.nan_to_num(ratio(np.sqrt(np.maximum(rest, 0)), np.abs(power), 1e-3))
 
 
+def heat_meter(plant: Plant, name: str, far_end: bool = False) -> str | None:
+    """The heat meter that gives a loop's heat. At the far end of its pipes, the heat always comes from the flow."""
+    loop = plant.loops[name]
+    return None if far_end and loop.delivered else loop.heat
+
+
+def far_power_known(plant: Plant, name: str) -> bool:
+    """Whether the heat at a loop's far end is known minute by minute. A heat meter's total may rise once an hour."""
+    meter = heat_meter(plant, name, far_end=True)
+    return not (meter and plant.sensors[meter].counter)
+
+
+def counter_remark(plant: Plant) -> str:
+    return "" if all(far_power_known(plant, name) for name in plant.loops) else " (a heat meter must give its power)"
+
+
+def _heat_meter_shift(study: Study, name: str, meter: str) -> Floats:
+    """A stated tolerance is of each reading of a power that is not zero, or of a counter's whole rise in the span."""
+    sensor, power = study.plant.sensors[meter], study[f"loops.{name}.power_w"]
+    if sensor.uncertainty is None:
+        return power * HEAT_METER_TOLERANCE
+    if not sensor.counter:
+        return sensor.tolerance * np.abs(np.sign(power))
+    counted_kwh = float(np.nansum(np.abs(power))) * study.step_hours / 1000
+    return np.abs(power) * (sensor.tolerance / counted_kwh if counted_kwh else 0)
+
+
+def assumes_meter(plant: Plant, parts: Uncertainty | None) -> bool:
+    """Whether a ± rests on the assumed tolerance of a heat meter."""
+    meters = {loop.heat for loop in plant.loops.values() if loop.heat and plant.sensors[loop.heat].uncertainty is None}
+    return bool(parts and meters & parts.shifts.keys())
+
+
 def heat_shifts(study: Study, name: str, far_end: bool = False) -> dict[str, Floats]:
     """The shifts of a loop's heat in each step, in W: between its own two sensors, or at its pipes' far end."""
     plant, loop = study.plant, study.plant.loops[name]
-    if not (loop.flow and loop.metered):
+    if meter := heat_meter(plant, name, far_end):
+        return {meter: _heat_meter_shift(study, name, meter)}
+    if not (loop.flow and loop.hot and loop.cold):
         return {}
     rate, (hot, cold) = capacity_rate(study, name), loop.far_end if far_end else (loop.hot, loop.cold)
     return add(
@@ -109,6 +152,16 @@ def heat_shifts(study: Study, name: str, far_end: bool = False) -> dict[str, Flo
     )
 
 
+def solar_heat_shifts(study: Study) -> dict[str, Floats]:
+    return add(*(heat_shifts(study, name) for name in study.plant.solar_loops))
+
+
+def power_tolerance(study: Study, name: str) -> Floats:
+    """The plain root sum of squares of a loop's tolerances in each step, in W. Missing if its heat is estimated."""
+    meter = heat_meter(study.plant, name)
+    return np.abs(_heat_meter_shift(study, name, meter)) if meter else study[f"loops.{name}.power_uncertainty_w"]
+
+
 def loop_power(study: Study, name: str, far_end: bool) -> Floats:
     return study[f"loops.{name}.{'delivered_w' if far_end and study.plant.loops[name].delivered else 'power_w'}"]
 
@@ -116,6 +169,12 @@ def loop_power(study: Study, name: str, far_end: bool) -> Floats:
 def energy_shifts(study: Study, name: str, far_end: bool = False) -> dict[str, float]:
     """The shifts of a loop's heat over the whole study, in kWh."""
     return summarise(heat_shifts(study, name, far_end), lambda each: np.nansum(each) * study.step_hours / 1000)
+
+
+def energy_tolerance(study: Study, name: str) -> float:
+    """Of a loop's heat over the whole study, in kWh. A sensor's error stays the same, so it adds up step by step."""
+    watts = power_tolerance(study, name)
+    return float(np.nansum(watts)) * study.step_hours / 1000 if np.isfinite(watts).any() else math.nan
 
 
 def light_shifts(study: Study, light: Floats, sensor: str | None = None) -> dict[str, Floats]:

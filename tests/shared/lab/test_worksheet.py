@@ -42,7 +42,9 @@ def test_a_worksheet_is_the_same_whatever_the_results(name, tmp_path, monkeypatc
         assert contents(tmp_path / f"a.{kind}") == contents(tmp_path / f"b.{kind}")
     book = fastexcel.read_excel(tmp_path / "a.xlsx")
     blanks = book.load_sheet("Results").to_polars()
-    assert len(blanks) == len(figures) and blanks["value"].null_count() == len(blanks)
+    assert len(blanks) == sum(not each.basis.unknown for each in figures) and blanks["value"].null_count() == len(
+        blanks
+    )
     assert len(book.load_sheet("Questions").to_polars()) >= 1 and "Given" in book.sheet_names
 
 

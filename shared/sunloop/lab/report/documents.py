@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from sunloop import corrections, export
-from sunloop.lab.findings import Findings
+from sunloop.lab.findings import WITH_ESTIMATES, Figure, Findings
 from sunloop.lab.report.worksheet import MOST_ROWS
 from sunloop.lab.study import Study
 from sunloop.series import catalogue
@@ -116,7 +116,7 @@ def _write_workbook(outcome: Reportable, path: Path) -> None:
         sides = {}
         about.append(("Data", "There are too many steps for this workbook. Export them as CSV."))
     with export.open_workbook(path) as workbook:
-        figures = [(f.label, f.value, f.margin, "1" if f.unit == "%" else f.unit, f.remark) for f in findings.figures]
+        figures = [(f.label, f.value, f.margin, "1" if f.unit == "%" else f.unit, _note(f)) for f in findings.figures]
         export.add_sheet(workbook, "Results", ["figure", "value", "margin", "unit", "note"], figures)
         if findings.questions:
             export.add_sheet(workbook, "Questions", ["question", "answer"], [[each] for each in findings.questions])
@@ -127,13 +127,23 @@ def _write_workbook(outcome: Reportable, path: Path) -> None:
             known = catalogue(each.plant)
             if series := [known[column] for column in each.results.columns if column in known]:
                 rows = export.data_frame(each.plant, series, each.results).iter_rows()
-                export.add_sheet(workbook, name, ["time", *(f"{one.name} [{one.unit}]" for one in series)], rows)
+                export.add_sheet(
+                    workbook, name, ["time", *(f"{export.marked(one)} [{one.unit}]" for one in series)], rows
+                )
+
+
+def _note(figure: Figure) -> str:
+    """A row of the workbook may be read alone, so it carries its own caveat."""
+    if figure.basis.unknown:
+        return f"Unknown: it {figure.remark}"
+    return ". ".join(filter(None, [figure.remark, figure.basis.caveat if figure.basis.qualifier else ""]))
 
 
 def _sheet_names(findings: Findings) -> list[str]:
     """Excel allows 31 characters, and no two names alike."""
     names: list[str] = []
     for place, sheet in enumerate(findings.sheets, 1):
-        name = sheet.title[:31]
+        mark = " (estimates)" * (sheet.basis.qualifier == "estimate")
+        name = sheet.title.removesuffix(WITH_ESTIMATES)[: 31 - len(mark)].rstrip() + mark
         names.append(f"{name[:27]} {place}" if name.lower() in map(str.lower, names) else name)
     return names

@@ -1,7 +1,7 @@
 """A report as a student's worksheet: the readings, what is given, questions, and blanks for the results.
 
 It is built up from the plant file and the readings that the experiment names as given. Of the findings it takes only
-each figure's label and unit, so that nothing an experiment adds to its report can give a result away.
+each figure's label, unit and basis, so that nothing an experiment adds to its report can give a result away.
 """
 
 import math
@@ -15,14 +15,17 @@ import numpy as np
 from sunloop.lab.findings import Figure, Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.study import Study
+from sunloop.lab.study.basis import MEASURED, explain_marks
 from sunloop.lab.uncertainty import TOLERANCES
 from sunloop.plant import Plant
 from sunloop.plant.references import used_sensors
 from sunloop.series import Series, catalogue
+from sunloop.text import number
 from sunloop.times import HOUR, MINUTE, format_duration
 
 MOST_ROWS = 72
 SITE_AND_COLLECTOR = ("site.*", "collector.*")
+EXPOSURE = ("collector.c?", "site.wind", "site.longwave", "collector.longwave_w_m2")
 _MEANS_OF_MS = (
     *(each * MINUTE for each in (1, 2, 5, 10, 20, 30)),
     *(each * HOUR for each in (1, 2, 3, 6, 12, 24, 168)),
@@ -30,18 +33,20 @@ _MEANS_OF_MS = (
 _UNITS = {"area": "m²", "volume": "l", "height": "m", "ua": "W/K", "a1": "W/m²K", "a2": "W/m²K²", "a5": "J/m²K"}
 _UNITS |= {"tilt": "°", "azimuth": "°", "air": "°C", "room": "°C", "density": "[°C, kg/m³]"}
 _UNITS |= {"heat_capacity": "[°C, J/kgK]", "insulation_thickness": "m", "insulation_conductivity": "W/mK"}
+_UNITS |= {"nominal_flow": "l/min, assumed", "c3": "J/m³K", "c6": "s/m", "wind": "m/s", "longwave": "W/m²"}
 
 
 def metering(loops: str) -> tuple[str, ...]:
     """The keys that a loop's heat is worked out from. `loops` is "loops.*", "solar", "convector" or "exchanger"."""
-    return tuple(f"{loops}.{key}" for key in ("flow", "hot", "cold", "fluid.*", "delivered.*"))
+    keys = ("flow", "nominal_flow", "heat", "hot", "cold", "fluid.*", "delivered.*")
+    return tuple(f"{loops}.{key}" for key in keys)
 
 
 def _flattened(value: Any, path: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flattened(inner, f"{path}.{key}" if path else key)
-    elif value is not None:
+    elif value not in (None, ()):
         yield path, value
 
 
@@ -58,6 +63,11 @@ def _given_keys(plant: Plant, given: Sequence[str]) -> dict[str, Any]:
     described = plant.model_dump(
         include={"site", "collector", "loops", "tank", "electricity", "savings"}, exclude_unset=True
     )
+    for name, loop in plant.loops.items():
+        if not loop.flow_estimated:
+            described["loops"][name].pop("nominal_flow", None)
+        elif any(fnmatchcase(f"loops.{name}.nominal_flow", each) for each in patterns):
+            patterns.append(f"loops.{name}.pump")
     return {key: value for key, value in _flattened(described, "") if any(fnmatchcase(key, each) for each in patterns)}
 
 
@@ -81,7 +91,12 @@ def blank(
 ) -> tuple[Study, Findings]:
     """The study and the findings of a worksheet. A run's notes are dropped, as they may hold results."""
     sheet = Findings(questions=list(questions), assumptions=[TOLERANCES])
-    sheet.figures = [Figure(each.label, math.nan, each.unit, None, "") for each in findings.figures]
+    sheet.figures = [
+        Figure(each.label, math.nan, each.unit, None, "", basis=each.basis if each.basis.qualifier else MEASURED)
+        for each in findings.figures
+        if not each.basis.unknown
+    ]
+    sheet.warnings = explain_marks(each.basis for each in sheet.figures)
     sheet.table("options", "Settings", {"what": "What", "value": "Value"}, [(k, _text(v)) for k, v in options])
     if study.against is None:
         return _add_data(study, given, sheet, ""), sheet
@@ -137,4 +152,4 @@ def _described(plant: Plant, key: str, value: Any) -> str:
 def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(f"[{_text(each)}]" if isinstance(each, tuple) else _text(each) for each in value)
-    return f"{value:g}" if isinstance(value, float) else "yes" if value is True else str(value)
+    return f"{value:g}" if isinstance(value, float) else number(value)

@@ -1,13 +1,15 @@
-"""The data that an experiment works on."""
+"""The data that an experiment works on. `basis` tells what its series assume, and `lamp` what lights the collector."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 from sunloop import corrections
+from sunloop.lab.study.basis import MEASURED, Basis
 from sunloop.plant import Correction, Plant
-from sunloop.series import Names, catalogue
+from sunloop.series import Names, Series, catalogue, unmetered
 from sunloop.series.lookup import sensor_or_constant, solar_series
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import HOUR
@@ -32,12 +34,40 @@ class Study:
     against: "Study | None" = None  # the other side of a comparison
     distance_km: float = 0  # from the rig to the site of a weather file
     progress: Callable[[str], None] = field(default=lambda _: None, compare=False)  # hears of each part of long work
+    read: set[str] = field(default_factory=set, compare=False)  # the series that the experiment has looked at
 
     def __getitem__(self, name: str) -> Floats:
         """A series; missing if the plant lacks it. A name that is misspelt, or was never loaded, is an error."""
         if name in self._not_loaded:
             raise LookupError(f'"{name}" is not loaded. Add it to the experiment\'s `uses`.')
-        return self.results[self._names.check(name)]
+        self.read.add(self._names.check(name))
+        return self.results[name]
+
+    def basis(self, *names: str) -> Basis:
+        """What some series assume. One that the plant lacks adds nothing."""
+        known = (self._catalogue.get(self._names.check(name)) for name in names)
+        return reduce(or_, (Basis.of(series, self.plant) for series in known if series), MEASURED)
+
+    def solar_basis(self, *field_names: str) -> Basis:
+        return self.basis(*(f"loops.{loop}.{name}" for loop in self.plant.solar_loops for name in field_names))
+
+    @property
+    def basis_of_all_read(self) -> Basis:
+        return reduce(or_, (self.basis(name).as_estimate() for name in sorted(self.read)), MEASURED)
+
+    @cached_property
+    def unmetered_signs(self) -> dict[str, str]:
+        """A remark for each of "heating" and "draws" that the tank shows, and that the plant file does not list."""
+        return unmetered.signs(self.plant, self.results)
+
+    @property
+    def unmetered(self) -> list[str]:
+        """Which of "draws" and "heating" have no meter, by the plant file or by the tank's readings."""
+        return sorted({*self.plant.tank.unmetered, *self.unmetered_signs})
+
+    @cached_property
+    def _catalogue(self) -> dict[str, Series]:
+        return catalogue(self.plant)
 
     @cached_property
     def _names(self) -> Names:
@@ -45,7 +75,7 @@ class Study:
 
     @cached_property
     def _not_loaded(self) -> set[str]:
-        return catalogue(self.plant).keys() - series_matching(self.plant, self.uses)
+        return self._catalogue.keys() - series_matching(self.plant, self.uses)
 
     @property
     def times(self) -> Ints:
