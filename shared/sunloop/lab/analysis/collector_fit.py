@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunloop.lab.analysis.blocks import Blocks, sustained
-from sunloop.lab.analysis.collector_terms import measured_effective_light, model_shifts, terms
+from sunloop.lab.analysis.collector_terms import exposure, measured_effective_light, model_shifts, terms
 from sunloop.lab.analysis.operating_points import LEAST_W_M2, OperatingPoints
 from sunloop.lab.analysis.statistics import least_squares
 from sunloop.lab.study import Study
 from sunloop.lab.uncertainty import Uncertainty
+from sunloop.physics.arrays import Values
 from sunloop.table import Bools, Floats, Ints
 from sunloop.times import MINUTE
 
@@ -25,19 +26,24 @@ class Points:
     heat: Floats  # W/m²
     irradiance: Floats
     mean: Callable[[Floats], Floats] | None = None  # takes the same means of any other values of the study's steps
+    exposure: Values = 0  # W/m² that wind and sky take from an unglazed collector
+
+    def modelled(self, values: Floats) -> Floats:
+        """The heat by η0, a1, a2 and a5."""
+        return np.asarray(self.terms @ values - self.exposure)
 
     @property
     def above_air(self) -> Floats:
         return -self.terms[:, _A1]
 
     def corrected(self, values: Floats, level: float) -> tuple[Floats, Floats]:
-        """ΔT/G and the efficiency, as each point would be at normal incidence, steady, and under `level` W/m².
+        """ΔT/G and the efficiency, as each point would be at normal incidence, steady, sheltered and in `level` W/m².
 
         `values` are η0, a1, a2 and a5, of which only the last two are used.
         """
         effective = self.terms[:, 0]
         reduced = self.above_air / effective
-        without_a2_and_a5 = (self.heat - self.terms[:, _A2:] @ values[_A2:]) / effective
+        without_a2_and_a5 = (self.heat + self.exposure - self.terms[:, _A2:] @ values[_A2:]) / effective
         return reduced, without_a2_and_a5 - values[_A2] * level * reduced**2
 
 
@@ -48,15 +54,18 @@ def points(study: Study, length: int, least_w_m2: float = LEAST_W_M2) -> Points:
     losses = blocks.mean(seen.above_air), blocks.mean(seen.above_air**2), blocks.rate(seen.fluid)
     columns = np.column_stack([blocks.mean(measured_effective_light(study)), *(-each for each in losses)])
     heat, irradiance = blocks.mean(seen.heat), blocks.mean(study["collector.irradiance_w_m2"])
-    good = blocks.always(usable) & (irradiance >= least_w_m2) & np.isfinite(columns.sum(axis=1) + heat)
-    return Points(
-        blocks.starts[good], columns[good], heat[good], irradiance[good], lambda each: blocks.mean(each)[good]
-    )
+    exposed = blocks.mean(exposure(study, seen.above_air, study["collector.irradiance_w_m2"]))
+    good = blocks.always(usable) & (irradiance >= least_w_m2) & np.isfinite(columns.sum(axis=1) + heat + exposed)
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(blocks.mean(values)[good])
+
+    return Points(blocks.starts[good], columns[good], heat[good], irradiance[good], mean, exposed[good])
 
 
 def steady_points(steady: OperatingPoints) -> Points:
     columns = np.column_stack([steady.effective, -steady.above_air, -(steady.above_air**2), -steady.warming_k_s])
-    return Points(steady.periods.starts, columns, steady.heat, steady.irradiance, steady.periods.mean)
+    return Points(steady.periods.starts, columns, steady.heat, steady.irradiance, steady.periods.mean, steady.exposure)
 
 
 def jumps(efficiency: Floats) -> Bools:
@@ -87,7 +96,7 @@ def fit_collector(study: Study, seen: Points, used: Bools, free: Bools, lags: in
     """
     assert seen.mean
     columns, values = seen.terms[used], np.where(free, 0, certified(study))
-    target = seen.heat[used] - columns @ values
+    target = (seen.heat - seen.modelled(values))[used]
     first = least_squares(columns[:, free], target, lags)
     values[free], kept = first.values, free.copy()
     while negative := [place for place in (_A2, _A5) if values[place] < 0]:

@@ -7,8 +7,10 @@ from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
+from sunloop.lab.study import lamp
 from sunloop.lab.uncertainty import capacity_rate
 from sunloop.physics.arrays import ratio
+from sunloop.physics.collector import exposure_loss
 from sunloop.plant import Plant
 from sunloop.table import Bools, Floats
 from sunloop.times import HOUR, MINUTE
@@ -16,6 +18,7 @@ from sunloop.times import HOUR, MINUTE
 _SHORTEST_MS, _RESTING_MS = 5 * MINUTE, 3 * HOUR
 _NEAR_AIR_K, _LARGEST_K, _CONSTANT_WITHIN_K = 2, 2, 0.15
 _USUAL_A1, _USUAL_H = 4.0, 10.0  # W/m²K
+_USUAL_WIND_M_S = 3
 _NIGHT_SKY_K = 2  # a collector under a clear night sky loses as if the air were this much colder
 
 
@@ -50,7 +53,7 @@ def report_loop_pairs(study: Study, found: Findings) -> None:
         hot, cold = map(study.sensor, pair)
         around = (study.sensor(each) for each in (plant.site.air, plant.site.room))
         from_air = np.fmin(*(np.abs((hot + cold) / 2 - each) for each in around))
-        calm, running = (study["sky.altitude_deg"] < 0) & (from_air < _NEAR_AIR_K), study[f"loops.{name}.running"]
+        calm, running = lamp.dark(study) & (from_air < _NEAR_AIR_K), study[f"loops.{name}.running"]
         circulating = sustained(study, calm & (running == 1), 2 * _SHORTEST_MS)
         resting = calm & sustained(study, running == 0, _RESTING_MS)
         for when, note, real in (
@@ -69,7 +72,10 @@ def _real_drop(study: Study, name: str, from_air: Floats) -> Floats:
     """How far apart the two pipes may really be, in K: a collector or a convector still exchanges a little heat."""
     collector, loop = study.plant.collector, study.plant.loops[name]
     if loop.role == "solar":
-        watts = (collector.area or np.nan) * (collector.a1 or _USUAL_A1) * (from_air + _NIGHT_SKY_K)
+        to_air = (collector.a1 or _USUAL_A1) * (from_air + _NIGHT_SKY_K)
+        wind = np.nan_to_num(study.sensor(study.plant.site.wind), nan=_USUAL_WIND_M_S)
+        exposed = np.abs(exposure_loss(collector, from_air, wind, study["collector.longwave_w_m2"]))
+        watts = (collector.area or np.nan) * (to_air + exposed)
     else:
         watts = (loop.convector.area if loop.convector else np.nan) * _USUAL_H * from_air
     return ratio(watts, capacity_rate(study, name))

@@ -7,8 +7,10 @@ import numpy as np
 from sunloop.lab.analysis.blocks import average
 from sunloop.lab.analysis.collector_terms import (
     USUAL_ETA0,
+    exposure,
     heat_per_area_shifts,
     measured_effective_light,
+    model_basis,
     model_shifts,
     terms,
 )
@@ -16,9 +18,11 @@ from sunloop.lab.analysis.steady import SteadyPeriods, Windows
 from sunloop.lab.experiment import LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
+from sunloop.lab.study.basis import MEASURED
 from sunloop.lab.uncertainty import Uncertainty, add, capacity_rate, light_shifts, margins, summarise
 from sunloop.physics import collector as physics
 from sunloop.physics.arrays import ratio
+from sunloop.series import needs
 from sunloop.table import Bools, Floats
 from sunloop.times import HOUR
 
@@ -51,6 +55,7 @@ class OperatingPoints:
     scatter: Floats  # of the efficiency
     shifts: dict[str, Floats]  # of the efficiency
     nearly: bool  # no period met every condition, so these are the nearest
+    exposure: Floats  # what wind and sky take, by the datasheet; missing if that needs a wind that is not given
 
     @property
     def efficiency(self) -> Floats:
@@ -63,22 +68,21 @@ class OperatingPoints:
 
 def find_operating_points(study: Study) -> OperatingPoints:
     """Raises LackingError, naming the first condition that no window of the span meets."""
-    assert study.plant.solar_loop
     collector, windows, seen = study.plant.collector, Windows(study), terms(study)
     light, effective = study["collector.irradiance_w_m2"], measured_effective_light(study)
     rise = study.solar("hot_c") - study.solar("cold_c")
-    least_heat = _LEAST_EFFICIENCY * light
+    least_heat, exposed = _LEAST_EFFICIENCY * light, exposure(study, seen.above_air, light)
     if collector.rated:
-        least_heat = np.fmax(
-            least_heat, _LEAST_OF_CERTIFIED * physics.useful_heat(collector, effective, seen.above_air)
-        )
+        certified = physics.useful_heat(collector, effective, seen.above_air) - exposed
+        least_heat = np.fmax(least_heat, _LEAST_OF_CERTIFIED * certified)
+    readings = seen.heat + seen.above_air + light + (0 if needs.wind(study.plant) else exposed)
     conditions = {
         "the pump running": windows.always(study.solar("running") == 1),
-        "every reading": windows.always(np.isfinite(seen.heat + seen.above_air + light)),
+        "every reading": windows.always(np.isfinite(readings)),
         f"{LEAST_W_M2} W/m² or more": windows.always(light >= LEAST_W_M2),
         "a clear view of the sun": windows.always(seen.unshaded & (effective > 0.5 * light)),
         "light within ±5 %": windows.stays_near(light, 0.05),
-        "flow within ±5 %": windows.steady_flow(study.plant.solar_loop[0]),
+        "flow within ±5 %": windows.steady_solar_flow(),
         "heat arriving from the collector": windows.mean(seen.heat - least_heat) > 0,
     }
     passed = np.ones(len(light), bool)
@@ -116,6 +120,7 @@ def find_operating_points(study: Study) -> OperatingPoints:
         np.linalg.norm([periods.scatter(efficiency), stored, carried], axis=0),
         {source: periods.mean(shift) / irradiance for source, shift in shifts.items()},
         not (strict.any() and clean.any()),
+        periods.mean(exposed),
     )
 
 
@@ -124,9 +129,8 @@ def _carried_over(study: Study, efficiency: Floats) -> Floats:
 
     The fluid at the outlet was heated during its passage through the collector, which takes about a5·A/(ṁ·cp).
     """
-    assert study.plant.solar_loop
     collector, light, inlet = study.plant.collector, study["collector.irradiance_w_m2"], study.solar("cold_c")
-    rate, now = capacity_rate(study, study.plant.solar_loop[0]), np.arange(len(light))
+    rate, now = _solar_capacity_rate(study), np.arange(len(light))
     passage_ms = np.clip(
         np.nan_to_num(ratio((collector.a5 or _USUAL_A5) * (collector.area or 0), rate)) * 1000, 0, HOUR
     )
@@ -145,6 +149,12 @@ def _carried_over(study: Study, efficiency: Floats) -> Floats:
     return errors
 
 
+def _solar_capacity_rate(study: Study) -> Floats:
+    """Of all solar loops. A heat meter tells nothing of a loop that stands."""
+    rates = [(capacity_rate(study, name), study[f"loops.{name}.running"]) for name in study.plant.solar_loops]
+    return np.asarray(np.sum([np.where(np.isnan(rate) & (running == 0), 0, rate) for rate, running in rates], axis=0))
+
+
 def _lacking(windows: Windows, met: list[str], unmet: str) -> LackingError:
     among = f"of those with {', '.join(met[:-1])}{' and ' * (len(met) > 1)}{met[-1]}, " if met else ""
     return LackingError(f"No {windows.minutes:g} minutes of this span were steady: {among}none had {unmet}.")
@@ -157,14 +167,18 @@ def report_operating_points(study: Study, points: OperatingPoints, found: Findin
         periods.overall(points.efficiency),
         f"in {len(periods):,} steady period{'s' * (len(periods) > 1)}",
     )
-    found.figure("steady_efficiency", "Steady efficiency", efficiency, "%", note=note, uncertainty=parts)
+    of_heat = study.solar_basis("energy_kwh")
+    with found.resting_on(of_heat):
+        found.figure("steady_efficiency", "Steady efficiency", efficiency, "%", note=note, uncertainty=parts)
     certified = np.full(len(periods), np.nan)
-    if collector.rated:
-        certified = physics.useful_heat(collector, points.effective, points.above_air) / points.irradiance
+    if collector.rated and not needs.wind(study.plant):
+        heat = physics.useful_heat(collector, points.effective, points.above_air) - points.exposure
+        certified = heat / points.irradiance
         _against_certificate(study, points, periods.overall(certified), parts, found)
-    found.figure("steady_minutes", "Steady time", float(periods.minutes.sum()), "min")
-    found.figure("steady_irradiance_w_m2", "Irradiance while steady", periods.overall(points.irradiance), "W/m²")
-    found.figure("steady_above_air_k", "Fluid above air while steady", periods.overall(points.above_air), "K")
+    with found.resting_on(MEASURED):
+        found.figure("steady_minutes", "Steady time", float(periods.minutes.sum()), "min")
+        found.figure("steady_irradiance_w_m2", "Irradiance while steady", periods.overall(points.irradiance), "W/m²")
+        found.figure("steady_above_air_k", "Fluid above air while steady", periods.overall(points.above_air), "K")
     columns = {
         "start": ("From", clock(periods.starts, study.plant.zone)),
         "minutes": ("Minutes", periods.minutes),
@@ -177,7 +191,9 @@ def report_operating_points(study: Study, points: OperatingPoints, found: Findin
         "margin": ("±", points.margins),
         "certified": ("Certified", certified),
     }
-    found.columns("operating_points", "Operating points", columns)
+    of_certified = model_basis(study) if np.isfinite(certified).any() else MEASURED
+    with found.resting_on(of_heat | study.solar_basis("flow_l_min") | of_certified):
+        found.columns("operating_points", "Operating points", columns)
     if points.nearly:
         found.warnings.append(
             "The collector never fully settled: the fluid was still drifting, or the light, the flow or the inlet had "
@@ -198,13 +214,17 @@ def _against_certificate(
     shifts = model_shifts(study, measured_effective_light(study), terms(study).above_air)
     doubt = Uncertainty(parts.scatter, summarise(shifts, lambda each: average((each / light)[periods.steps])))
     gap = periods.overall(points.efficiency) - certified
-    found.figure("certified_efficiency", "Certified efficiency", certified, "%", note="in the same light and ΔT")
+    with found.resting_on(model_basis(study)):
+        found.figure("certified_efficiency", "Certified efficiency", certified, "%", note="in the same light and ΔT")
+    basis = study.solar_basis("energy_kwh") | model_basis(study)
     verdict = "within the uncertainty" if abs(gap) <= doubt.total else "more than the uncertainty"
-    found.figure("steady_less_certified", "Measured less certified", gap, "%", note=verdict, uncertainty=doubt)
+    verdict = "an estimate cannot confirm or refute a certificate" if basis.qualifier else verdict
+    with found.resting_on(basis):
+        found.figure("steady_less_certified", "Measured less certified", gap, "%", note=verdict, uncertainty=doubt)
 
 
 def timelines(study: Study, periods: SteadyPeriods) -> list[Plot]:
-    """The light and the temperatures, with the steady periods shaded."""
+    """A plot of the light and the heat, and one of the temperatures, with the steady periods shaded."""
     zone, (shown, starts, ends, when) = study.plant.zone, periods.to_show(study.plant)
     power, times = study.solar("power_w") / (study.plant.collector.area or np.nan), study.times[shown]
     light = Plot(f"Light and heat{when}", "Local time", "W/m²")

@@ -59,11 +59,19 @@ class Windows:
     def steady_flow(self, name: str) -> Bools:
         """Whether a loop runs with its flow within ±5 %. A counter moves in whole pulses, so it may vary by 15 %."""
         study = self._study
-        if (meter := study.plant.loops[name].flow) is None:
+        loop = study.plant.loops[name]
+        if not loop.flow and (loop.heat or not loop.flow_estimated):
             return self.always(study[f"loops.{name}.running"] != 0)
-        counted = study.plant.sensors[meter].counter
+        counted = loop.flow and study.plant.sensors[loop.flow].counter
         flow = self.smoothed(study[f"loops.{name}.flow_l_min"])
         return self.always(study[f"loops.{name}.running"] == 1) & self.stays_near(flow, 0.15 if counted else 0.05)
+
+    def steady_solar_flow(self) -> Bools:
+        """Whether each solar loop has a steady flow or stands throughout, and one of them runs."""
+        study = self._study
+        steady = {name: self.steady_flow(name) for name in study.plant.solar_loops}
+        settled = [each | self.always(study[f"loops.{name}.running"] == 0) for name, each in steady.items()]
+        return np.asarray(np.all(settled, axis=0) & np.any(list(steady.values()), axis=0))
 
     def still_moving(self, temperature: Floats, kelvin_a_minute: float) -> Bools:
         """For each step, whether the temperature changes faster than this in the minute after it."""

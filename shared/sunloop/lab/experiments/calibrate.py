@@ -12,6 +12,7 @@ from sunloop.lab.analysis import collector_terms, offsets
 from sunloop.lab.analysis.blocks import sustained
 from sunloop.lab.analysis.collector_terms import (
     USUAL_ETA0,
+    exposure,
     heat_per_area_shifts,
     loss_shifts,
     measured_effective_light,
@@ -23,6 +24,8 @@ from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.report import worksheet
+from sunloop.lab.study import lamp
+from sunloop.lab.study.basis import MEASURED
 from sunloop.lab.uncertainty import Uncertainty, add, light_shifts, summarise
 from sunloop.physics import collector as physics
 from sunloop.physics import sky
@@ -55,7 +58,8 @@ class CalibrateOptions(Section):
 
 def _lacks_for_eta0(plant: Plant) -> needs.Lacks:
     given = needs.keys(plant, "collector.area", "collector.a1", "site.air")
-    return given + needs.orientation(plant) + needs.solar_heat(plant)
+    light = needs.irradiance(plant) if plant.collector.lamp else needs.orientation(plant)
+    return given + light + needs.wind(plant) + collector_terms.lacks_for_certifying(plant)
 
 
 def _check_sensor(plant: Plant, option: str, name: str, kind: units.Kind) -> None:
@@ -74,14 +78,16 @@ def analyse(study: Study, options: CalibrateOptions) -> Findings:
     for name in options.pair or ():
         _check_sensor(plant, "pair", name, units.TEMPERATURE)
     try:
-        _find_eta0(study, options.pyranometer, found)
+        with found.resting_on(collector_terms.model_basis(study)):
+            _find_eta0(study, options.pyranometer, found)
     except LackingError as reason:
         no_eta0 = str(reason)
     lines = len(found.plant_file_lines)
-    if options.pair:
-        offsets.report_named_pair(study, *options.pair, found)
-    else:
-        offsets.report_loop_pairs(study, found)
+    with found.resting_on(MEASURED):
+        if options.pair:
+            offsets.report_named_pair(study, *options.pair, found)
+        else:
+            offsets.report_loop_pairs(study, found)
     if not found.figures:
         raise LackingError(
             f"{no_eta0} For an offset, give the option pair and a span in which both sensors should agree."
@@ -106,17 +112,19 @@ def _centred_mean(study: Study, values: Floats, length_ms: int) -> Floats:
 
 
 def _find_eta0(study: Study, borrowed: str | None, found: Findings) -> None:
+    study = _with_pyranometer(study, borrowed) if borrowed else study
     plant, collector = study.plant, study.plant.collector
     if lacking := _lacks_for_eta0(plant):
-        raise LackingError(f"For η0, the plant file needs {', '.join(lacking)}.")
-    study = _with_pyranometer(study, borrowed) if borrowed else study
-    seen = terms(study)
+        raise LackingError(f"For η0, the plant file needs {', '.join(dict.fromkeys(lacking))}.")
+    seen, measured, scatter = terms(study), study["collector.irradiance_w_m2"], 0.0
+    by_pyranometer = bool(borrowed or collector.lamp or np.isfinite(measured).any())
+    view, clear = _clear_sky(study, plant.site.linke_turbidity)
     warming = np.gradient(seen.fluid, study.times / 1000) if len(study.times) > 1 else 0
     absorbed = seen.heat - physics.useful_heat(collector, 0, seen.above_air, warming)
+    absorbed = absorbed + exposure(study, seen.above_air, measured if by_pyranometer else clear.total)
     usable = sustained(study, study.solar("running") == 1, 10 * MINUTE) & seen.unshaded & np.isfinite(absorbed)
-    view, clear = _clear_sky(study, plant.site.linke_turbidity)
-    usable, measured, scatter = usable & view.well_lit, study["collector.irradiance_w_m2"], 0.0
-    if by_pyranometer := bool(borrowed or np.isfinite(measured).any()):
+    usable = usable & (view.well_lit | collector.lamp)
+    if by_pyranometer:
         effective = measured_effective_light(study)
         # Chosen by the mean of ten minutes, or the collector's lag behind a cloud's edge would bias the sums.
         used = usable & np.isfinite(effective) & (_centred_mean(study, measured, 10 * MINUTE) > _BRIGHT_W_M2)
@@ -149,18 +157,35 @@ def _find_eta0(study: Study, borrowed: str | None, found: Findings) -> None:
         )
     shifts = summarise(by_step, lambda each: np.nansum(each[used]) / effective[used].sum())
     parts = Uncertainty(max(_by_day(study, absorbed, effective, used, eta0, found), scatter), shifts)
+    _report_eta0(study, eta0, parts, float(hours), by_pyranometer, found)
+
+
+def _report_eta0(
+    study: Study, eta0: float, parts: Uncertainty, hours: float, by_pyranometer: bool, found: Findings
+) -> None:
+    plant, collector = study.plant, study.plant.collector
     note = f"from {'a pyranometer' if by_pyranometer else 'clear spells'}"
     note += f"; plant file: {collector.eta0:g}" if collector.eta0 else ""
     found.figure("eta0", "η0", eta0, note=note, uncertainty=parts)
-    found.figure("hours", "Sun used", float(hours), "h")
+    with found.resting_on(MEASURED):
+        found.figure("hours", "Light used" if collector.lamp else "Sun used", hours, "h")
     found.results["source"] = "pyranometer" if by_pyranometer else "clear_sky"
     if 0 < eta0 <= 1:
-        found.plant_file_lines += ["# In [collector]:", f"eta0 = {eta0:.3f}"]
+        caveat = collector_terms.model_basis(study).caveat
+        found.plant_file_lines += [
+            "# In [collector]:",
+            f"eta0 = {eta0:.3f}" + f"  # An estimate. {caveat}" * bool(caveat),
+        ]
     else:
-        found.warnings.append("η0 must be between 0 and 1. Check the area, the flow's unit, the tilt and the clock.")
+        found.warnings.append(
+            "η0 must be between 0 and 1. Check the area, the flow's unit, the tilt and the clock."
+            + f" {lamp.CURE}" * (by_pyranometer and not collector.lamp)
+        )
+    found.warnings += collector_terms.partly_running(study)
     found.assumptions += [
         uncertainty.EXPLANATION,
         "a1, a2, a5 and the incidence modifiers are those of the plant file. Their errors, and dirt, end up in η0.",
+        *collector_terms.model_assumptions(plant),
     ]
     if not by_pyranometer:
         found.assumptions.append(
@@ -246,7 +271,8 @@ EXPERIMENT = Experiment(
         "When should a loop's two sensors read alike? What does their difference do to the measured heat?",
     ),
     given=(
-        *(f"collector.{key}" for key in ("area", "tilt", "azimuth", "a?", "b0", "kd", "iam*", "irradiance")),
+        *(f"collector.{key}" for key in ("area", "tilt", "azimuth", "a?", "b0", "kd", "iam*", "irradiance", "lamp")),
+        *worksheet.EXPOSURE,
         *("site.air", "sky.clear_w_m2", "sky.incidence_deg"),
         *worksheet.metering("loops.*"),
     ),

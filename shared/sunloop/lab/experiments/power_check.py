@@ -4,13 +4,15 @@ import numpy as np
 from pydantic import Field
 
 from sunloop.lab import uncertainty
+from sunloop.lab.analysis import collector_terms
 from sunloop.lab.analysis.blocks import Blocks, total
-from sunloop.lab.analysis.collector_terms import model_shifts
+from sunloop.lab.analysis.collector_terms import exposure, model_shifts
 from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.report import worksheet
+from sunloop.lab.study.basis import MEASURED
 from sunloop.lab.uncertainty import Uncertainty, summarise
 from sunloop.physics import collector as physics
 from sunloop.physics.arrays import delayed
@@ -29,7 +31,17 @@ class PowerCheckOptions(Section):
 
 
 def analyse(study: Study, options: PowerCheckOptions) -> Findings:
-    plant, collector, found, hours = study.plant, study.plant.collector, Findings(), Blocks(study, HOUR)
+    found = Findings(warnings=collector_terms.partly_running(study))
+    with found.resting_on(collector_terms.model_basis(study)):
+        _check(study, options, found)
+    found.assumptions += [uncertainty.EXPLANATION, *collector_terms.model_assumptions(study.plant)]
+    if study.plant.site.wind is None:
+        found.assumptions.append("The rig has no wind sensor, so the wind is taken to be under 10 m/s.")
+    return found
+
+
+def _check(study: Study, options: PowerCheckOptions, found: Findings) -> None:
+    plant, collector, hours = study.plant, study.plant.collector, Blocks(study, HOUR)
     if options.formula == 2 and not (collector.beam or (plant.site.diffuse_horizontal and not collector.irradiance)):
         raise LackingError("Formula 2 needs a measured beam: collector.beam in the plant file. Use formula 1.")
     irradiance, incidence, air = (
@@ -44,6 +56,7 @@ def analyse(study: Study, options: PowerCheckOptions) -> Findings:
     warming = np.where(np.isnan(warming), hours.mean(fluid - delayed(fluid)) / (plant.step / 1000), warming)
     effective = effective_irradiance(study.plant, study, beam, irradiance - beam)
     estimated = physics.useful_heat(collector, hours.mean(effective), hours.mean(fluid - air), warming)
+    estimated = estimated - hours.mean(exposure(study, fluid - air, irradiance))
     measured = hours.mean(study.solar("energy_kwh")) * 1000 / study.step_hours / (collector.area or np.nan)
     light, least = (irradiance, 800) if options.formula == 1 else (beam, 600)
     conditions = {
@@ -57,6 +70,8 @@ def analyse(study: Study, options: PowerCheckOptions) -> Findings:
         "with the pump running": hours.share(study.solar("running") == 0) <= 0.1,
         "with the fluid changing by at most 5 K/h": np.abs(warming) * 3600 <= 5,
     }
+    if collector_terms.unglazed(collector):  # hot and in wind, it loses more than it absorbs
+        conditions["in which the datasheet promises heat"] = estimated > 0
     valid, funnel = np.ones(len(hours.starts), bool), []
     for words, holds in conditions.items():
         funnel.append((words, int((valid := valid & holds).sum())))
@@ -80,8 +95,10 @@ def analyse(study: Study, options: PowerCheckOptions) -> Findings:
         f"{'passes' if with_safety >= 1 else 'fails'}, with a factor of {options.safety_factor:g}",
         uncertainty=parts.scaled(1 / options.safety_factor),
     )
-    found.figure("intervals", "Valid hours", int(valid.sum()))
-    found.figure("measured_w_m2", "Mean measured power", float(measured.mean()), "W/m²")
+    with found.resting_on(MEASURED):
+        found.figure("intervals", "Valid hours", int(valid.sum()))
+        found.figure("measured_w_m2", "Mean measured power", float(measured.mean()), "W/m²")
+        found.table("selection", "How the hours were chosen", {"condition": "Hours", "left": "Left"}, funnel)
     found.figure("estimated_w_m2", "Mean estimated power", float(estimated.mean()), "W/m²")
     found.results |= {"formula": options.formula, "passed": with_safety >= 1}
     if valid.sum() < _ENOUGH_HOURS:
@@ -95,7 +112,6 @@ def analyse(study: Study, options: PowerCheckOptions) -> Findings:
         plot,
         Plot("The ratio, hour by hour", "Local time", "Measured/estimated").points("", starts, measured / estimated),
     ]
-    found.table("selection", "How the hours were chosen", {"condition": "Hours", "left": "Left"}, funnel)
     headers = {
         "start": "From",
         "measured_w_m2": "Measured (W/m²)",
@@ -105,10 +121,6 @@ def analyse(study: Study, options: PowerCheckOptions) -> Findings:
     found.table(
         "hours", "Valid hours", headers, list(zip(starts, measured, estimated, measured / estimated, strict=True))
     )
-    found.assumptions.append(uncertainty.EXPLANATION)
-    if plant.site.wind is None:
-        found.assumptions.append("The rig has no wind sensor, so the wind is taken to be under 10 m/s.")
-    return found
 
 
 EXPERIMENT = Experiment(
@@ -122,18 +134,19 @@ EXPERIMENT = Experiment(
     ),
     uses=(
         "collector.irradiance*",
+        "collector.longwave_w_m2",
         "sky.*",
         *uncertainty.HEAT_SERIES,
         "loops.*.running",
         "loops.*.energy_kwh",
     ),
     analyse=analyse,
-    needs=lambda plant: needs.expected_power(plant) + needs.solar_heat(plant),
+    needs=lambda plant: needs.sun(plant) or needs.expected_power(plant) + collector_terms.lacks_for_certifying(plant),
     options=PowerCheckOptions,
     questions=(
         "Which hours meet the standard's conditions?",
         "For one of them, work out the measured and the estimated power.",
         "Why is the ratio of a faultless field below 1?",
     ),
-    given=("collector.*", "site.air", "site.wind", "sky.incidence_deg", *worksheet.metering("solar")),
+    given=("collector.*", "site.air", *worksheet.EXPOSURE, "sky.incidence_deg", *worksheet.metering("solar")),
 )

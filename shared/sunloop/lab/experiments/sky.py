@@ -3,11 +3,13 @@
 import numpy as np
 
 from sunloop.lab.analysis.blocks import Blocks, average, sustained, total
+from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
 from sunloop.lab.report import worksheet
+from sunloop.lab.study.basis import MEASURED
 from sunloop.physics import sky as physics
 from sunloop.physics.sun import behind_horizon
 from sunloop.series import needs
@@ -16,6 +18,15 @@ from sunloop.times import HOUR, MINUTE
 _CLASS_BOUNDS = (physics.CLEAR_BELOW, physics.OVERCAST_ABOVE)
 _WINDOW_MS = 10 * MINUTE  # of the inferred light
 _CLASSES = {"clear": "Clear", "broken": "Partly cloudy", "overcast": "Overcast"}
+_TIMELINES = (
+    (
+        "Irradiance in the collector's plane",
+        "W/m²",
+        {"Measured": "collector.irradiance_w_m2", "Inferred": "sky.inferred_w_m2", "Clear sky": "sky.clear_w_m2"},
+    ),
+    ("Cloudiness", "0 is clear, 1 is dark", {"": "sky.cloudiness"}),
+    ("Beam and diffuse", "W/m²", {"Beam": "sky.beam_w_m2", "Diffuse": "sky.diffuse_w_m2"}),
+)
 
 
 def analyse(study: Study, _: NoOptions) -> Findings:
@@ -24,45 +35,20 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     judged = cloudiness[np.isfinite(cloudiness)]
     if len(judged) * plant.step < 5 * MINUTE:
         raise LackingError("The sun was not on the collector for five minutes of this span. Choose one in daylight.")
-    found.figure(
-        "cloudiness",
-        "Mean cloudiness",
-        float(judged.mean()),
-        "%",
-        note=f"over {len(judged) * study.step_hours:.1f} h of sun on the collector",
-    )
-    for place, (key, label) in enumerate(_CLASSES.items()):
-        found.figure(
-            f"{key}_hours", label, float((np.digitize(judged, _CLASS_BOUNDS) == place).sum() * study.step_hours), "h"
-        )
-    for key, label, values in (
-        ("beam", "Beam", beam),
-        ("diffuse", "Diffuse", diffuse),
-        ("clear_sky", "A clear sky would give", study["sky.clear_w_m2"]),
-    ):
-        found.figure(f"{key}_kwh_m2", label, total(values) * study.step_hours / 1000, "kWh/m²")
-    _shade(study, found)
-    _left_out(study, found)
-
-    blocks = Blocks(study, max((study.results.last - study.results.first) // 1500 // MINUTE, 1) * MINUTE)
-    times, zone = blocks.starts, plant.zone
-    light = Plot("Irradiance in the collector's plane", "Local time", "W/m²")
-    for label, name in (
-        ("Measured", "collector.irradiance_w_m2"),
-        ("Inferred", "sky.inferred_w_m2"),
-        ("Clear sky", "sky.clear_w_m2"),
-    ):
-        light.timeline(label, times, zone, blocks.mean(study[name], 0))
-    split = (
-        Plot("Beam and diffuse", "Local time", "W/m²")
-        .timeline("Beam", times, zone, blocks.mean(beam, 0))
-        .timeline("Diffuse", times, zone, blocks.mean(diffuse, 0))
-    )
-    found.plots += [
-        light,
-        Plot("Cloudiness", "Local time", "0 is clear, 1 is dark").timeline("", times, zone, blocks.mean(cloudiness, 0)),
-        split,
-    ]
+    with found.resting_on(study.basis("sky.cloudiness", "sky.beam_w_m2")):
+        note = f"over {len(judged) * study.step_hours:.1f} h of sun on the collector"
+        found.figure("cloudiness", "Mean cloudiness", float(judged.mean()), "%", note=note)
+        for place, (key, label) in enumerate(_CLASSES.items()):
+            hours = float((np.digitize(judged, _CLASS_BOUNDS) == place).sum() * study.step_hours)
+            found.figure(f"{key}_hours", label, hours, "h")
+        for key, label, values in (("beam", "Beam", beam), ("diffuse", "Diffuse", diffuse)):
+            found.figure(f"{key}_kwh_m2", label, total(values) * study.step_hours / 1000, "kWh/m²")
+    with found.resting_on(MEASURED):
+        clear = total(study["sky.clear_w_m2"]) * study.step_hours / 1000
+        found.figure("clear_sky_kwh_m2", "A clear sky would give", clear, "kWh/m²")
+        _shade(study, found)
+        _left_out(study, found)
+    _timelines(study, found)
     _inferred_against_measured(study, found)
     if (known := np.isfinite(beam[study["sky.altitude_deg"] > 0]).mean()) < 0.9:
         found.warnings.append(
@@ -73,7 +59,19 @@ def analyse(study: Study, _: NoOptions) -> Findings:
         found.assumptions.append(
             "The rig has no pyranometer. A collector that runs under its datasheet makes the sky look cloudier."
         )
+    if unglazed(plant.collector) and not needs.inference(plant):
+        found.assumptions.append("The inferred light allows for wind and sky, by the plant file's c3, c4 and c6.")
     return found
+
+
+def _timelines(study: Study, found: Findings) -> None:
+    blocks = Blocks(study, max((study.results.last - study.results.first) // 1500 // MINUTE, 1) * MINUTE)
+    for title, unit, lines in _TIMELINES:
+        plot = Plot(title, "Local time", unit)
+        for label, name in lines.items():
+            plot.timeline(label, blocks.starts, study.plant.zone, blocks.mean(study[name], 0))
+        with found.resting_on(study.basis(*lines.values())):
+            found.plots.append(plot)
 
 
 def _left_out(study: Study, found: Findings) -> None:
@@ -83,7 +81,7 @@ def _left_out(study: Study, found: Findings) -> None:
     grazing = study["sky.incidence_deg"] > physics.GRAZING_DEG
     unlit = np.isnan(study["sky.beam_w_m2"])
     inferred = unlit & (not needs.inference(study.plant)) & bool(needs.irradiance(study.plant))
-    at_rest = inferred & (running == 0) & (study.plant.collector.temperature is None)
+    at_rest = inferred & (running == 0) & (not study.plant.collector.sensors)
     switched = inferred & np.isfinite(running) & ~sustained(study, running == 1, _WINDOW_MS)
     reasons = {
         "The sun is low, grazing or behind the collector": (altitude < physics.BEAM_ABOVE_DEG) | grazing,
@@ -178,7 +176,7 @@ EXPERIMENT = Experiment(
     ),
     uses=("sensors.*", "sky.*", "collector.irradiance_w_m2", "loops.*.running"),
     analyse=analyse,
-    needs=needs.any_light,
+    needs=lambda plant: needs.sun(plant) or needs.any_light(plant),
     questions=(
         "Mark the clear, the partly cloudy and the overcast hours.",
         "Which hours cannot be judged, and why?",
@@ -190,6 +188,7 @@ EXPERIMENT = Experiment(
         "site.air",
         "site.*_horizontal",
         "collector.*",
+        *worksheet.EXPOSURE,
         "sky.clear_w_m2",
         *worksheet.metering("solar"),
     ),
