@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from sunloop.lab.analysis.blocks import average
+from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
@@ -34,6 +35,11 @@ def analyse(study: Study, options: LossCoefficientOptions) -> Findings:
     collector, found = study.plant.collector, Findings()
     given = collector.construction.model_dump() if collector.construction else {}
     given |= options.model_dump(include=set(Construction.model_fields), exclude_none=True)
+    if unglazed(collector) and not collector.construction and options.covers is None:
+        raise LackingError(
+            f"{study.plant.id} has c3, c4 or c6, as an unglazed collector does, and Klein's correlation is for a plate "
+            "under glass. Its loss coefficient is a1 + c3·u. To see what glass would change, give the option covers."
+        )
     if "plate_emittance" not in given:
         raise LackingError(
             f"{study.plant.id} does not say how its collector is built. Add [collector.construction] to the plant "
@@ -90,6 +96,11 @@ def analyse(study: Study, options: LossCoefficientOptions) -> Findings:
     if (curves[-1] < curves[-2]).any():
         found.warnings.append(
             "For a selective plate, the correlation falls again in strong wind. A real collector's loss does not."
+        )
+    if unglazed(collector):
+        found.warnings.append(
+            "Klein's correlation is for a plate under glass, and these results leave out the plant file's c3, c4 and "
+            "c6. They do not describe an unglazed collector, whose loss coefficient is a1 + c3·u."
         )
     found.plots += [by_plate, by_wind]
     headers = {"plate_c": "Plate (°C)"} | {f"wind_{speed}_m_s": f"{speed} m/s" for speed in winds}

@@ -13,6 +13,7 @@ from sunloop.lab.yearly.design import remounted
 from sunloop.physics import sky
 from sunloop.plant import Collector, Plant
 from sunloop.plant.fields import Section
+from sunloop.series import needs
 from sunloop.table import Floats
 from sunloop.text import number
 from sunloop.times import HOUR, MINUTE, parse_time
@@ -179,7 +180,7 @@ EXPERIMENT = Experiment(
     ),
     uses=site_weather.USES,
     analyse=analyse,
-    needs=lambda _: [],
+    needs=needs.sun,
     options=OrientationOptions,
     plans=True,
     takes_weather=True,

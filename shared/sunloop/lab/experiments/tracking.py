@@ -9,7 +9,7 @@ from sunloop.lab.experiment import Experiment, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.yearly import site_weather
-from sunloop.lab.yearly.design import remounted, too_small
+from sunloop.lab.yearly.design import remounted, simplifications, too_small
 from sunloop.lab.yearly.mount_yield import TrackingOptions as TrackingOptions
 from sunloop.lab.yearly.mount_yield import household, mount_yield, overheat_limit
 from sunloop.lab.yearly.site_weather import SiteWeather
@@ -64,6 +64,8 @@ def analyse(study: Study, options: TrackingOptions) -> Findings:
     _plot_days(found, days)
     _plot_hours(found, days, hours)
     _best_tilt(found, weather, mounts["fixed"], len(dates))
+    found.warnings += weather.exposure.warnings(plant.collector)
+    found.warnings += simplifications(household(weather, mounts["fixed"], options), plant)
     found.assumptions += _assumptions(weather, mounts["fixed"], options)
     return found
 
@@ -224,7 +226,8 @@ EXPERIMENT = Experiment(
     uses=("sensors.*",),
     analyse=analyse,
     needs=lambda plant: (
-        needs.datasheet(plant)
+        needs.sun(plant)
+        or needs.datasheet(plant)
         + needs.keys(plant, "collector.tilt", "collector.azimuth", "site.global_horizontal", "site.air")
     ),
     options=TrackingOptions,

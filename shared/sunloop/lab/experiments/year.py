@@ -1,7 +1,7 @@
 """A year of a household's hot water: the solar fraction, what layering gains, stagnation, and whether it pays."""
 
 import calendar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
 from sunloop.lab.yearly import site_weather
-from sunloop.lab.yearly.design import SWEEPABLE, YearOptions, design
+from sunloop.lab.yearly.design import SWEEPABLE, YearOptions, design, simplifications
 from sunloop.lab.yearly.site_weather import SiteWeather
 from sunloop.physics import savings, water_heater
 from sunloop.physics.arrays import ratio
@@ -42,8 +42,9 @@ class _Run:
 
 def _run(weather: SiteWeather, system: WaterHeater, options: YearOptions) -> _Run:
     view, light = weather.on(system.collector)
-    periods = weather.periods(view.effective(light))
-    layered, mixed = water_heater.run(system, periods), water_heater.run(system, periods, layers=1)
+    periods = weather.periods(weather.net_light(view, light))
+    in_wind = replace(system, collector=weather.exposure.in_wind(system.collector))
+    layered, mixed = water_heater.run(in_wind, periods), water_heater.run(in_wind, periods, layers=1)
     return _Run(system, weather.kwh(light.total), layered, mixed, layered.pump_hours * options.pump / 1000)
 
 
@@ -69,6 +70,8 @@ def _mount(collector: Collector) -> tuple[object, ...]:
 
 
 def analyse(study: Study, options: YearOptions) -> Findings:
+    if study.plant.collector.thermosiphon and "pump" not in options.model_fields_set:
+        options = options.model_copy(update={"pump": 0.0})
     plant, (swept, variants) = study.plant, options.swept()
     designs = [design(plant, each) for each in (options, *variants)]
     weather, runs = _weather(study, designs), dict[WaterHeater, _Run]()
@@ -80,6 +83,7 @@ def analyse(study: Study, options: YearOptions) -> Findings:
     found, run = Findings(warnings=site_weather.not_a_whole_year(study, weather)), runs[designs[0]]
     if not run.layered.demand_kwh.any():
         raise LackingError(f"This span misses every hour in which water is drawn. {_A_FILE}.")
+    found.warnings += weather.exposure.warnings(plant.collector) + simplifications(run.system, plant)
     _figures(found, weather, run)
     _savings(found, weather, run, options)
     if variants:
@@ -108,7 +112,8 @@ def _figures(found: Findings, weather: SiteWeather, run: _Run) -> None:
     peak = f"the collector reaches {run.layered.collector_peak_c.max():.0f} °C"
     found.figure("stagnation_hours", "Stagnation", float(run.layered.stagnation_hours.sum()), "h", note=peak)
     running = f"in {run.layered.pump_hours.sum():,.0f} h"
-    found.figure("pump_kwh", "The pump's electricity", float(run.pump_kwh.sum()), "kWh", note=running)
+    if run.pump_kwh.any() or not run.system.collector.thermosiphon:
+        found.figure("pump_kwh", "The pump's electricity", float(run.pump_kwh.sum()), "kWh", note=running)
     found.results["weather_days"] = weather.days
 
 
@@ -249,7 +254,7 @@ EXPERIMENT = Experiment(
     ),
     uses=site_weather.USES,
     analyse=analyse,
-    needs=lambda plant: needs.keys(plant, "collector.eta0", "collector.a1"),
+    needs=lambda plant: needs.sun(plant) or needs.keys(plant, "collector.eta0", "collector.a1"),
     needs_without_options=lambda plant: needs.keys(plant, "collector.area", "tank.volume") + needs.orientation(plant),
     options=YearOptions,
     takes_weather=True,

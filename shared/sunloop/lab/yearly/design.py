@@ -29,6 +29,7 @@ SWEEPABLE = {
 # The flows set the length of a step, so these two limits also bound the time that a run takes.
 _LEAST_LITRES_M2 = 10
 _MOST_TANKS_A_DAY = 10
+_RELIEF_C = 95  # where a tank with no controller is taken to open its relief valve
 _Tracking = Annotated[
     Literal["fixed", "single_axis", "two_axis"],
     BeforeValidator(lambda text: str(text).strip().lower().replace("-", "_")),
@@ -117,7 +118,8 @@ def household_system(
     plant: Plant, collector: Collector, volume_l: float, litres: float, cold_c: float, hot_c: float
 ) -> WaterHeater:
     """The plant's controller and pipes, around a collector and a tank. The tank's loss goes with its surface."""
-    tank, controller = plant.tank, plant.controller or Controller()
+    uncontrolled = Controller(tank_setpoint=_RELIEF_C, tank_max=_RELIEF_C)
+    tank, controller = plant.tank, plant.controller or (uncontrolled if collector.thermosiphon else Controller())
     own_ua = None if tank.ua is None else tank.ua * (volume_l / (tank.volume or volume_l)) ** (2 / 3)
     return WaterHeater(
         collector,
@@ -129,8 +131,21 @@ def household_system(
         controller.tank_setpoint,
         max(controller.tank_max, controller.tank_setpoint),
         layered_tank.limit_height(plant, without_sensors=1),
-        (plant.solar_loop[1].pipe_ua or 0) if plant.solar_loop else 0,
+        sum(loop.pipe_ua or 0 for loop in plant.solar_loops.values()),
     )
+
+
+def simplifications(system: WaterHeater, plant: Plant) -> list[str]:
+    """Warnings of where the rig is not the one pumped loop that is modelled."""
+    said = []
+    if system.collector.thermosiphon:
+        said.append(
+            "The thermosiphon is modelled as a steady flow whenever the tank would gain, up to "
+            f"{system.setpoint_c:g} °C. A real one's flow follows the light, and may reverse at night."
+        )
+    if len(plant.solar_loops) > 1:
+        said.append("The solar loops are modelled as one, which feeds the tank and has the pipe loss of them all.")
+    return said
 
 
 def too_small(system: WaterHeater) -> str:

@@ -36,7 +36,8 @@ class TrackingOptions(HotAboveCold):
 def mount_yield(weather: SiteWeather, mount: Collector, options: TrackingOptions) -> dict[str, Floats]:
     """For each period: sunlight, heat and the exergy of each in kWh/m², temperatures in °C, and hours."""
     view, light = weather.on(mount)
-    effective, hours = view.effective(light), weather.length_ms / HOUR
+    mount = weather.exposure.in_wind(mount)
+    effective, hours = weather.net_light(view, light), weather.length_ms / HOUR
     if options.household:
         inlet, heat = _preheat(weather, mount, effective, light.total, options)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sunloop.lab.analysis.blocks import Blocks
 from sunloop.lab.experiment import LackingError, Study
+from sunloop.lab.yearly.exposure import Exposure
 from sunloop.physics import sky, sun, water_heater
 from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.plant import Collector, Plant
@@ -34,6 +35,7 @@ class SiteWeather:
     albedo: Floats
     in_plane: bool
     cut_to_a_year: bool
+    exposure: Exposure = field(default_factory=Exposure)
     _shares: dict[Points, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -78,6 +80,10 @@ class SiteWeather:
         light = view.transpose(self.light, self.albedo)
         return view, sky.Light(light.beam * self._unhidden(mount.horizon), light.diffuse) if mount.horizon else light
 
+    def net_light(self, view: sky.View, light: sky.Light) -> Floats:
+        """Times η0, what the collector absorbs and does not lose by c4 and c6. `Exposure.in_wind` takes care of c3."""
+        return self.exposure.net_light(view.collector, view.effective(light), light.total, self.air, view.tilt)
+
     def _unhidden(self, horizon: Points) -> Floats:
         """The share of each period with the sun clear of a skyline. An hour's middle alone would misjudge a tree."""
         if horizon not in self._shares:
@@ -120,7 +126,8 @@ def read_weather(study: Study, period_ms: int, *, needs_air: bool = True, last_y
     room = np.nan_to_num(room, nan=TYPICAL_ROOM_C)
     light = sky.Light(light.beam[known], light.diffuse[known])
     air, room, albedo = (each[known] for each in (air, room, albedo))
-    return SiteWeather(study.plant, middles[known], length, light, air, room, albedo, not site.global_horizontal, cut)
+    in_plane = not site.global_horizontal
+    return SiteWeather(study.plant, middles[known], length, light, air, room, albedo, in_plane, cut, Exposure.of(study))
 
 
 def from_afar(study: Study) -> list[str]:

@@ -16,7 +16,7 @@ from sunloop.validation import clean
 
 MAX_BYTES = weather_files.MAX_BYTES
 _SENSORS = {"ghi": ("W/m2", "Global horizontal"), "dhi": ("W/m2", "Diffuse horizontal"), "temp_air": ("degC", "Air")}
-_CONSTANTS = ("room", "albedo", "linke_turbidity")  # of the rig's site, kept unless they name a sensor
+_CONSTANTS = ("room", "albedo", "linke_turbidity", "wind", "longwave")  # of the rig's site, unless they name a sensor
 _EARTH_RADIUS_KM = 6371
 
 
