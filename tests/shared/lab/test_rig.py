@@ -118,7 +118,8 @@ def test_a_tank_with_two_sensors_and_no_model_is_plotted_but_has_no_mix_number()
     assert [trace["name"] for trace in outcome.findings.plots[0].traces] == ["top, 1.4 m", "low, 0.2 m"]
     assert outcome.results["stratification_k"] == approx(22.5) and "mix_number" not in outcome.results
     assert unavailable(outcome.study.plant)["tank.mix_number"] == "three or more tank.sensors"
-    assert "needs tank.ua, site.room" in outcome.findings.warnings[0] and "three" in outcome.findings.warnings[1]
+    unmetered, model, mix = outcome.findings.warnings  # nothing in the plant file explains the rise
+    assert "no meter explains" in unmetered and "needs tank.ua, site.room" in model and "three" in mix
 
 
 @pytest.mark.parametrize("share", ["10%", "10 %", "10", 0.1, "0,1"])

@@ -6,13 +6,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from sunloop.lab.analysis.blocks import total
-from sunloop.lab.analysis.draws import find_draws
+from sunloop.lab.analysis.draws import Draw, find_draws, loads_with_heat
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.options import HotAboveCold
 from sunloop.lab.plots import Plot
 from sunloop.lab.report import worksheet
-from sunloop.lab.uncertainty import HEAT_SERIES, Uncertainty, energy_shifts
+from sunloop.lab.study.basis import MEASURED, Basis
+from sunloop.lab.uncertainty import HEAT_SERIES, Uncertainty, energy_shifts, energy_tolerance
 from sunloop.physics.tank import thermal_mass
 from sunloop.series import needs
 
@@ -51,23 +52,45 @@ class DischargeOptions(HotAboveCold):
         return self
 
 
-def _of_charge(study: Study, share: float, found: Findings) -> float:
+def _of_charge(study: Study, share: float, found: Findings) -> tuple[float, Basis]:
     """In MJ. The charge is the metered heat in, or on a rig without such meters the rise in the tank's heat."""
-    metered = not needs.heat_in(study.plant)
-    charge = total(study["balance.in_kwh" if metered else "balance.stored_change_kwh"]) * 3.6
+    metered = not (needs.heat_in(study.plant) or needs.metered_heating(study.plant) or "heating" in study.unmetered)
+    name = "balance.in_kwh" if metered else "balance.stored_change_kwh"
+    charge, basis = total(study[name]) * 3.6, study.basis(name)
     if not charge > 0:
         raise LackingError(
             "The option share needs a run or span in which the tank was measured being charged. Choose one, or give "
             "the option energy."
         )
-    found.figure("charge_mj", "Charge", charge, "MJ", note="heat in" if metered else "rise in stored heat")
-    found.figure("energy_mj", "Heat to draw", share * charge, "MJ", note=f"{share * 100:g} % of the charge")
-    return share * charge
+    if not metered and "draws" in study.unmetered:
+        basis = Basis.estimate("that nothing was drawn without a meter during the charge")
+    with found.resting_on(basis):
+        found.figure("charge_mj", "Charge", charge, "MJ", note="heat in" if metered else "rise in stored heat")
+        found.figure("energy_mj", "Heat to draw", share * charge, "MJ", note=f"{share * 100:g} % of the charge")
+    return share * charge, basis
+
+
+def _really_drawn(study: Study, name: str, label: str, own: list[Draw], found: Findings) -> None:
+    tolerance = energy_tolerance(study, name) * 3.6
+    drawn = sum(draw.energy_kwh for draw in own) * 3.6
+    parts, note = Uncertainty(shifts=energy_shifts(study, name)).scaled(3.6), f"in {len(own)} draw(s)"
+    with found.resting_on(study.basis(f"loops.{name}.energy_kwh")):
+        found.figure(f"{name}_drawn_mj", f"{label}: really drawn", drawn, "MJ", tolerance, note, uncertainty=parts)
+
+
+def _unseen_draws(study: Study, draws: list[Draw]) -> list[str]:
+    plant = study.plant
+    unseen = [key for name, loop in plant.loops.items() if loop.role == "load" for key in needs.loop_heat(plant, name)]
+    unseen += needs.metered_draws(plant)
+    said = [f"Only draws with a known heat are listed. The others need {', '.join(unseen)}."] if unseen else []
+    if not draws and loads_with_heat(plant):
+        said.append(f"No {'other ' * bool(unseen)}load ran in this span, so there is only the plan.")
+    return said if len(study.results) else []
 
 
 def analyse(study: Study, options: DischargeOptions) -> Findings:
     found, rows = Findings(), []
-    energy = options.energy if options.share is None else _of_charge(study, options.share, found)
+    energy, basis = (options.energy, MEASURED) if options.share is None else _of_charge(study, options.share, found)
     loads = {name: loop for name, loop in study.plant.loops.items() if loop.role == "load"}
     tap = next((name for name, loop in loads.items() if not loop.convector), None)
     draws = find_draws(study)
@@ -80,20 +103,19 @@ def analyse(study: Study, options: DischargeOptions) -> Findings:
         )
         volume = energy * 1e6 / (thermal_mass(1) * rise)
         label = name.replace("_", " ").capitalize()
-        found.figure(f"{name}_volume_l", f"{label}: volume", volume, "l", note=f"for {energy:.3g} MJ at {rise:g} K")
-        found.figure(f"{name}_minutes", f"{label}: time", volume / flow, "min", note=f"at {flow:.3g} l/min")
+        with found.resting_on(basis):
+            found.figure(f"{name}_volume_l", f"{label}: volume", volume, "l", note=f"for {energy:.3g} MJ at {rise:g} K")
+            found.figure(f"{name}_minutes", f"{label}: time", volume / flow, "min", note=f"at {flow:.3g} l/min")
         rows.append((name, "hot water" if name == tap else "heating", rise, flow, volume, volume / flow))
         plot.line(f"{label}, planned", [0, volume / flow], [0, energy], place, second=True)
         if own := [draw for draw in draws if draw.loop == name]:
-            tolerance = total(study[f"loops.{name}.power_uncertainty_w"]) * study.step_hours * 3.6e-3
-            drawn = sum(draw.energy_kwh for draw in own) * 3.6
-            parts, note = Uncertainty(shifts=energy_shifts(study, name)).scaled(3.6), f"in {len(own)} draw(s)"
-            found.figure(f"{name}_drawn_mj", f"{label}: really drawn", drawn, "MJ", tolerance, note, uncertainty=parts)
+            _really_drawn(study, name, label, own, found)
             nearest = min(own, key=lambda draw: abs(draw.energy_kwh * 3.6 - energy))
             heat = np.cumsum(np.nan_to_num(np.append(0, study[f"loops.{name}.energy_kwh"][nearest.steps]))) * 3.6
             plot.line(f"{label}, {nearest.start}", np.linspace(0, nearest.minutes, len(heat)), heat, place)
     headers = {"loop": "Load", "kind": "Planned as", "difference_k": "ΔT (K)", "flow_l_min": "Flow (l/min)"}
-    found.table("plan", "Plan", headers | {"volume_l": "Volume (l)", "minutes": "Time (min)"}, rows)
+    with found.resting_on(basis):
+        found.table("plan", "Plan", headers | {"volume_l": "Volume (l)", "minutes": "Time (min)"}, rows)
     headers = {
         "start": "From",
         "loop": "Load",
@@ -103,10 +125,11 @@ def analyse(study: Study, options: DischargeOptions) -> Findings:
         "of_plan": "Of the plan",
     }
     really = [(d.start, d.loop, d.minutes, d.volume_l, d.energy_kwh * 3.6, d.energy_kwh * 3.6 / energy) for d in draws]
-    found.table("draws", "What was really drawn", headers, really)
-    found.plots.append(plot)
-    if len(study.results) and not draws:
-        found.warnings.append("No load ran in this span, so there is only the plan.")
+    of_draws = study.basis(*(f"loops.{d.loop}.{field}" for d in draws for field in ("energy_kwh", "flow_l_min")))
+    with found.resting_on(basis | of_draws):
+        found.table("draws", "What was really drawn", headers, really)
+        found.plots.append(plot)
+    found.warnings += _unseen_draws(study, draws)
     found.assumptions += [
         "The first load without a convector is planned as hot water, and the others as heating.",
         "The plan takes water at 998 kg/m³ and 4182 J/kgK, at a steady flow and difference. ± is from the sensors' "
@@ -126,9 +149,10 @@ EXPERIMENT = Experiment(
     needs=lambda plant: needs.role(plant, "load"),
     options=DischargeOptions,
     plans=True,
+    closed_tank=True,
     questions=(
         "How many litres, and how many minutes, draw the planned heat through each load?",
         "If a load ran, how much heat did it really draw, and why does that differ?",
     ),
-    given=(*worksheet.metering("loops.*"), "tank.volume", "tank.sensors.*", "tank.heater"),
+    given=(*worksheet.metering("loops.*"), "tank.volume", "tank.sensors.*", "tank.heater", "tank.unmetered"),
 )

@@ -3,11 +3,12 @@
 import numpy as np
 
 from sunloop.lab.analysis.blocks import average, stretches
-from sunloop.lab.analysis.draws import find_draws
+from sunloop.lab.analysis.draws import draws_basis, find_draws
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.report import worksheet
+from sunloop.lab.study.basis import MEASURED
 from sunloop.physics import tank as physics
 from sunloop.physics.arrays import JOULES_PER_KWH
 from sunloop.series import needs
@@ -32,7 +33,9 @@ def mixed_model(study: Study) -> Floats:
 
 
 def _model_if_possible(study: Study, found: Findings) -> Floats:
-    if lacking := needs.balance(study.plant) + needs.keys(study.plant, "tank.ua", "site.room"):
+    plant = study.plant
+    unmetered = needs.metered_heating(plant) + needs.metered_draws(plant)
+    if lacking := needs.balance(plant) + unmetered + needs.keys(plant, "tank.ua", "site.room"):
         found.warnings.append(f"The fully mixed model is left out: the plant file needs {', '.join(lacking)}.")
         return blank(len(study.times))
     model, tank = mixed_model(study), study.plant.tank
@@ -47,11 +50,19 @@ def _model_if_possible(study: Study, found: Findings) -> Floats:
 
 
 def analyse(study: Study, _: NoOptions) -> Findings:
-    plant, tank, found = study.plant, study.plant.tank, Findings()
+    found = Findings()
+    with found.resting_on(MEASURED):
+        _layers_and_model(study, found)
+    return found
+
+
+def _layers_and_model(study: Study, found: Findings) -> None:
+    plant, tank = study.plant, study.plant.tank
     layers, mean = np.array([study.sensor(name) for name in tank.bottom_up]), study["tank.mean_c"]
     if np.isfinite(layers).any(axis=0).sum() < max(10 * MINUTE // plant.step, 2):
         raise LackingError("This needs ten minutes in which the tank was measured. Choose a longer span.")
     model = _model_if_possible(study, found)
+    of_model = study.basis("balance.in_kwh", "balance.out_kwh") if np.isfinite(model).any() else MEASURED
     # With two sensors, each is one of the layered reference's zones, and the MIX number is always 0.
     mix = study["tank.mix_number"]
     known = np.flatnonzero(np.isfinite(model if np.isfinite(model).any() else mean))
@@ -62,8 +73,10 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     last, tolerance = known[-1], max(plant.sensors[name].tolerance for name in tank.sensors)
     found.figure("measured_end_c", "Measured mean at the end", mean[last], "°C", tolerance)
     found.figure("highest_c", "Highest temperature", float(np.nanmax(layers)), "°C", tolerance)
-    found.figure("model_end_c", "Mixed model at the end", model[last], "°C")
-    found.figure("rmse_k", "Model against measurement", float(np.sqrt(average((model - mean) ** 2))), "K", note="RMSE")
+    with found.resting_on(of_model):
+        found.figure("model_end_c", "Mixed model at the end", model[last], "°C")
+        rmse = float(np.sqrt(average((model - mean) ** 2)))
+        found.figure("rmse_k", "Model against measurement", rmse, "K", note="RMSE")
     found.figure("mix_number", "Mean MIX number", average(mix), note="0 is layered, 1 is mixed")
     found.figure("stratification_k", "Mean top minus bottom", average(study["tank.stratification_k"]), "K")
     found.figure(
@@ -81,11 +94,9 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     for name in reversed(tank.bottom_up):
         sensors.timeline(f"{plant.label(name)}, {tank.sensors[name]:g} m", times, zone, study.sensor(name))
     found.plots.append(sensors)
-    found.plots.append(
-        Plot("Mean temperature", "Local time", "°C")
-        .timeline("Measured", times, zone, mean)
-        .timeline("Fully mixed model", times, zone, model)
-    )
+    with found.resting_on(of_model):
+        means = Plot("Mean temperature", "Local time", "°C").timeline("Measured", times, zone, mean)
+        found.plots.append(means.timeline("Fully mixed model", times, zone, model))
     draws, rows = find_draws(study), []
     profiles = Plot("Profiles before and after each load's largest draw", "Temperature (°C)", "Height (m)")
     largest = list({draw.loop: draw for draw in sorted(draws, key=lambda draw: draw.energy_kwh)}.values())
@@ -121,12 +132,9 @@ def analyse(study: Study, _: NoOptions) -> Findings:
         "before_c": "Mean before (°C)",
         "after_c": "Mean after (°C)",
     }
-    found.table(
-        "draws",
-        "Draws",
-        headers | {"mix_before": "MIX before", "mix_after": "MIX after", "exergy_kwh": "Exergy spent (kWh)"},
-        rows,
-    )
+    headers |= {"mix_before": "MIX before", "mix_after": "MIX after", "exergy_kwh": "Exergy spent (kWh)"}
+    with found.resting_on(draws_basis(study)):
+        found.table("draws", "Draws", headers, rows)
     hourly = known[(study.times[known] - study.times[known[0]]) % HOUR == 0]
     columns = (clock(study.times[hourly], plant.zone), model[hourly], mean[hourly], mix[hourly], exergy[hourly])
     headers = {
@@ -136,11 +144,13 @@ def analyse(study: Study, _: NoOptions) -> Findings:
         "mix_number": "MIX",
         "exergy_kwh": "Exergy (kWh)",
     }
-    found.table("hours", "Hour by hour", headers, list(zip(*columns, strict=True)))
+    with found.resting_on(of_model):
+        found.table("hours", "Hour by hour", headers, list(zip(*columns, strict=True)))
     if len(heights) < 3:
         found.warnings.append(f"The MIX number needs three tank sensors, and this tank has {len(heights)}.")
     found.assumptions.append("± is the sensors' tolerance.")
-    return found
+    if needs.metered_draws(plant):
+        found.assumptions.append("The draws that tank.unmetered lists are not among those shown.")
 
 
 EXPERIMENT = Experiment(
@@ -161,9 +171,11 @@ EXPERIMENT = Experiment(
         "loops.*.running",
         "loops.*.energy_kwh",
         "loops.*.flow_l_min",
+        "loops.*.power_w",
     ),
     analyse=analyse,
     needs=lambda plant: needs.keys(plant, "tank.sensors"),
+    closed_tank=True,
     questions=(
         "Work out the tank's mean temperature at the start and at the end. Why is a plain mean of the sensors wrong?",
         "Step the fully mixed model through the span. Where does it leave the measurement?",
