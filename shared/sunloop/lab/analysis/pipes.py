@@ -14,20 +14,25 @@ _WARMER_BY_K = 5
 
 
 def report_pipes(study: Study, found: Findings) -> None:
-    """The solar loop's keys are pipe_loss_kwh, pipe_loss_w and pipe_ua_w_k. Another loop's begin with its name."""
+    """An only solar loop's keys are pipe_loss_kwh, pipe_loss_w and pipe_ua_w_k. Another's begin with its name."""
     plant = study.plant
     for name in plant.loops:
         if needs.delivered_heat(plant, name):
             continue
-        is_solar = plant.solar_loop is not None and name == plant.solar_loop[0]
-        key, label = ("pipe", "Pipe") if is_solar else (f"{name}_pipe", f"{name.replace('_', ' ').capitalize()}: pipe")
+        only_solar = list(plant.solar_loops) == [name]
+        key, label = (
+            ("pipe", "Pipe") if only_solar else (f"{name}_pipe", f"{name.replace('_', ' ').capitalize()}: pipe")
+        )
         loss, to_kwh = study[f"loops.{name}.pipe_loss_w"], study.step_hours / 1000
         shifts = add(heat_shifts(study, name), scale(heat_shifts(study, name, far_end=True), -1))
-        parts = Uncertainty(shifts=summarise(shifts, total)).scaled(to_kwh)
-        found.figure(
-            f"{key}_loss_kwh", f"{label} loss", total(loss) * to_kwh, "kWh", note="measured", uncertainty=parts
+        parts, basis = (
+            Uncertainty(shifts=summarise(shifts, total)).scaled(to_kwh),
+            study.basis(f"loops.{name}.pipe_loss_w"),
         )
-        _conductance(study, name, shifts, found, key, label)
+        with found.resting_on(basis):
+            note = "from both ends' temperatures" if basis.qualifier else "measured"
+            found.figure(f"{key}_loss_kwh", f"{label} loss", total(loss) * to_kwh, "kWh", note=note, uncertainty=parts)
+            _conductance(study, name, shifts, found, key, label)
 
 
 def _conductance(study: Study, name: str, shifts: dict[str, Floats], found: Findings, key: str, label: str) -> None:

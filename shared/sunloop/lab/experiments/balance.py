@@ -3,21 +3,24 @@
 import numpy as np
 
 from sunloop.lab import uncertainty
+from sunloop.lab.analysis import tank_gain
 from sunloop.lab.analysis.blocks import total
+from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.analysis.pipes import report_pipes
-from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
+from sunloop.lab.analysis.tank_balance import Term, report_periods, tank_terms, term_basis
+from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study, Wording
 from sunloop.lab.findings import Findings
-from sunloop.lab.plots import Plot, clock
+from sunloop.lab.plots import Plot
 from sunloop.lab.report import worksheet
-from sunloop.lab.uncertainty import Uncertainty, add, energy_shifts, light_shifts, scale, summarise
-from sunloop.plant import units
+from sunloop.lab.study.basis import MEASURED, Basis
+from sunloop.lab.uncertainty import Uncertainty, add, energy_shifts, energy_tolerance, light_shifts, summarise
+from sunloop.physics.collector import wind_share
+from sunloop.plant import Plant, units
 from sunloop.plant.references import used_sensors
-from sunloop.series import buckets, needs, pick
-from sunloop.series.aggregation import Aggregator
-from sunloop.series.lookup import effective_irradiance
-from sunloop.times import DAY, HOUR
+from sunloop.series import needs
+from sunloop.series.lookup import effective_irradiance, loop_series, tank_energy
+from sunloop.table import Floats
 
-_TERMS = {"in_kwh": "Heat in", "out_kwh": "Heat out", "stored_change_kwh": "Change in store", "loss_kwh": "Lost"}
 _LOSSES = {
     "collector.optical_loss_w": ("optical_loss_kwh", "Optical loss"),
     "collector.thermal_loss_w": ("thermal_loss_kwh", "Collector's thermal loss"),
@@ -27,66 +30,134 @@ _LOSSES = {
 _INFERRED_LOSS = ("inferred_optical_loss_kwh", "Optical loss, inferred")
 
 
+def _needs(plant: Plant) -> needs.Lacks:
+    if not (needs.solar_heat(plant) and needs.unmetered_balance(plant)):
+        return []
+    return needs.either(needs.heat_in(plant), needs.stored_heat(plant)) if plant.has_collector else needs.heat_in(plant)
+
+
 def analyse(study: Study, _: NoOptions) -> Findings:
     plant, found = study.plant, Findings()
-    if np.isnan(total(study["balance.in_kwh"])):
-        raise LackingError("No step in this span has the flow and both temperatures of every heat source.")
-    # A sensor's error stays the same all day, so it adds up step by step; between loops it is independent.
-    margins = {
-        name: total(study[f"loops.{name}.power_uncertainty_w"]) * study.step_hours / 1000 for name in plant.loops
-    }
-    heat_in, heat_out = (
-        float(
-            np.sqrt(
-                np.nansum([margins[name] ** 2 for name, loop in plant.loops.items() if (loop.role == "load") == load])
-            )
-        )
-        for load in (False, True)
-    )
-    margin_of = {"in_kwh": heat_in, "out_kwh": heat_out, "loss_kwh": float(np.hypot(heat_in, heat_out))}
-    shifts = _tank_shifts(study)
-    for key, label in _TERMS.items():
-        parts = Uncertainty(shifts=shifts[key]) if key in shifts else None
-        found.figure(key, label, total(study[f"balance.{key}"]), "kWh", margin_of.get(key), uncertainty=parts)
+    what, heat = _main_series(study)
+    if np.isnan(total(heat)):
+        raise LackingError(f"No step in this span has the readings that the {what} needs. Choose another.")
+    terms = _solar_terms(study) + tank_terms(study)
+    check_of_estimate = [_gain_term(study)] if tank_gain.stands_in(plant) and not needs.solar_heat(plant) else []
+    for term in terms + check_of_estimate:
+        with found.resting_on(term.basis):
+            found.figure(term.key, term.label, term.kwh, "kWh", term.margin, term.note, uncertainty=term.uncertainty)
+        found.warnings += filter(None, [term.warning])
     _sunlight(study, found)
     report_pipes(study, found)
     for name, (key, label) in _LOSSES.items():
         if key not in found.results:  # the pipes' loss may have been measured
-            found.figure(key, label, total(study[name]) * study.step_hours / 1000, "kWh", note="modelled")
-    electricity = np.array([total(study[f"electricity.{use}_kwh"]) for use in ("heater", "pumps")])
-    found.figure(
-        "electricity_kwh", "Electricity used", total(electricity), "kWh", note="heater and pumps, where metered"
-    )
-    if found.results["in_kwh"] > 0:
-        share = np.clip(total(study["balance.solar_kwh"]) / found.results["in_kwh"], 0, 1)
-        found.figure("solar_fraction", "Solar fraction", float(share), "%", note="of the heat in")
-    _savings(study, found)
+            with found.resting_on(study.basis(name)):
+                found.figure(key, label, total(study[name]) * study.step_hours / 1000, "kWh", note=_origin(plant, name))
+    with found.resting_on(MEASURED):
+        electricity = np.array([total(study[f"electricity.{use}_kwh"]) for use in ("heater", "pumps")])
+        note = "heater and pumps, where metered"
+        found.figure("electricity_kwh", "Electricity used", total(electricity), "kWh", note=note)
+    _solar_fraction(study, found)
+    with found.resting_on(study.basis("balance.saved_money", "balance.saved_co2_kg")):
+        _savings(study, found)
     _compare_counter(study, found)
-    rows = [
-        (name, loop.role, total(study[f"loops.{name}.energy_kwh"]), margins[name]) for name, loop in plant.loops.items()
-    ]
-    found.table(
-        "loops",
-        "Loops",
-        {"loop": "Loop", "role": "Role", "energy_kwh": "Heat (kWh)", "uncertainty_kwh": "± (kWh)"},
-        rows,
-    )
-    _by_period(study, found)
-    if (known := np.isfinite(study["balance.in_kwh"]).mean() * study.coverage) < 0.95:
-        found.warnings.append(f"The heat in is known for only {known:.0%} of the span, so the totals are too small.")
+    _operation(study, found)
+    _loops(study, found)
+    report_periods(study, terms, found)
+    _beside_losses(study, found)
+    if (known := np.isfinite(heat).mean() * study.coverage) < 0.95:
+        found.warnings.append(f"The {what} is known for only {known:.0%} of the span, so the totals are too small.")
     found.assumptions += [
         uncertainty.EXPLANATION,
         "The tank's sensors represent their slices of its height. With few sensors, short spans are uncertain.",
     ]
+    if needs.wind(plant):
+        found.warnings.append("The collector's losses are left out: with c3 or c6, they need site.wind.")
+    elif unglazed(plant.collector):
+        found.assumptions.append("The collector's losses include the plant file's c3, c4 and c6.")
     return found
 
 
-def _tank_shifts(study: Study) -> dict[str, dict[str, float]]:
-    """Of the heat in, out and lost. A tank sensor's constant error drops out of the change in store."""
-    loops = study.plant.loops.items()
-    heat_in = add(*(energy_shifts(study, name, far_end=True) for name, loop in loops if loop.role != "load"))
-    heat_out = add(*(energy_shifts(study, name) for name, loop in loops if loop.role == "load"))
-    return {"in_kwh": heat_in, "out_kwh": heat_out, "loss_kwh": add(heat_in, scale(heat_out, -1))}
+def _heat_in_known(plant: Plant) -> bool:
+    return not (needs.heat_in(plant) or needs.metered_heating(plant))
+
+
+def _main_series(study: Study) -> tuple[str, Floats]:
+    """The heat in, or the nearest thing to it that the rig knows."""
+    plant = study.plant
+    if _heat_in_known(plant):
+        return "heat in", study["balance.in_kwh"]
+    if not needs.solar_heat(plant):
+        return "solar heat", _solar_heat(study)
+    return "tank's heat", study["balance.stored_change_kwh"]
+
+
+def _solar_names(plant: Plant) -> list[str]:
+    return loop_series(plant, tank_energy, "solar")
+
+
+def _solar_heat(study: Study) -> Floats:
+    """As it reaches the tank; missing if the rig does not know it."""
+    if _heat_in_known(study.plant):
+        return study["balance.solar_kwh"]
+    return np.asarray(
+        np.sum([study[name] for name in _solar_names(study.plant)] or [study.solar("energy_kwh")], axis=0)
+    )
+
+
+def _origin(plant: Plant, name: str) -> str:
+    delivered = [bool(loop.delivered) for loop in plant.solar_loops.values() if loop.delivered or loop.pipe_ua]
+    if name != "collector.pipe_loss_w" or not any(delivered):
+        return "modelled"
+    return "of all solar loops" + ", partly modelled" * (not all(delivered))
+
+
+def _solar_fraction(study: Study, found: Findings) -> None:
+    basis, heat_in = term_basis(study, "balance.solar_fraction"), total(study["balance.in_kwh"])
+    if study.plant.has_collector and (basis.unknown or heat_in > 0):
+        share = np.clip(total(study["balance.solar_kwh"]) / np.float64(heat_in), 0, 1)
+        with found.resting_on(basis):
+            found.figure("solar_fraction", "Solar fraction", float(share), "%", note="of the heat in")
+
+
+def _operation(study: Study, found: Findings) -> None:
+    """An only solar loop's keys are pump_hours and pump_starts. Those of several begin with their names."""
+    loops = study.plant.solar_loops
+    with found.resting_on(MEASURED):
+        for name, loop in loops.items():
+            key, of = (f"{name}_", f", {name.replace('_', ' ')}") if len(loops) > 1 else ("", "")
+            what = "Flow" if study.plant.collector.thermosiphon else "Pump"
+            note = f"with any of its {len(loop.pumps)} pumps on" * (len(loop.pumps) > 1 and not loop.flow)
+            found.figure(
+                f"{key}pump_hours", f"{what} hours{of}", total(study[f"loops.{name}.running_h"]), "h", note=note
+            )
+            if np.isfinite(starts := total(study[f"loops.{name}.starts"])):
+                found.figure(f"{key}pump_starts", f"{what} starts{of}", round(starts))
+        stagnant = total(study["collector.stagnation_h"])
+        found.figure("stagnation_hours", "Stagnation", stagnant, "h", note="the collector hot, with no flow")
+    with found.resting_on(study.basis("collector.dumped_kwh")):
+        note = "carried out to the collector; the solar heat is net of it"
+        found.figure("dumped_kwh", "Heat thrown away", total(study["collector.dumped_kwh"]), "kWh", note=note)
+
+
+def _loops(study: Study, found: Findings) -> None:
+    """An estimated loop has no tolerance, so each row is marked by itself and the others keep their ±."""
+    loops = study.plant.loops
+    columns: dict[str, tuple[str, object]] = {
+        "loop": ("Loop", list(loops)),
+        "role": ("Role", [loop.role for loop in loops.values()]),
+        "energy_kwh": ("Heat (kWh)", [total(study[f"loops.{name}.energy_kwh"]) for name in loops]),
+        "uncertainty_kwh": ("± (kWh)", [energy_tolerance(study, name) for name in loops]),
+    }
+    marks = [
+        "no meter" if needs.loop_heat(study.plant, name) else study.basis(f"loops.{name}.energy_kwh").qualifier
+        for name in loops
+    ]
+    if any(marks):
+        columns["basis"] = "Basis", [each or "measured" for each in marks]
+    bases = (study.basis(f"loops.{name}.energy_kwh").assumed for name in loops)
+    with found.resting_on(Basis(assumed=tuple(text for each in bases for text in each))):
+        found.columns("loops", "Loops", columns)
 
 
 def _sunlight(study: Study, found: Findings) -> None:
@@ -95,18 +166,22 @@ def _sunlight(study: Study, found: Findings) -> None:
     area = collector.area or np.nan
     measured = study["collector.irradiation_kwh_m2"] * area
     parts = Uncertainty(shifts=summarise(light_shifts(study, measured), total))
-    found.figure("sunlight_kwh", "Sunlight on the collector", total(measured), "kWh", uncertainty=parts)
+    with found.resting_on(MEASURED):
+        label = f"{tank_gain.light_name(study.plant)} on the collector"
+        found.figure("sunlight_kwh", label, total(measured), "kWh", uncertainty=parts)
     light = study["sky.inferred_w_m2"]
     if "sunlight_kwh" in found.results or not total(light) > 0:
         return
     absorbed = (collector.eta0 or 0) * effective_irradiance(
         study.plant, study, study["sky.beam_w_m2"], study["sky.diffuse_w_m2"]
     )
+    absorbed = absorbed - wind_share(collector, study.sensor(study.plant.site.wind)) * light
     clear, to_kwh = study["sky.clear_w_m2"], area * study.step_hours / 1000
     known = total(clear[np.isfinite(light)]) / total(clear)
     note = "inferred from the collector, not measured"
-    found.figure("inferred_sunlight_kwh", "Sunlight, inferred", total(light) * to_kwh, "kWh", note=note)
-    found.figure(*_INFERRED_LOSS, total(light - absorbed) * to_kwh, "kWh", note=note)
+    with found.resting_on(study.basis("sky.inferred_w_m2")):
+        found.figure("inferred_sunlight_kwh", "Sunlight, inferred", total(light) * to_kwh, "kWh", note=note)
+        found.figure(*_INFERRED_LOSS, total(light - absorbed) * to_kwh, "kWh", note=note)
     if known < 0.9:
         found.warnings.append(
             f"The light could be inferred for {known:.0%} of the span's daylight, weighted by a clear sky's, so the "
@@ -122,11 +197,14 @@ def _sunlight(study: Study, found: Findings) -> None:
 def _savings(study: Study, found: Findings) -> None:
     if (prices := study.plant.savings) is None:
         return
+    if lacking := needs.solar_heat(study.plant):
+        found.warnings.append(f"There are no savings: they need {', '.join(lacking)}.")
+        return
     note = "less the pumps' electricity" if study.plant.electricity.pumps else "the pumps' electricity is not metered"
     money, co2 = study["balance.saved_money"], study["balance.saved_co2_kg"]
     found.figure("saved_money", "Money saved", total(money), prices.currency, note=note)
     found.figure("saved_co2_kg", "CO₂ saved", total(co2), "kg", note=note)
-    steps, with_heat = (np.isfinite(money) | np.isfinite(co2)).sum(), np.isfinite(study["balance.solar_kwh"]).sum()
+    steps, with_heat = (np.isfinite(money) | np.isfinite(co2)).sum(), np.isfinite(_solar_heat(study)).sum()
     if steps < 0.95 * with_heat:
         found.warnings.append(
             f"The savings are known for only {steps / with_heat:.0%} of the steps with solar heat. Either the pumps' "
@@ -147,44 +225,80 @@ def _compare_counter(study: Study, found: Findings) -> None:
     if name is None:
         return
     theirs, ours = study[f"counted.{name}"], study.solar("energy_kwh")
-    both = ~np.isnan(theirs + ours)
+    both, basis = ~np.isnan(theirs + ours), study.solar_basis("energy_kwh")
     if both.any():
         counted, measured = float(theirs[both].sum()), float(ours[both].sum())
-        found.figure(
-            "controller_kwh", "Controller's heat counter", counted, "kWh", note=f"{name}; ours is {measured:,.2f} kWh"
-        )
+        with found.resting_on(MEASURED):
+            note = f"{name}; ours is {measured:,.2f} kWh{basis.suffix}"
+            found.figure("controller_kwh", "Controller's heat counter", counted, "kWh", note=note)
         if measured > 0:
-            found.figure("controller_ratio", "Controller against ours", counted / measured, "%")
+            with found.resting_on(basis):
+                found.figure("controller_ratio", "Controller against ours", counted / measured, "%")
 
 
-def _by_period(study: Study, found: Findings) -> None:
-    plant, start, end = study.plant, study.results.first, study.results.last + 1
-    every = (
-        "1d" if end - start > 2 * DAY else "1h" if end - start > 2 * HOUR else buckets.fitting(plant, start, end, 30)
+def _solar_terms(study: Study) -> list[Term]:
+    """What stands in for an unknown heat in."""
+    plant = study.plant
+    if _heat_in_known(plant):
+        return []
+    if not needs.solar_heat(plant):
+        parts = Uncertainty(shifts=add(*(energy_shifts(study, name, far_end=True) for name in plant.solar_loops)))
+        return [Term("solar_kwh", "Solar heat", _solar_heat(study), study.basis(*_solar_names(plant)), None, parts)]
+    return [_gain_term(study)] if tank_gain.stands_in(plant) else []
+
+
+def _gain_term(study: Study) -> Term:
+    note = "the tank's rise while the sun charged it"
+    return Term("solar_gain_kwh", "Solar gain", study[tank_gain.GAIN], study.basis(tank_gain.GAIN), note=note)
+
+
+def _beside_losses(study: Study, found: Findings) -> None:
+    named = {"sky.inferred_w_m2": _INFERRED_LOSS, **_LOSSES}
+    parts = {"Solar heat" + study.basis(*_solar_names(study.plant)).suffix: total(_solar_heat(study))}
+    parts |= {
+        label + study.basis(name).suffix: found.results[key]
+        for name, (key, label) in named.items()
+        if key in found.results
+    }
+    if len(parts) > 1 and not needs.solar_heat(study.plant):
+        with found.resting_on(MEASURED):  # each bar is marked itself
+            plot = Plot("Useful heat beside the losses", "kWh", "")
+            found.plots.append(plot.ranked(list(parts), np.array(list(parts.values()))))
+
+
+def _wording(plant: Plant) -> Wording:
+    """Where the loss cannot be known, nothing asks for it."""
+    of_loops, _, of_pipes = EXPERIMENT.method
+    of_gain = (tank_gain.METHOD,) * tank_gain.stands_in(plant)
+    unmetered = needs.metered_draws(plant) + needs.metered_heating(plant)
+    if not unmetered and not needs.role_heat(plant, "solar", "auxiliary", "load"):
+        return {"method": (*EXPERIMENT.method, *of_gain)}
+    remainder = not needs.unmetered_balance(plant)
+    of_remainder = (
+        "Heat that enters or leaves with no meter is unknown, not zero. What the meters and the change in store leave "
+        "over is the net of all unmetered heat, and cannot be split."
     )
-    series = pick(plant, [f"balance.{key}" for key in _TERMS if f"balance.{key}" in study.results.columns])
-    aggregator = Aggregator(plant, series, buckets.edges(plant, start, end, every))
-    aggregator.add_results(study.results)
-    sums = aggregator.summary().values
-    labels = [label[:10] if every == "1d" else label for label in clock(sums.times, plant.zone)]
-    plot = Plot(
-        {"1d": "The balance, day by day", "1h": "The balance, hour by hour"}.get(every, "The balance"),
-        "Local time",
-        "kWh",
-    )
-    for key, label in _TERMS.items():
-        plot.bars(label, labels, sums[f"balance.{key}"])
-    found.plots.append(plot)
-    parts = {"Solar heat": total(study["balance.solar_kwh"])}
-    parts |= {label: found.results[key] for key, label in (_INFERRED_LOSS, *_LOSSES.values()) if key in found.results}
-    found.plots.append(Plot("Useful heat beside the losses", "", "kWh").bars("", list(parts), list(parts.values())))
-    headers = {"start": "From"} | {key: f"{label} (kWh)" for key, label in _TERMS.items()}
-    found.table(
-        "periods", "Balance by period", headers, list(zip(labels, *(sums[f"balance.{k}"] for k in _TERMS), strict=True))
-    )
+    has_heat = any(not needs.loop_heat(plant, name) for name in plant.loops)
+    has_pipes = any(loop.delivered for loop in plant.loops.values())
+    return {
+        "question": "How much heat was metered and stored, and what can this rig not tell?",
+        "method": (
+            *[of_loops] * has_heat,
+            *of_gain,
+            of_remainder if remainder else "Heat that enters or leaves with no meter is unknown, not zero.",
+            *[of_pipes] * has_pipes,
+        ),
+        "questions": (
+            *["Work out the power and the heat of each loop that has a flow."] * has_heat,
+            *["By how much did the tank's heat change?"] * (not needs.stored_heat(plant)),
+            *["How much did the tank gain while the sun charged it? Why did the collector give more?"] * bool(of_gain),
+            *["What do the meters and the tank leave over? Which flows of heat are in it?"] * remainder,
+            "Which meters would this rig need for a full balance?",
+        ),
+    }
 
 
-EXPERIMENT = Experiment(
+EXPERIMENT: Experiment = Experiment(
     title="Energy balance",
     question="How much heat came in, went out, was stored and was lost?",
     method=(
@@ -199,17 +313,23 @@ EXPERIMENT = Experiment(
     ),
     uses=(
         "balance.*",
-        "loops.*.energy_kwh",
-        "loops.*.running",
+        "loops.*_kwh",
+        "loops.*.running*",
+        "loops.*.starts",
+        "collector.stagnation_h",
+        "collector.dumped_kwh",
+        tank_gain.GAIN,
         "sky.*",
         *uncertainty.HEAT_SERIES,
         "*loss_w",
-        "collector.irradiation*",
+        "collector.irradia*",
         "electricity.*",
         "counted.*",
     ),
     analyse=analyse,
-    needs=needs.heat_in,
+    needs=_needs,
+    closed_tank=True,
+    wording=_wording,
     questions=(
         "Work out each loop's power, and from it the heat in and out.",
         "How much heat did the tank gain or lose, and what is left over as loss?",
@@ -221,6 +341,7 @@ EXPERIMENT = Experiment(
         "tank.height",
         "tank.sensors.*",
         "tank.heater",
+        "tank.unmetered",
         "electricity.*",
         "savings.*",
         "site.air",
