@@ -10,7 +10,8 @@ from sunloop.lab.experiments import balance, collector, convection, cooldown, ex
 from sunloop.lab.findings import Figure, Findings
 from sunloop.lab.plots import Plot
 from sunloop.lab.report import worksheet
-from sunloop.lab.uncertainty import EXPLANATION, Uncertainty, add, scale
+from sunloop.lab.study.basis import MEASURED, Basis
+from sunloop.lab.uncertainty import EXPLANATION, METER_ASSUMED, Uncertainty, add, assumes_meter, scale
 from sunloop.plant import Plant
 from sunloop.text import quantity
 from sunloop.times import MINUTE
@@ -27,6 +28,7 @@ _COMPARED = {
 _CONDITIONS = ("steady_irradiance_w_m2", "steady_above_air_k", "power_w", "stratification_k", "mix_number")
 _REPEATED = ("highest_c", "stored_kwh", "steady_less_certified")  # they say what another figure says
 _EXCEEDS, _WITHIN, _IF_STABLE = "differs", "within the uncertainty", "differs, unless a sensor drifted"
+_UNJUDGED = "no ± to judge by"
 _PLOTTED = {
     "collector.irradiance_w_m2": ("Irradiance", "W/m²"),
     "collector.fluid_c": ("The collector's fluid", "°C"),
@@ -44,18 +46,28 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     same_rig, rows, scores = first.plant.id == second.plant.id, [], {}
     for name, experiment in _COMPARED.items():
         for a, b in _paired(experiment, first, second, found):
+            if (name, a.key) == ("collector", "solar_gain_kwh"):  # the balance has it too
+                continue
             difference, margin, verdict = b.value - a.value, None, ""
             if a.margin is not None and b.margin is not None:
                 margin = math.hypot(a.margin, b.margin)
                 verdict = _EXCEEDS if abs(difference) > margin else _verdict_within(a, b, same_rig)
                 label, note = f"{_label(name, a)}, B − A", f"{verdict}: {_plain(a)} to {_plain(b)}"
-                found.figure(f"{name}_{a.key}_difference", label, difference, a.unit, margin, note)
+                if assumes_meter(first.plant, a.uncertainty) or assumes_meter(second.plant, b.uncertainty):
+                    note += f"; {METER_ASSUMED}"
+                with found.resting_on(MEASURED):
+                    found.figure(f"{name}_{a.key}_difference", label, difference, a.unit, margin, note)
                 scores[_label(name, a)] = difference / margin if margin else math.nan
+            elif (basis := _basis(a, b)).qualifier:
+                verdict = _UNJUDGED
+                label, note = f"{_label(name, a)}, B − A", f"{verdict}: {_plain(a)} to {_plain(b)}"
+                with found.resting_on(basis):
+                    found.figure(f"{name}_{a.key}_difference", label, difference, a.unit, note=note)
             rows.append((name, a, b, difference, margin, verdict))
     if not found.figures:
         raise LackingError("A and B have no measured result in common. Choose a longer span, or two of the same kind.")
     _table(rows, found)
-    found.plots.append(_scores_plot(scores))
+    found.plots += [_scores_plot(scores)] if scores else []
     found.plots += [_overlay(first, second, name) for name in _PLOTTED]
     found.assumptions += [
         EXPLANATION,
@@ -88,8 +100,14 @@ def _paired(experiment: Experiment, first: Study, second: Study, found: Findings
     if reasons:
         found.warnings += reasons if figures else []
         return []
-    shared = [a for key, a in figures[0].items() if key in figures[1] and key not in _REPEATED]
-    return [(a, figures[1][a.key]) for a in shared if a.margin or a.key in _CONDITIONS]
+    pairs = [(a, figures[1][key]) for key, a in figures[0].items() if key in figures[1] and key not in _REPEATED]
+    known = [(a, b) for a, b in pairs if not (a.basis.unknown or b.basis.unknown)]
+    return [(a, b) for a, b in known if a.margin or a.key in _CONDITIONS or _basis(a, b).qualifier]
+
+
+def _basis(a: Figure, b: Figure) -> Basis:
+    """Of their difference."""
+    return a.basis.as_estimate() | b.basis.as_estimate()
 
 
 def _verdict_within(a: Figure, b: Figure, same_rig: bool) -> str:
@@ -108,12 +126,19 @@ def _plain(figure: Figure) -> str:
 def _label(experiment: str, figure: Figure) -> str:
     """Some labels are clear only within their own report."""
     owner = {"exchanger": "Exchanger", "cooldown": "Tank", "tank": "Tank"}.get(experiment)
-    return f"{owner}: {figure.label}" if owner else figure.label
+    label = figure.label.removesuffix(figure.basis.suffix)
+    return f"{owner}: {label}" if owner else label
 
 
 def _table(rows: list[tuple[str, Figure, Figure, float, float | None, str]], found: Findings) -> None:
     shown = [
-        (_label(name, a), a.text, b.text, quantity(difference, a.unit, margin), verdict)
+        (
+            _label(name, a),
+            a.text + a.basis.suffix,
+            b.text + b.basis.suffix,
+            quantity(difference, a.unit, margin),
+            verdict,
+        )
         for name, a, b, difference, margin, verdict in rows
     ]
     headers = {"label": "", "a": "A", "b": "B", "difference": "B − A", "verdict": "Verdict"}
@@ -129,8 +154,9 @@ def _table(rows: list[tuple[str, Figure, Figure, float, float | None, str]], fou
         entry |= {
             "difference": difference,
             "margin": margin,
-            "exceeds_uncertainty": verdict == _EXCEEDS if verdict else None,
+            "exceeds_uncertainty": verdict == _EXCEEDS if margin is not None else None,
         }
+        entry |= a.basis.as_results("a") | b.basis.as_results("b")
 
 
 def _scores_plot(scores: dict[str, float]) -> Plot:
@@ -165,6 +191,7 @@ EXPERIMENT = Experiment(
     analyse=analyse,
     needs=_needs,
     compares=True,
+    closed_tank=True,
     questions=(
         "Work out each result for A and for B, with its uncertainty. Which differences exceed it?",
         "Which errors drop out when the same sensors measure both sides?",

@@ -9,7 +9,17 @@ from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
 from sunloop.lab.report import worksheet
-from sunloop.lab.uncertainty import Uncertainty, add, heat_shifts, loop_power, scale, sensor_shift
+from sunloop.lab.uncertainty import (
+    Uncertainty,
+    add,
+    counter_remark,
+    far_power_known,
+    heat_shifts,
+    loop_power,
+    power_tolerance,
+    scale,
+    sensor_shift,
+)
 from sunloop.plant import Plant
 from sunloop.plant.model import Convector
 from sunloop.series import needs
@@ -22,7 +32,7 @@ STILL = "still air"
 
 
 def _convectors(plant: Plant) -> list[str]:
-    return [name for name in plant.loops if not needs.convection(plant, name)]
+    return [name for name in plant.loops if not needs.convection(plant, name) and far_power_known(plant, name)]
 
 
 def _modes(study: Study, switches: tuple[str, ...]) -> dict[str, Bools]:
@@ -76,11 +86,12 @@ def analyse(study: Study, _: NoOptions) -> Findings:
             each, watts = (np.array([values[block].mean() for block in blocks]) for values in (h, power))
             value, margin = mean_with_margin(each)
             steps = np.r_[tuple(blocks)]
-            sensors = value * average(study[f"loops.{name}.power_uncertainty_w"][steps]) / watts.mean()
+            sensors = value * average(power_tolerance(study, name)[steps]) / watts.mean()
             parts = Uncertainty(margin, {source: average(shift[steps]) for source, shift in shifts.items()})
             minutes = sum(block.stop - block.start for block in blocks) * study.step_hours * 60
             key = "h_" + label.replace(" + ", "_").replace(", ", "_").replace(" ", "_")
-            found.figure(key, f"h, {label}", value, "W/m²K", margin, uncertainty=parts)
+            with found.resting_on(study.basis(f"loops.{name}.h_w_m2k")):
+                found.figure(key, f"h, {label}", value, "W/m²K", margin, uncertainty=parts)
             rows.append((name, mode, value, margin, sensors, watts.mean(), minutes))
             scatter.points(label, watts / each / convector.area, each)
         found.assumptions.append(f"The {name} convector's area is {convector.area:g} m².")
@@ -98,7 +109,7 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     )
     labels = [figure.label.removeprefix("h, ") for figure in found.figures]
     found.plots += [
-        Plot("h by mode, with its uncertainty", "", "h (W/m²K)").bars(
+        Plot("h by mode", "", "h (W/m²K)").bars(
             "", labels, [each.value for each in found.figures], [each.margin or 0 for each in found.figures]
         ),
         scatter,
@@ -121,7 +132,7 @@ EXPERIMENT = Experiment(
     ),
     uses=("loops.*.h_w_m2k", *uncertainty.HEAT_SERIES),
     analyse=analyse,
-    needs=lambda plant: [] if _convectors(plant) else ["a metered loop with a convector"],
+    needs=lambda plant: [] if _convectors(plant) else ["a metered loop with a convector" + counter_remark(plant)],
     questions=(
         "For each mode, pick a steady period, and work out the power and h.",
         "How much of still air's h is radiation?",

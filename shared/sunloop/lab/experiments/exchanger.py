@@ -9,7 +9,20 @@ from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
 from sunloop.lab.report import worksheet
-from sunloop.lab.uncertainty import Uncertainty, add, flow_shift, loop_power, sensor_shift, summarise
+from sunloop.lab.study.basis import MEASURED
+from sunloop.lab.uncertainty import (
+    Uncertainty,
+    add,
+    counter_remark,
+    far_power_known,
+    flow_shift,
+    heat_meter,
+    heat_shifts,
+    loop_power,
+    scale,
+    sensor_shift,
+    summarise,
+)
 from sunloop.physics import exchanger as physics
 from sunloop.plant import Plant
 from sunloop.series import needs
@@ -24,7 +37,7 @@ def _exchangers(plant: Plant) -> dict[str, list[str]]:
         name: [hot, cold, loop.exchanger.hot, loop.exchanger.cold]
         for name, loop in plant.loops.items()
         for hot, cold in [loop.far_end]
-        if loop.exchanger and hot and cold and not needs.loop_heat(plant, name)
+        if loop.exchanger and hot and cold and not needs.exchanged_heat(plant, name) and far_power_known(plant, name)
     }
 
 
@@ -41,7 +54,8 @@ def analyse(study: Study, _: NoOptions) -> Findings:
                 f"The {name} loop's exchanger was never steady, so all its working time is used. Hold both flows and "
                 "both inlets still for three minutes."
             )
-        _report(study, name, sensors, periods, found, f"{name}_" * (len(exchangers) > 1))
+        with found.resting_on(study.basis(f"loops.{name}.ua_w_k")):
+            _report(study, name, sensors, periods, found, f"{name}_" * (len(exchangers) > 1))
     if not found.figures:
         raise LackingError(
             "No exchanger worked for three minutes in this span: with flow, its inlets over 1 K apart, and one side "
@@ -59,11 +73,7 @@ def _report(study: Study, name: str, sensors: list[str], periods: SteadyPeriods,
     ports = np.array([periods.mean(study.sensor(each)) for each in sensors])
     power = periods.mean(loop_power(study, name, far_end=True))
     ua, effectiveness = physics.conductance(power, *ports), physics.effectiveness(*ports)
-    sensitivities = zip(sensors, physics.conductance_sensitivities(*ports), strict=True)
-    ua_shifts = add(
-        {plant.loops[name].flow or "": ua * periods.mean(flow_shift(study, name))},
-        *(sensor_shift(plant, sensor, ua * per_kelvin) for sensor, per_kelvin in sensitivities),
-    )
+    ua_shifts = _ua_shifts(study, name, sensors, periods, ports, ua)
     nudged = zip(
         sensors, (physics.effectiveness(*ports + nudge) for nudge in np.eye(4)[..., None] * _NUDGE_K), strict=True
     )
@@ -76,9 +86,11 @@ def _report(study: Study, name: str, sensors: list[str], periods: SteadyPeriods,
     ):
         scatter = periods.common_scatter(values, periods.scatter(study[f"loops.{name}.{key}"]))
         parts = Uncertainty(scatter, summarise(shifts, periods.overall))
-        found.figure(prefix + key, label + of, periods.overall(values), unit, uncertainty=parts, least=0)
+        with found.resting_on(study.basis(f"loops.{name}.{key}")):
+            found.figure(prefix + key, label + of, periods.overall(values), unit, uncertainty=parts, least=0)
     difference, flow = physics.log_mean_difference(*ports), periods.mean(study[f"loops.{name}.flow_l_min"])
-    found.figure(prefix + "log_mean_k", "Log-mean difference" + of, periods.overall(difference), "K")
+    with found.resting_on(MEASURED):
+        found.figure(prefix + "log_mean_k", "Log-mean difference" + of, periods.overall(difference), "K")
     note = f"over {periods.minutes.sum():,.0f} min"
     found.figure(prefix + "power_w", "Heat passed" + of, periods.overall(power), "W", note=note)
     _check_ends(study, sensors, ports, found)
@@ -94,12 +106,29 @@ def _report(study: Study, name: str, sensors: list[str], periods: SteadyPeriods,
         "margin_w_k": ("±", margins),
         "effectiveness": ("Effectiveness", effectiveness),
     }
-    found.columns(prefix + "periods", "Periods" + of, columns)
     shown, starts, ends, when = periods.to_show(plant)
     timeline = Plot(f"The four temperatures{of}{when}", "Local time", "°C").bands("Used", starts, ends, plant.zone)
     for sensor in sensors:
         timeline.timeline(plant.label(sensor), study.times[shown], plant.zone, study.sensor(sensor)[shown])
-    found.plots += [timeline, Plot(f"UA against the flow{of}", "Flow (l/min)", "W/K").points("", flow, ua, margins)]
+    with found.resting_on(MEASURED):
+        found.plots.append(timeline)
+    with found.resting_on(study.basis(f"loops.{name}.ua_w_k", f"loops.{name}.flow_l_min")):
+        found.columns(prefix + "periods", "Periods" + of, columns)
+        if np.isfinite(flow).any():
+            found.plots.append(Plot(f"UA against the flow{of}", "Flow (l/min)", "W/K").points("", flow, ua, margins))
+
+
+def _ua_shifts(
+    study: Study, name: str, sensors: list[str], periods: SteadyPeriods, ports: Floats, ua: Floats
+) -> dict[str, Floats]:
+    plant, per_kelvin = study.plant, np.array(physics.conductance_sensitivities(*ports))
+    if meter := heat_meter(plant, name, far_end=True):  # the loop's temperatures then act only through ΔT_lm
+        per_kelvin[:2] -= np.array([[1], [-1]]) / (ports[0] - ports[1])
+        of_heat = {meter: periods.mean(heat_shifts(study, name)[meter]) / periods.mean(loop_power(study, name, True))}
+    else:
+        of_heat = {plant.loops[name].flow or "": periods.mean(flow_shift(study, name))}
+    of_temperatures = (sensor_shift(plant, *each) for each in zip(sensors, per_kelvin, strict=True))
+    return scale(add(of_heat, *of_temperatures), ua)
 
 
 def _check_ends(study: Study, sensors: list[str], ports: Floats, found: Findings) -> None:
@@ -126,7 +155,7 @@ EXPERIMENT = Experiment(
     ),
     uses=("loops.*.running", "loops.*.ua_w_k", "loops.*.effectiveness", *uncertainty.HEAT_SERIES),
     analyse=analyse,
-    needs=lambda plant: [] if _exchangers(plant) else ["a metered loop with an exchanger"],
+    needs=lambda plant: [] if _exchangers(plant) else ["a metered loop with an exchanger" + counter_remark(plant)],
     questions=(
         "Pick a steady period. Work out the heat passed, the log-mean difference, UA and the effectiveness.",
         "Move one temperature by its tolerance. Which of the four changes UA most, and why?",
