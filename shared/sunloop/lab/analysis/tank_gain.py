@@ -17,7 +17,6 @@ from sunloop.times import DAY, HOUR
 GAIN = "tank.solar_gain_kwh"
 #: The series that this module reads.
 SERIES = (GAIN, "tank.mean_c", "collector.irradia*")
-GIVEN = ("tank.volume", "tank.height", "tank.sensors.*", "tank.heater", "tank.unmetered")
 METHOD = (
     "With no meter on the solar heat, the tank shows it: the gain is m·cp times the rise of the tank's mean while the "
     "sun charges it, less other metered heat in, plus metered heat out. What is drawn or lost meanwhile is missing "

@@ -337,11 +337,7 @@ EXPERIMENT: Experiment = Experiment(
     ),
     given=(
         *worksheet.metering("loops.*"),
-        "tank.volume",
-        "tank.height",
-        "tank.sensors.*",
-        "tank.heater",
-        "tank.unmetered",
+        *worksheet.TANK,
         "electricity.*",
         "savings.*",
         "site.air",

@@ -286,7 +286,7 @@ def _rmse(measured: Floats, predicted: Floats) -> float:
 def _wording(plant: Plant) -> Wording:
     if not tank_gain.stands_in(plant):
         return {}
-    given = (*EXPERIMENT.given, *tank_gain.GIVEN)
+    given = (*EXPERIMENT.given, *worksheet.TANK)
     if not _lacks_for_heat(plant):
         return {"method": (*EXPERIMENT.method, tank_gain.METHOD), "given": given}
     return {

@@ -8,6 +8,7 @@ from sunloop.lab.analysis.statistics import Fit, least_squares, odd_ones, pooled
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot, clock
+from sunloop.lab.report import worksheet
 from sunloop.lab.study import lamp
 from sunloop.lab.study.basis import MEASURED, Basis
 from sunloop.lab.uncertainty import EXPLANATION, Uncertainty, add, sensor_shift
@@ -219,11 +220,7 @@ EXPERIMENT = Experiment(
         "How long would the tank take to lose half of its heat above the room?",
     ),
     given=(
-        "tank.volume",
-        "tank.height",
-        "tank.sensors.*",
-        "tank.heater",
-        "tank.unmetered",
+        *worksheet.TANK,
         "site.room",
         "loops.*.flow",
         "loops.*.pump",

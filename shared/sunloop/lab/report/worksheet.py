@@ -25,6 +25,7 @@ from sunloop.times import HOUR, MINUTE, format_duration
 
 MOST_ROWS = 72
 SITE_AND_COLLECTOR = ("site.*", "collector.*")
+TANK = ("tank.volume", "tank.height", "tank.sensors.*", "tank.heater", "tank.unmetered")
 EXPOSURE = ("collector.c?", "site.wind", "site.longwave", "collector.longwave_w_m2")
 _MEANS_OF_MS = (
     *(each * MINUTE for each in (1, 2, 5, 10, 20, 30)),
