@@ -90,21 +90,12 @@ class FileParser:
         try:
             layout = detection.detect(table, self._wanted, self._plant.logfile, default_zone_of(self._plant))
         except InputError as error:
-            return Divider(self._plant, table, None).parse(None) or error
-        logs = self._parse_sections(table, layout, self._advance)
-        if logs[0].columns and logs[0].layout.sample is layout.sample:  # it is one section
+            return Divider(self._plant, table, None).divide() or error
+        divider = Divider(self._plant, table, layout)
+        logs = divider.parse(self._advance)
+        if logs[0].columns and not divider.has_divided:
             self._layouts.add(table, layout)
         return logs
-
-    def _parse_sections(self, table: LogText, layout: Layout, on_bytes_read: Callable[[int], None]) -> list[ParsedLog]:
-        divider = Divider(self._plant, table, layout)
-        try:
-            whole = ParsedLog(self._plant, table, layout, on_bytes_read)
-        except InputError:
-            if logs := divider.parse(None):
-                return logs
-            raise
-        return divider.parse(whole) or [whole]
 
     def _unusable_file_error(
         self, path: Path, failures: list[tuple[LogText, InputError]], unmatched: list[ParsedLog]
@@ -152,7 +143,7 @@ class FileParser:
         return ParsedLog(self._plant, _as_table(files), _with_sample_from(layout, files[0]), lambda _: None)
 
     def _parse_alone(self, file: _QueuedFile, layout: Layout) -> list[ParsedLog]:
-        return self._parse_sections(_as_table([file]), _with_sample_from(layout, file), lambda _: None)
+        return Divider(self._plant, _as_table([file]), _with_sample_from(layout, file)).parse(lambda _: None)
 
     def _advance(self, size: int) -> None:
         self._bytes_done += size

@@ -9,7 +9,7 @@ of their rows.
 import copy
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby, islice
 from tempfile import SpooledTemporaryFile
@@ -41,8 +41,20 @@ class Divider:
         self._titles = "" if title_line is None else _decoded(table.head[title_line : title_line + 1])[0]
         self._layouts = LayoutCache()
         self._left_out: list[str] = []
+        self.has_divided = False
 
-    def parse(self, whole: ParsedLog | None) -> list[ParsedLog]:
+    def parse(self, on_bytes_read: Callable[[int], None]) -> list[ParsedLog]:
+        """Returns the rows of a table that has a layout: whole, or by its sections."""
+        assert self._layout
+        try:
+            whole = ParsedLog(self._plant, self._table, self._layout, on_bytes_read)
+        except InputError:
+            if logs := self.divide():
+                return logs
+            raise
+        return self.divide(whole) or [whole]
+
+    def divide(self, whole: ParsedLog | None = None) -> list[ParsedLog]:
         """Returns what replaces the table parsed `whole`, or nothing if it is one section or none can be read."""
         table = self._table
         if table.defines_times or table.is_transposed or table.is_side_file or (self._layout and not self._titles):
@@ -53,6 +65,7 @@ class Divider:
         parts = list(self._parse_sections(headers)) if headers else []
         logs = [_joined(list(alike)) for _, alike in groupby(parts, _way_of_timing)]
         if logs:
+            self.has_divided = True
             logs[0].remarks += [*self._left_out, *self._notes_on_absent_columns(parts)]
         return logs
 
