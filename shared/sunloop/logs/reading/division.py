@@ -70,8 +70,11 @@ class Divider:
         return logs
 
     def _has_section_above(self, whole: ParsedLog) -> bool:
-        """Whether a short first section was taken for a preamble."""
-        above = _decoded(self._table.head[: whole.layout.header_line])
+        """Whether a short first section was taken for a preamble, or a second header for part of the first."""
+        head, layout = _decoded(self._table.head[: whole.layout.first_row]), whole.layout
+        if any(sections.new_headers(head[layout.header_line :], self._titles, self._wanted, below_rows=False)):
+            return True
+        above = head[: layout.header_line]
         last_row = max((n for n, line in enumerate(above) if sections.looks_like_row(line)), default=0)
         headers = sections.find_headers(above[:last_row], self._titles, self._wanted)
         return any(sections.count_sensors(header.text, self._wanted) for header in headers)

@@ -118,10 +118,16 @@ def split(section: LogSection, lines: list[str], wanted: Sequence[str]) -> list[
 
 def new_headers(lines: Iterable[str], titles: str, wanted: Sequence[str], below_rows: bool) -> Iterator[FoundHeader]:
     """Yields the headers that begin another section. Unless the lines come `below_rows`, the first one is their own."""
-    for count, header in enumerate(find_headers(lines, titles, wanted)):
-        # Lines of names may also follow one another within one header, as a row of units does.
-        if (header.follows_rows or _is_header(header.text, [], wanted)) if count else below_rows:
+    above = ""
+    for header in find_headers(lines, titles, wanted):
+        if (header.follows_rows or _replaces(header.text, above, wanted)) if above else below_rows:
             yield header
+        above = header.text
+
+
+def _replaces(line: str, above: str, wanted: Sequence[str]) -> bool:
+    """Whether a line of names is a header of its own, and not part of the one `above`, as a row of units is."""
+    return _is_header(line, [], wanted) and count_sensors(line, wanted) > count_sensors(above, wanted) / 2
 
 
 def first_header_below_rows(lines: list[str], wanted: Sequence[str]) -> int | None:

@@ -30,7 +30,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize(("above", "below"), [(1, 1), (2, 600), (600, 2)])
+@pytest.mark.parametrize(("above", "below"), [(0, 3), (1, 1), (2, 600), (600, 2)])
 @pytest.mark.parametrize(
     ("header", "cells", "separator"),
     [
