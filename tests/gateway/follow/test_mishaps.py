@@ -393,3 +393,8 @@ def test_a_new_file_with_another_rate_soon_has_its_own_interval(tmp_path):
     log.add(log.rows(*["1,60"] * 100))
     log.add("time,u,t\n" + "".join(log.rows("1,61", first=n) for n in range(110, 170, 10)), name="b.csv")
     assert log.readings.last == log.start + 150 * SECOND
+
+
+def test_header_row_holds_for_a_header_below_a_message(tmp_path):
+    log = Followed(tmp_path, keys="header_row = 1")
+    assert log.add("SD card ready\ntime,t,u\n" + log.rows("130,1", first=9)) == [130]

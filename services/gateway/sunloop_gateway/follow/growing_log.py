@@ -29,7 +29,7 @@ class GrowingLog:
     """One text file that another program appends to. The caller keeps the position."""
 
     def __init__(self, plant: Plant, name: str) -> None:
-        self._name, self._reader = name, ExcerptReader(plant, name)
+        self._plant, self._name, self._reader = plant, name, ExcerptReader(plant, name)
 
     def read(self, file: IO[bytes], position: Position, end: int, finished: bool = False) -> NewRows:
         """Returns the rows from `position` up to byte `end`. A `finished` file is one that the logger has left."""
@@ -98,7 +98,7 @@ class GrowingLog:
             result.excerpts.append(excerpt)
             place, stop = excerpt.after, None
             if parts:
-                place = replace(place, section=place.section.before_new_header())
+                place = replace(place, section=place.section.before_new_header(self._plant.logfile))
         place, result.error = stop or (place, None)
         return place
 

@@ -116,7 +116,7 @@ class Divider:
             if log and len(log.lines):
                 below_rows = last[max(len(last) - (count + shift - int(log.lines[-1])), 0) :]
                 head = _decoded(table.head[: log.layout.first_row])
-                following = LogSection(head, log.layout.header_line, below_rows).before_new_header()
+                following = LogSection(head, log.layout.header_line, below_rows).before_new_header(self._plant.logfile)
                 if log.layout.header_line is not None:  # for the description of how the file was read
                     log.layout = replace(log.layout, header_line=log.layout.header_line + shift)
                 yield log

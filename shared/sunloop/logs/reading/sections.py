@@ -15,6 +15,7 @@ from sunloop.logs import names
 from sunloop.logs.files.log_text import LogText
 from sunloop.logs.layout import detection
 from sunloop.logs.time import header_words
+from sunloop.plant.logfile import Logfile
 
 HEAD_ROWS = 50  # with fewer, the layout is detected again at each read
 MAX_PENDING_LINES = 200
@@ -75,7 +76,7 @@ class LogSection:
             on_change=layout.on_change,
         )
 
-    def before_new_header(self) -> "LogSection":
+    def before_new_header(self, settings: Logfile) -> "LogSection":
         """Returns the start of the next section. Each line of this one's preamble stays, until its label comes again.
 
         That preamble may give the zone, and the lines above a new header may be only a message or half a row.
@@ -84,6 +85,9 @@ class LogSection:
         kept = [line for line in old if _label(line) not in labels]
         if len(kept) < len(old) == len(self.pending):  # the same preamble, with other values or another title
             return LogSection.without_rows(self.pending)
+        if settings.header_row:  # the header must stay on that line
+            restated = {_label(line): line for line in self.pending if _label(line)}
+            return LogSection.without_rows([restated.get(_label(line), line) for line in old])
         added = [line for line in self.pending if labels and not starts_with_number(line)]
         kept = kept[:MAX_PENDING_LINES] if any(map(_label, kept)) or not labels else []
         return LogSection.without_rows([*kept, *added])

@@ -89,3 +89,11 @@ def test_each_run_counts_from_its_own_start(read):
 def test_a_file_of_one_section_is_not_divided(read, monkeypatch, between):
     monkeypatch.delattr(division.Divider, "_headers")
     assert read(f"time,t,u\n{rows(0, 3)}{between}{rows(3, 3)}").rows == 6
+
+
+@pytest.mark.parametrize(("between", "hours"), [("SD card ready\n", 0), ("Restart\nSD ready\nTime zone: +01:00\n", 1)])
+def test_header_row_holds_for_a_header_below_a_message(read, between, hours):
+    text = f"Logger\nTime zone: UTC\ntime,t,u\n{rows(0, 3)}{between}time,u,t\n{rows(3 + 60 * hours, 3, '1,7')}"
+    readings = read(text, keys="header_row = 3").readings
+    assert readings["t"].tolist() == [0, 1, 2, 7, 7, 7]
+    assert ((readings.times - START) // MINUTE).tolist() == list(range(6))
