@@ -398,3 +398,9 @@ def test_a_new_file_with_another_rate_soon_has_its_own_interval(tmp_path):
 def test_header_row_holds_for_a_header_below_a_message(tmp_path):
     log = Followed(tmp_path, keys="header_row = 1")
     assert log.add("SD card ready\ntime,t,u\n" + log.rows("130,1", first=9)) == [130]
+
+
+def test_a_column_given_by_its_number_gets_a_warning_when_it_moves(tmp_path, caplog):
+    log = Followed(tmp_path, sensors='t = { unit = "degC", device = "pc", column = "#3" }')
+    log.add("time,t,u\n" + log.rows("130,1", first=9))
+    assert 'on line 5, a new header moves "t" away from column "#3"' in caplog.text

@@ -98,6 +98,8 @@ class GrowingLog:
             result.excerpts.append(excerpt)
             place, stop = excerpt.after, None
             if parts:
+                if problem := sections.moved_column(place.section.titles, parts[0][0], wanted):
+                    result.warnings.append(f"{self._name}: on line {place.lines_before + 1}, {problem}")
                 place = replace(place, section=place.section.before_new_header(self._plant.logfile))
         place, result.error = stop or (place, None)
         return place

@@ -62,6 +62,9 @@ class Divider:
         if whole and whole.columns and not (self._has_section_above(whole) or self._has_section_below(whole)):
             return []
         headers = self._headers()
+        for header in headers:
+            if problem := sections.moved_column(self._titles, header.text, self._wanted):
+                raise InputError(f"{table.name}: on line {header.line + 1}, {problem}")
         parts = list(self._parse_sections(headers)) if headers else []
         logs = [_joined(list(alike)) for _, alike in groupby(parts, _way_of_timing)]
         if logs:

@@ -166,6 +166,16 @@ def count_sensors(header: str, wanted: Sequence[str]) -> int:
     return len({index for name in wanted if name[:1] != "#" for index in names.find_columns(name, cells)})
 
 
+def moved_column(titles: str, new_titles: str, wanted: Sequence[str]) -> str:
+    """Says which column that a sensor names by its number stands elsewhere in a new header, or returns ""."""
+    old, new = _cells(titles), _cells(new_titles)
+    for name in (name for name in wanted if name[:1] == "#"):
+        for index in names.find_columns(name, old):
+            if old[index] and old[index] in new and new[index : index + 1] != [old[index]]:
+                return f'a new header moves "{old[index]}" away from column "{name}". Set column = "{old[index]}".'
+    return ""
+
+
 def _is_header(line: str, known: list[str], wanted: Sequence[str]) -> bool:
     """Whether the line names columns. A message such as "Error,tc,timeout" or "time sync failed" does not."""
     cells = _cells(line)

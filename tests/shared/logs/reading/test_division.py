@@ -20,11 +20,11 @@ def rows(first, count, cells="{n},1", separator=","):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*texts, keys='timezone = "UTC"'):
+    def read(*texts, keys='timezone = "UTC"', column="t"):
         paths = [tmp_path / f"{number}.csv" for number in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text)
-        sensors = 't = { unit = "degC" }\nu = { unit = "degC" }'
+        sensors = f't = {{ unit = "degC", column = "{column}" }}\nu = {{ unit = "degC" }}'
         return read_logs(small_plant(f"[logfile]\n{keys}\n[sensors]\n{sensors}"), paths)
 
     return read
@@ -97,3 +97,10 @@ def test_header_row_holds_for_a_header_below_a_message(read, between, hours):
     readings = read(text, keys="header_row = 3").readings
     assert readings["t"].tolist() == [0, 1, 2, 7, 7, 7]
     assert ((readings.times - START) // MINUTE).tolist() == list(range(6))
+
+
+def test_a_column_given_by_its_number_may_not_move(read):
+    first = f"time,t,u\n{rows(0, 3)}"
+    assert read(f"{first}time,t,x,u\n{rows(3, 3, '{n},0,1')}", column="#2").readings["t"].tolist() == list(range(6))
+    with pytest.raises(InputError, match=r'line 5, a new header moves "t" away from column "#2". Set column = "t"'):
+        read(f"{first}time,u,t\n{rows(3, 3, '1,{n}')}", column="#2")
