@@ -16,6 +16,7 @@ BLOCK_BYTES = 8_000_000
 HEAD_BYTES = 400_000
 _MAX_NESTING = 3
 _HTML_BREAK = re.compile(rb"(?m)<br ?/?>$")  # Weather Underground ends each line with one
+_END_MARK = re.compile(rb"(?m)^\x1a+")  # Ctrl-Z, with which DOS ends a file. Rows may have been appended to it
 _SIDE_FILE = re.compile(
     r"(?i)(?:meta_?dat|(?<![a-z])(?:read_?me|liesmich|licen[cs]e)(?![a-z]))[^/]*$|\.(?:html?|pdf|xml|md|png|jpe?g)$"
 )
@@ -47,7 +48,7 @@ class LogText:
         head = file.read(HEAD_BYTES)
         self._cr_ends_lines = b"\n" not in head
         self._has_html_breaks = b"<br" in head[:4000]
-        lines = self._without_html_breaks(self._with_lf_endings(head.removeprefix(codecs.BOM_UTF8))).split(b"\n")
+        lines = self._without_marks(self._with_lf_endings(head.removeprefix(codecs.BOM_UTF8))).split(b"\n")
         self.head = lines if self.size <= HEAD_BYTES else lines[:-1] or lines
 
     def blocks(self, skip_lines: int) -> Iterator[bytes]:
@@ -67,9 +68,9 @@ class LogText:
                     f"{self.name}: a line is over 1 MB long, so this is not a log of rows. Export it as CSV."
                 )
             if cut:
-                yield self._without_html_breaks(block[:cut])
+                yield self._without_marks(block[:cut])
         if rest := rest.strip(b"\x1a\0"):
-            yield self._without_html_breaks(rest) + b"\n"
+            yield self._without_marks(rest) + b"\n"
 
     def first_line_number(self, skip_lines: int) -> int:
         """Returns the number, counted from 1, of the first line that `blocks(skip_lines)` yields."""
@@ -86,7 +87,8 @@ class LogText:
     def _with_lf_endings(self, data: bytes) -> bytes:
         return data.replace(b"\r", b"\n" if self._cr_ends_lines else b"")
 
-    def _without_html_breaks(self, text: bytes) -> bytes:
+    def _without_marks(self, text: bytes) -> bytes:
+        text = _END_MARK.sub(b"", text) if b"\x1a" in text else text
         return _HTML_BREAK.sub(b"", text) if self._has_html_breaks else text
 
 

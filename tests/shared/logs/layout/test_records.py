@@ -205,3 +205,17 @@ def test_daily_files_share_a_layout(tmp_path):
     text = '{"a":1,"date":"2026-06-2#","time":"14:0@:00","t":2@.5}'
     paths = [write_log(tmp_path, lines(text.replace("#", str(day))), f"{day}.jsonl") for day in range(1, 4)]
     assert read_logs(small_plant(ONE_SENSOR), paths).readings["t"].tolist() == [20.5, 21.5, 22.5] * 3
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", '{"time":"2026-06-21 14:0@","t":2@.5}'),
+        ("", "2026-06-21 14:0@ t=2@.5"),
+        ("time,t\n", "2026-06-21 14:0@,2@.5"),
+    ],
+)
+def test_a_row_that_was_appended_after_ctrl_z_is_read(tmp_path, header, row):
+    text = header + "".join(row.replace("@", str(n)) + "\n" + "\x1a" * (n % 2) for n in range(4))
+    logs = read_log(tmp_path, text)
+    assert logs.readings["t"].tolist() == [20.5, 21.5, 22.5, 23.5] and not logs.skipped_rows
