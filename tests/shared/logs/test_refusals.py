@@ -96,6 +96,12 @@ REFUSALS = {
     "an empty zip": Refusal(zipped({"a.csv": ""}), "Give a log with a header and rows", then=GOOD, read=draft),
     "only a header": Refusal("time,t\n", "Give a log that has readings", then=GOOD),
     "only text": Refusal(f"time,t\n{FIRST},x\n", "Give a log of readings", then=GOOD, read=draft),
+    "a sketch's new names": Refusal(
+        "14:00:00.000 -> t,u\n14:00:00.000 -> 20.5,1\n14:01:00.000 -> u,t\n14:01:00.000 -> 1,21.5\n",
+        "Split the file there",
+        then=HALVES,
+        given=START,
+    ),
     "line protocol": Refusal(
         "rig,host=pi t=20.5,n=3i 1782043200000000000\n",
         "have Telegraf write it",

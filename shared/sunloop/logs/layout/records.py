@@ -58,6 +58,11 @@ class RecordForm:
             found |= zip(self.unnamed_titles, record.unnamed, strict=True)
         return found if len(found) > len(self.time_keys) else {}
 
+    def is_other_header(self, line: bytes) -> bool:
+        """Whether the line gives other titles to as many numbers without names, so that its rows would be misread."""
+        titles, own = tuple(named_values.titles_in(decode(line))), self.unnamed_titles
+        return len(titles) == len(own) and titles != own and not set(titles).isdisjoint(own)
+
     def _unit(self, units: dict[str, str], keys: tuple[str, ...]) -> str:
         shared = units.get("unit", "") if self.has_one_reading else ""
         return next((units[each] for each in keys if each in units), shared)

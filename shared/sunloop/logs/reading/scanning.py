@@ -13,6 +13,7 @@ from datetime import tzinfo
 import numpy as np
 import polars as pl
 
+from sunloop.errors import InputError
 from sunloop.logs import numbers
 from sunloop.logs.errors import NeedsSettingError
 from sunloop.logs.files.log_text import LogText
@@ -168,6 +169,8 @@ class TimedRows:
         layout = self.layout
         if rows.is_blank_or_comment(line):
             return
+        if layout.record_form and layout.record_form.is_other_header(line):
+            raise InputError(f"{self.name}: line {number} is a new header with other columns. Split the file there.")
         if self.skipped.count >= _MAX_DIAGNOSED_ROWS:
             self.skipped.add(f"line {number}")
             return

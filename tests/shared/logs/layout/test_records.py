@@ -219,3 +219,11 @@ def test_a_row_that_was_appended_after_ctrl_z_is_read(tmp_path, header, row):
     text = header + "".join(row.replace("@", str(n)) + "\n" + "\x1a" * (n % 2) for n in range(4))
     logs = read_log(tmp_path, text)
     assert logs.readings["t"].tolist() == [20.5, 21.5, 22.5, 23.5] and not logs.skipped_rows
+
+
+def test_a_sketch_that_prints_its_names_in_another_order_is_refused(tmp_path):
+    text = "14:00:00.000 -> t,u\n14:00:01.000 -> 20,1\n14:00:02.000 -> 21,1\n14:00:03.000 -> @\n14:00:04.000 -> 22,1\n"
+    keys = "start = 2026-06-21"
+    assert read_log(tmp_path, text.replace("@", "t,u"), keys).readings["t"].tolist() == [20, 21, 22]
+    with pytest.raises(InputError, match="line 4 is a new header with other columns"):
+        read_log(tmp_path, text.replace("@", "u,t"), keys)
