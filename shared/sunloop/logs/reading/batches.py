@@ -186,4 +186,7 @@ def _with_sample_from(layout: Layout, file: _QueuedFile) -> Layout:
 
 def _has_no_rows(table: LogText) -> bool:
     """Whether the table has no data, as on a day when a logger wrote only its header."""
-    return table.size < 20_000 and not any(re.search(rb"\d:\d\d|^\W*\d", line) for line in table.head)
+    if table.size >= 20_000 or any(re.search(rb"\d:\d\d|^\W*\d", line) for line in table.head):
+        return False
+    # Only the last line may show a row by its Unix time or its date, since a preamble has such numbers too.
+    return not re.search(rb"\b1\d{9}|\d[-/.]\d\d?[-/.]\d\d", b"\n".join(table.head).rstrip().rpartition(b"\n")[2])

@@ -227,3 +227,11 @@ def test_a_sketch_that_prints_its_names_in_another_order_is_refused(tmp_path):
     assert read_log(tmp_path, text.replace("@", "t,u"), keys).readings["t"].tolist() == [20, 21, 22]
     with pytest.raises(InputError, match="line 4 is a new header with other columns"):
         read_log(tmp_path, text.replace("@", "u,t"), keys)
+
+
+@pytest.mark.parametrize("row", ['{"ts":@,"t":20.5}\n', "ts=@ t=20.5\n", "site,ts,t\nroof,@,20.5\n"])
+def test_small_files_with_unix_times_are_not_taken_as_empty(tmp_path, row):
+    paths = [tmp_path / f"{n}.log" for n in range(2)]
+    for n, path in enumerate(paths):
+        path.write_text(row.replace("@", str(NOON // 1000 + 60 * n)))
+    assert read_logs(small_plant(ONE_SENSOR), paths).readings.times.tolist() == [NOON, NOON + MINUTE]
