@@ -44,13 +44,29 @@ def sensor(column, keys):
         ("Date Time (CET Winter)", 1),
         ("Times are EST Eastern Standard Time\ntime", -5),
         ("Time axis of the logger, MEZ\ntime", 1),
+        ("Time (not UTC)", 2),
+        ("Times are not UTC but CET\ntime", 1),
+        ("Times have no DST and are in UTC\ntime", 0),
     ],
 )
 def test_an_abbreviation_is_a_zone_only_where_it_plainly_is_one(tmp_path, above, hours_east):
     assert read_log(tmp_path, f"{above},t\n{ROWS}").readings.first == NOON + (2 - hours_east) * HOUR
 
 
-@pytest.mark.parametrize("title", ["Date: 2026-06-21, capteur toit EST", "Time series MST lab", "Time log, CET Berlin"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Date: 2026-06-21, capteur toit EST",
+        "Time series MST lab",
+        "Time log, CET Berlin",
+        "Times are not UTC",
+        "Times aren't given in UTC",
+        "Time zone: not UTC",
+        "Zeiten nicht in UTC",
+        "Les heures ne sont pas en UTC",
+        "Times were converted from UTC",
+    ],
+)
 def test_an_abbreviation_that_only_may_be_a_zone_gets_a_note(tmp_path, title):
     logs = read_log(tmp_path, f"{title}\ntime,t\n{ROWS}")
     assert logs.readings.first == NOON and "line 1 mentions" in logs.notes[0]

@@ -64,6 +64,11 @@ _BEFORE_DISTANT_ZONE = re.compile(r"(?:[\[(=]|zeit\w+|\b(?:using|uses?|as|to|sin
 _NAME_FOLLOWS = re.compile(
     r"[ -](?!(?i:time|zeit|zone|hour|standard|winter|s[ou]mmer|eastern|central|mountain|pacific)|UTC|GMT)[A-ZÄÖÜÉ]"
 )
+_BEFORE_DENIED_ZONE = re.compile(
+    r"(?:(?:\b(?:not|non?|nicht|keine?|pas|inte|ej|niet)|n't)(?:(?: \w+)? (?:in|en|i|to|as))?"
+    r"|instead of|rather than|statt|converted from)[ -]$",
+    re.I,
+)
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
 _UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
@@ -98,12 +103,14 @@ def from_abbreviation(name: str, default_zone: tzinfo) -> timezone:
 
 
 def _mentions(text: str) -> list[re.Match[str]]:
-    """Returns the mentions of zones, without the abbreviations that begin a name or that may be a word."""
+    """Returns the mentions of zones, without those denied, and abbreviations that begin a name or may be a word."""
 
     def is_plain(match: re.Match[str]) -> bool:
+        before, begins_name = text[max(match.start() - 40, 0) : match.start()], _NAME_FOLLOWS.match(text, match.end())
+        if _BEFORE_DENIED_ZONE.search(before):
+            return False
         if not match["short"] or match["short"].upper() in ("UTC", "GMT"):
             return True
-        before, begins_name = text[max(match.start() - 40, 0) : match.start()], _NAME_FOLLOWS.match(text, match.end())
         if match["short"] in ALSO_WORDS:
             return bool(_BEFORE_ZONE.search(before)) and not begins_name and not (before == "" and text != match[0])
         return not begins_name or bool(re.search(r"(?i)(?:\b(?:in|are|is) |zone\W+|[\[(])$", before))
