@@ -21,7 +21,7 @@ class Followed:
     """A log and its driver. `at(n)` is the time of row n, and rows are a second apart."""
 
     def __init__(self, folder, text="", keys="", sensors=SENSORS, name="a.csv"):
-        self.folder, self.name, self.start, self.sent = folder, name, now_ms() // SECOND * SECOND - 5 * MINUTE, []
+        self.folder, self.name, self.start, self.sent = folder, name, now_ms() // MINUTE * MINUTE - 5 * MINUTE, []
         self.restart(keys, sensors)
         self.add(text or "time,u,t\n" + self.rows("1,60", "1,61", "1,62"))
 
