@@ -404,3 +404,12 @@ def test_a_column_given_by_its_number_gets_a_warning_when_it_moves(tmp_path, cap
     log = Followed(tmp_path, sensors='t = { unit = "degC", device = "pc", column = "#3" }')
     log.add("time,t,u\n" + log.rows("130,1", first=9))
     assert 'on line 5, a new header moves "t" away from column "#3"' in caplog.text
+
+
+def test_a_change_of_rate_gets_a_remark_if_times_end_their_intervals(tmp_path, caplog):
+    log = Followed(tmp_path, keys='stamp = "end"')
+    log.add(log.rows(*["1,63"] * 9, first=3))
+    with caplog.at_level(logging.INFO):
+        for number in range(20, 70, 10):
+            log.add(log.rows("1,64", first=number))
+    assert "moved back by 1s, although some rows are 10s apart" in caplog.text

@@ -14,7 +14,7 @@ from sunloop.logs.reading import timing
 from sunloop.logs.reading.parsing import ParsedLog, column_name
 from sunloop.plant import Plant
 from sunloop.table import Bools, Floats, Ints, Table
-from sunloop.times import DAY, MINUTE, format_duration, iso, now_ms, rounded_duration
+from sunloop.times import DAY, MINUTE, SECOND, format_duration, iso, now_ms, rounded_duration
 
 _MIN_SLOW_GAPS = 3  # that each follow a like one. Fewer are taken as outages
 
@@ -171,6 +171,16 @@ def _slow_rate(gaps: Ints, longer_than: float) -> int | None:
     earlier, later = gaps[long], gaps[long + 1]
     steady = np.sort(later[(np.abs(later - earlier) <= later / 20) & (later <= DAY)])
     return int(steady[-_MIN_SLOW_GAPS]) if len(steady) >= _MIN_SLOW_GAPS else None
+
+
+def check_interval_ends(source: str, times: Ints, interval: int) -> Iterator[str]:
+    """Yields a note if times that end their intervals come at another rate than the one they are moved back by."""
+    gaps = np.diff(times)
+    if rate := _slow_rate(np.where(np.abs(gaps - interval) > max(interval / 5, SECOND), gaps, 0), 0):
+        yield (
+            f"{source}: each time ends its interval, and was moved back by {rounded_duration(interval)}, although some "
+            f"rows are {rounded_duration(rate)} apart. To place those rightly, import each rate from a file of its own."
+        )
 
 
 def _check_rates(plant: Plant, readings: Table, sensors: Collection[str]) -> Iterator[str]:

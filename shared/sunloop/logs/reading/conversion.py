@@ -74,6 +74,7 @@ class Converter:
         interval = timing.median_gap(gaps)
         if log.layout.time_is_interval_end:
             self._shift_ms = interval or plant.step
+            notes += checks.check_interval_ends(log.name, checked.times, self._shift_ms)
             table = Table(table.times - self._shift_ms, table.columns)
         if self._is_growing:
             self.earlier = earlier.after(parsed, new, gaps, log)
