@@ -316,3 +316,40 @@ def test_rare_changes_in_a_zip_are_no_stations_history(tmp_path):
 def test_html_breaks_at_the_ends_of_lines(tmp_path):
     logs = read_log(tmp_path, "time,t<br>\n" + ROWS.replace("\n", "<br />\n<br>\n"))
     assert (logs.readings["t"].tolist(), logs.skipped_rows) == ([20.5, 21.5], 0)
+
+
+def rows_of_devices(form, labels, turns, values=(60, 20)):
+    return "".join(
+        form.format(time=iso(NOON + n * SECOND), label=labels[turn], t=values[turn] + n / 10)
+        for n, turn in enumerate(map(int, turns))
+    )
+
+
+@pytest.mark.parametrize("labels", [("roof", "shed"), ("1", "2")])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("time,rig,t\n", "{time},{label},{t}\n"),
+        ("", '{{"time":"{time}","rig":"{label}","t":{t}}}\n'),
+        ("", "{time} rig={label} t={t}\n"),
+    ],
+)
+def test_devices_that_an_unknown_key_tells_apart_get_a_note_with_a_cure(tmp_path, header, form, labels):
+    text = header + rows_of_devices(form, labels, "001011010010")
+    cure = f'rename "rig" to "device_id" in the log, and set column = "{labels[0]}/t"'
+    assert cure in read_log(tmp_path, text).notes[0]
+    cured = read_log(tmp_path, text.replace("rig", "device_id"), sensors=sensor(f"{labels[0]}/t", 'unit = "degC"'))
+    assert cured.readings.without_empty_rows()["t"].tolist() == approx([60, 60.1, 60.3, 60.6, 60.8, 60.9, 61.1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "turns", "values"),
+    [
+        (("N", "NE"), "001011010010", (60, 60)),
+        (("idle", "run"), "000000111111", (60, 20)),
+        (("on", "off"), "001011010010", (60, 20)),
+    ],
+)
+def test_a_state_is_not_taken_for_a_device(tmp_path, labels, turns, values):
+    text = "time,mode,t\n" + rows_of_devices("{time},{label},{t}\n", labels, turns, values)
+    assert len(read_log(tmp_path, text).notes) == 1

@@ -5,6 +5,7 @@ Nothing here changes how the log is read. Each note names the key that decides.
 
 import re
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -24,12 +25,15 @@ _ENDS_INTERVAL = re.compile(
     r"|\b0?(\d\d?) (?:runs from|loopt van|is) \d\d?[.:]00\b.{0,12}\b(?:to|tot) 0?\1[.:]00",
     re.IGNORECASE,
 )
+_MAX_DEVICES = 20
+_NO_DEVICE = re.compile(r"(?i)on|off|true|false|-\d+|-?\d*[.,]\d+(?: .*)?")  # a state or a reading
 
 
 def notes_on(layout: Layout, used_columns: Collection[int]) -> Iterator[str]:
     """Yields the notes for a log of which these columns are read."""
     yield from _interval_notes(layout)
     yield from _clock_notes(layout, used_columns)
+    yield from _device_notes(layout, used_columns)
     yield from _overruled_notes(layout)
 
 
@@ -90,6 +94,41 @@ def _clock_notes(layout: Layout, used_columns: Collection[int]) -> Iterator[str]
             f'{own + 1}{beside}. To use column {other + 1}, "{layout.headers[other]}", set time_column = {other + 1} '
             "under [logfile]."
         )
+
+
+def _device_notes(layout: Layout, used_columns: Collection[int]) -> Iterator[str]:
+    """Yields a note if a column that is not read may tell several devices apart."""
+    if layout.series:
+        return
+    rows = [row for row in layout.sample if len(row) >= layout.width]
+    for key in (n for n in range(layout.width) if n not in used_columns and n not in layout.time.columns):
+        if not _may_name_devices(labels := [row[key] for row in rows if row[key]]):
+            continue
+        for column in (n for n in used_columns if n < layout.width):
+            if _jumps_with_label(labels, [row[column] for row in rows if row[key]]):
+                header, title = layout.headers[column], layout.headers[key]
+                yield (
+                    f'"{header}" jumps whenever "{title}" changes, but all rows were read as one series. If they are '
+                    f'of several devices, rename "{title}" to "device_id" in the log, and set '
+                    f'column = "{min(labels)}/{header}".'
+                )
+                return
+
+
+def _may_name_devices(labels: list[str]) -> bool:
+    """Whether a few words or whole numbers recur, and change in over a quarter of the rows."""
+    distinct = set(labels)
+    is_few = 1 < len(distinct) <= min(len(labels) / 4, _MAX_DEVICES) and not any(map(_NO_DEVICE.fullmatch, distinct))
+    return is_few and sum(a != b for a, b in pairwise(labels)) > len(labels) / 4
+
+
+def _jumps_with_label(labels: list[str], cells: list[str]) -> bool:
+    """Whether the value moves far more where the label changes than between the rows of one label."""
+    values = as_floats(pl.Series([cell.partition(" ")[0] for cell in cells], dtype=pl.String))
+    known, values = np.array(labels)[np.isfinite(values)], values[np.isfinite(values)]
+    across = np.abs(np.diff(values))[known[1:] != known[:-1]]
+    within = np.concatenate([np.abs(np.diff(values[known == label])) for label in set(labels)])
+    return min(len(across), len(within)) > 2 and bool(np.median(across) > 5 * within.mean())
 
 
 def _interval_notes(layout: Layout) -> Iterator[str]:
