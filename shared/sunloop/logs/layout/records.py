@@ -149,10 +149,15 @@ def _as_table(
 
 def find_columns(wanted: str, titles: Sequence[str]) -> list[int]:
     """Returns the columns whose whole path is `wanted`, or else those whose path ends with it or shortens to it."""
-    parts = _parts(wanted)
-    found = [column for column, title in enumerate(titles) if parts and _shortens_to(_parts(title), parts)]
+    parts, found = _parts(wanted), fitting_columns(wanted, titles)
     whole = [column for column in found if "".join(_parts(titles[column])) == "".join(parts)]
     return [column for column in whole if titles[column] == wanted] or whole or found
+
+
+def fitting_columns(wanted: str, titles: Sequence[str]) -> list[int]:
+    """Returns every column whose path is `wanted`, ends with it or shortens to it."""
+    parts = _parts(wanted)
+    return [column for column, title in enumerate(titles) if parts and _shortens_to(_parts(title), parts)]
 
 
 def units_of(titles: Iterable[str]) -> list[str]:

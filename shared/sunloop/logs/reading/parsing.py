@@ -1,7 +1,7 @@
 """Parses one log's rows into a column of values for each sensor."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import tzinfo
 
 import numpy as np
@@ -11,7 +11,7 @@ from sunloop import validation
 from sunloop.errors import InputError
 from sunloop.logs import names, numbers
 from sunloop.logs.files.log_text import LogText
-from sunloop.logs.layout import ambiguities, long_form
+from sunloop.logs.layout import ambiguities, long_form, records
 from sunloop.logs.layout.detection import Layout
 from sunloop.logs.reading import exports, unit_checks
 from sunloop.logs.reading.scanning import Cells, ProblemCount, TimedRows
@@ -61,6 +61,7 @@ class ParsedLog(TimedRows):
             self._append_block(cells, lines)
         self.columns = {name: column[: self._row_count] for name, column in self.columns.items()}
         self._check_mixed_series()
+        self.remarks.extend(self._notes_on_other_paths() if layout.record_form else ())
 
     def calibrated(self) -> dict[str, Floats]:
         """Returns the columns with each sensor's calibration applied. Those of an export already have it."""
@@ -191,6 +192,19 @@ class ParsedLog(TimedRows):
                 f'"{self.layout.headers[series.key_columns[0]]}" tells several series apart, but {name} was read from '
                 f'all of them. To read one, name it, as in column = "{choices[0]}".'
             )
+
+    def _notes_on_other_paths(self) -> Iterator[str]:
+        """Yields a note if a sensor lacks values that may be under another path, as when a topic is added."""
+        headers, used = self.layout.headers, {*self._column_by_sensor.values(), *self.layout.time.columns}
+        for name, index in self._column_by_sensor.items():
+            others = [
+                each for each in records.fitting_columns(column_name(self._plant, name), headers) if each not in used
+            ]
+            if others and np.isnan(self.columns[name]).any():
+                yield (
+                    f'{name} was read from "{headers[index]}" only, but some lines have "{headers[others[0]][-60:]}". '
+                    "If that is the same sensor, give it one name in the log."
+                )
 
     def _assign_series(self, name: str, labels: list[str]) -> None:
         """Records the series that a sensor matches. Raises InputError if it matches more than one."""

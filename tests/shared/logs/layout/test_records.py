@@ -235,3 +235,12 @@ def test_small_files_with_unix_times_are_not_taken_as_empty(tmp_path, row):
     for n, path in enumerate(paths):
         path.write_text(row.replace("@", str(NOON // 1000 + 60 * n)))
     assert read_logs(small_plant(ONE_SENSOR), paths).readings.times.tolist() == [NOON, NOON + MINUTE]
+
+
+@pytest.mark.parametrize(
+    ("start", "path"), [('booting{"t"', "booting/t"), ('{"topic":"roof","t"', "roof/t"), ('{"T"', "T"), ('{"u"', None)]
+)
+def test_a_value_that_moves_to_another_path_gets_a_remark(tmp_path, start, path):
+    text = "".join(f'{each}:20,"time":"2026-06-21 14:0{n}"}}\n' for n, each in enumerate(['{"t"', '{"t"', start]))
+    *remarks, _ = read_log(tmp_path, text).notes
+    assert [f'only, but some lines have "{path}"' in remark for remark in remarks] == ([True] if path else [])
