@@ -85,6 +85,8 @@ class Divider:
     def _has_section_below(self, whole: ParsedLog) -> bool:
         """Whether the lines that gave no row hold a header, and do not merely repeat the top of the file."""
         first_row = whole.layout.first_row
+        if whole.layout.time.form == "rows" and whole.bad_cells.count:  # without times, a header passes for a row
+            return any(header.text != self._titles for header in self._headers())
         if not whole.skipped.count and len(whole.lines) and whole.lines[-1] == first_row + len(whole.lines):
             return False
         others = dict.fromkeys(_lines_without_row(self._table, whole))

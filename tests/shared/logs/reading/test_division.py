@@ -104,3 +104,8 @@ def test_a_column_given_by_its_number_may_not_move(read):
     assert read(f"{first}time,t,x,u\n{rows(3, 3, '{n},0,1')}", column="#2").readings["t"].tolist() == list(range(6))
     with pytest.raises(InputError, match=r'line 5, a new header moves "t" away from column "#2". Set column = "t"'):
         read(f"{first}time,u,t\n{rows(3, 3, '1,{n}')}", column="#2")
+
+
+def test_a_new_header_among_rows_without_times_is_refused(read):
+    with pytest.raises(InputError, match="there is a break after line 3"):
+        read("t,u\n0,1\n1,1\nu,t\n1,2\n", keys='time_column = 0\nstart = 2026-06-21\nelapsed_unit = "1min"')
