@@ -353,3 +353,8 @@ def test_devices_that_an_unknown_key_tells_apart_get_a_note_with_a_cure(tmp_path
 def test_a_state_is_not_taken_for_a_device(tmp_path, labels, turns, values):
     text = "time,mode,t\n" + rows_of_devices("{time},{label},{t}\n", labels, turns, values)
     assert len(read_log(tmp_path, text).notes) == 1
+
+
+def test_the_summer_abbreviation_of_the_site_counts_in_a_title(tmp_path):
+    logs = read_log(tmp_path, "Time axis of the logger, MESZ\ntime,t\n2026-01-21 14:00,20.5\n")
+    assert iso(logs.readings.first).startswith("2026-01-21T12:00")

@@ -109,3 +109,23 @@ def test_a_column_given_by_its_number_may_not_move(read):
 def test_a_new_header_among_rows_without_times_is_refused(read):
     with pytest.raises(InputError, match="there is a break after line 3"):
         read("t,u\n0,1\n1,1\nu,t\n1,2\n", keys='time_column = 0\nstart = 2026-06-21\nelapsed_unit = "1min"')
+
+
+def test_only_the_rows_below_a_header_that_says_so_end_their_intervals(read):
+    text = "Date: 2026-06-21\ntime,t,u\n12:00:00,0,1\n12:01:00,1,1\nperiod_end,t,u\n12:03:00,2,1\n12:04:00,3,1\n"
+    assert ((read(text).readings.times - START) // MINUTE).tolist() == [0, 1, 2, 3]
+
+
+def test_what_is_noticed_below_a_new_header_is_remarked(read):
+    below = "2026-06-21T23:58:00,1,3\n2026-06-21T23:59:00,x,4\n2026-06-21T24:00:00,1,5\n"
+    notes = " ".join(read(f"time,t,u\n{rows(0, 3)}time,u,t\n{below}").notes)
+    assert 'line 7 ("x" for u)' in notes and "its hour 24 suggests" in notes
+
+
+def test_the_description_names_the_line_of_a_new_header(read):
+    assert 'header on line 5; time from "Zeit"' in read(f"time,t,u\n{rows(0, 3)}Zeit,t,u\n{rows(3, 3)}").notes[-1]
+
+
+def test_daily_files_that_each_start_with_two_headers(read):
+    days = ["time,u,t\ntime,t,u\n" + rows(first, 3) for first in (0, 3)]
+    assert read(*days).readings["t"].tolist() == list(range(6))
