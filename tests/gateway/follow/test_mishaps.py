@@ -413,3 +413,10 @@ def test_a_change_of_rate_gets_a_remark_if_times_end_their_intervals(tmp_path, c
         for number in range(20, 70, 10):
             log.add(log.rows("1,64", first=number))
     assert "moved back by 1s, although some rows are 10s apart" in caplog.text
+
+
+def test_a_row_of_units_that_repeats_one_name_is_no_new_header(tmp_path):
+    log = Followed(
+        tmp_path, "Date&Time,ms,t\nTime,ms,degC\n", sensors=SENSORS.replace('u = { unit = "degC"', 'ms = { unit = "1"')
+    )
+    assert log.add(log.rows("0,60", "0,61")) == [60, 61]
