@@ -87,6 +87,10 @@ def is_unavailable(cells: pl.Series) -> Bools:
     return cells.str.strip_chars().str.to_lowercase().is_in(_UNAVAILABLE).fill_null(False).to_numpy()
 
 
+def has_letters(cells: pl.Series) -> Bools:
+    return cells.cast(pl.String).str.contains(r"\p{L}").fill_null(False).to_numpy()
+
+
 def units_in(cells: pl.Series) -> list[str]:
     """Returns the distinct texts that follow the number in cells such as "21.5 °C", in order of appearance."""
     suffixes = cells.str.strip_chars().str.extract(_WITH_UNIT, 2).drop_nulls()

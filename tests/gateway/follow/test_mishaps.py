@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from sunloop import validation
 from sunloop.logs import read_logs
 from sunloop.table import Table
 from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso, now_ms, parse_time
@@ -140,9 +141,10 @@ def test_a_doubt_that_stops_an_import_is_an_error_while_the_rows_are_still_sent(
 )
 def test_a_log_that_grows_without_a_usable_row_is_down(tmp_path, wait, keys, line, why):
     log = Followed(tmp_path, keys=keys)
-    assert log.add(line.format(log.at(5)) + "\n") == []
+    assert set(log.add(line.format(log.at(5)) + "\n")) <= {validation.ENDED}
     wait()
-    assert why in log.add(line.format(log.at(6)) + "\n")
+    outcome = log.add(line.format(log.at(6)) + "\n")
+    assert why in outcome or (keys and outcome == [validation.ENDED])  # the end of a held value is sent first
     assert why in log.add("")
     assert log.add(log.rows("1,130", first=9))[-1] == 130 and log.add("") == []
 

@@ -358,3 +358,13 @@ def test_a_state_is_not_taken_for_a_device(tmp_path, labels, turns, values):
 def test_the_summer_abbreviation_of_the_site_counts_in_a_title(tmp_path):
     logs = read_log(tmp_path, "Time axis of the logger, MESZ\ntime,t\n2026-01-21 14:00,20.5\n")
     assert iso(logs.readings.first).startswith("2026-01-21T12:00")
+
+
+@pytest.mark.parametrize(("cell", "held"), [("OPEN", []), ("NaN", []), ("", [20.0] * 5), ("-", [20.0] * 5)])
+def test_a_word_ends_a_value_that_is_logged_on_change(tmp_path, cell, held):
+    rows = "".join(f"{iso(NOON + n * 300 * SECOND)},{text}\n" for n, text in enumerate(["20", cell, "21"]))
+    readings = read_log(
+        tmp_path, "time,t\n" + rows, keys="on_change = true", sensors=sensor("t", 'unit = "degC"')
+    ).readings
+    minutes = readings.rows(readings.times % (60 * SECOND) == 0).between(NOON + 300 * SECOND, NOON + 600 * SECOND)
+    assert [value for value in minutes["t"].tolist() if value > 0] == held

@@ -24,6 +24,7 @@ from sunloop.logs.reading.sections import HEAD_ROWS, LogSection, SectionText
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop.times import DAY, MINUTE
+from sunloop.validation import without_ends
 
 
 class TooFewRowsError(InputError):
@@ -90,7 +91,7 @@ class ExcerptReader:
             replace(place.after(lines, section.after(lines, layout, row_lines)), earlier=converter.earlier),
             layout,
             row_lines,
-            is_usable=bool(new_times),
+            is_usable=bool(new_times) and any(np.isfinite(without_ends(each)).any() for each in log.columns.values()),
             skipped_rows=converter.skipped_rows,
             notes=converter.notes,
             sensor_errors=absent | doubts,

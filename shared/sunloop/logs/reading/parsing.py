@@ -223,10 +223,10 @@ class ParsedLog(TimedRows):
         )
 
     def _parse_column(self, name: str, cells: pl.Series, lines: Ints) -> Floats:
-        """Returns a sensor's values, and counts its unreadable cells. A cell that says "unavailable" gives ENDED."""
+        """Returns a sensor's values, and counts its unreadable cells. A cell that ends a held value gives ENDED."""
         unit = units.UNITS["1"] if name in self.exported else self._plant.sensors[name].measure
         if (plain := self.read_plain_numbers(cells)) is not None:
-            return plain
+            return self._ended_by_words(cells, plain)
         if name not in self.exported:
             cells = unit_checks.without_other_units(self.name, cells, lines, name, self._plant.sensors[name])
         values, unreadable = self.read_numbers(name, cells, lines, unit)
@@ -234,4 +234,10 @@ class ParsedLog(TimedRows):
             self.bad_cells.add(f'line {lines[row]} ("{cells[row][:20]}" for {name})')
         self.bad_cells.count += len(unreadable[5:])
         self.unreadable[name] += len(unreadable)
-        return validation.end_where(numbers.is_unavailable(cells), values)
+        return self._ended_by_words(cells, validation.end_where(numbers.is_unavailable(cells), values))
+
+    def _ended_by_words(self, cells: pl.Series, values: Floats) -> Floats:
+        """In a log written on change, a word such as OPEN or NaN is a change too, past which no value is held."""
+        if not self.layout.on_change:
+            return values
+        return validation.end_where(np.isnan(values) & numbers.has_letters(cells), values)
