@@ -11,7 +11,10 @@ from sunloop.errors import InputError, refuse_together
 
 def init(
     example: Annotated[
-        str | None, typer.Argument(help="belfort (the default), bench, borlange, condat, graz, halmstad or noumea.")
+        str | None,
+        typer.Argument(
+            help="belfort (the default), bench, borlange, condat, freiburg, graz, greensboro, halmstad, larnaca or noumea."
+        ),
     ] = None,
     source: Annotated[Path | None, typer.Option("--from", metavar="FILE", help="Draft it from a log.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: named after the example or log.")] = None,

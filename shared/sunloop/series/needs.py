@@ -20,6 +20,8 @@ def keys(plant: Plant, *paths: str) -> Lacks:
 
 
 def either(first: Lacks, second: Lacks) -> Lacks:
+    if first == second:
+        return first
     return [f"{' and '.join(first)} (or {' and '.join(second)})"] if first and second else []
 
 

@@ -1,7 +1,8 @@
 """The heat that the sun has at least brought to the tank, for a rig that does not measure it.
 
 It is the tank's rise over the steps in which the sun charges it. Falls in those steps count too: leaving them out would
-add up every flicker of a coarse sensor. So what is drawn or lost meanwhile makes it too low, and never too high.
+add up every flicker of a coarse sensor. So what is drawn or lost meanwhile makes it too low. It is too high where a
+sensor rises more than the slice of the tank that it stands for.
 """
 
 import numpy as np

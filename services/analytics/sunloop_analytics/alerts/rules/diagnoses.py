@@ -8,7 +8,7 @@ import numpy as np
 from sunloop.physics.arrays import delayed, ratio, trailing_mean
 from sunloop.plant import Plant
 from sunloop.series import assumptions, needs
-from sunloop.series.lookup import pipe_loss_before_meter, sensor_or_constant, solar_series, warmest
+from sunloop.series.lookup import loop_series, pipe_loss_before_meter, sensor_or_constant, solar_series, warmest
 from sunloop.table import Floats, Table
 from sunloop.times import MINUTE, format_duration
 from sunloop_analytics.alerts.rules import controller
@@ -148,6 +148,8 @@ def low_yield(plant: Plant, results: Table) -> Iterator[Signal]:
 
     irradiance = results["collector.irradiance_w_m2"]
     usable = (solar_series(plant, results, "running") == 1) & ~(results["sky.shaded"] > 0) & (irradiance > _BRIGHT_W_M2)
+    if len(plant.solar_loops) > 1:  # one loop with its sensors swapped would cancel another's heat
+        usable &= np.all([results[name] >= 0 for name in loop_series(plant, "power_w", "solar")], axis=0)
     level = mean(np.where(usable & ~controller.boiling(plant, results), irradiance, np.nan))
     steady = mean(irradiance**2) - level**2 < (0.1 * level) ** 2
     measured = mean(solar_series(plant, results, "power_w") + pipe_loss_before_meter(plant, results))

@@ -58,7 +58,7 @@ def _no_circulation_needs(plant: Plant) -> Lacks:
 
 
 def _reverse_needs(plant: Plant) -> Lacks:
-    if not plant.solar_loop:
+    if not (plant.solar_loop or plant.collector.thermosiphon):
         return needs.role(plant, "solar")
     if plant.collector.drain_back:
         return ["a collector that stays filled"]
