@@ -7,7 +7,7 @@ from its sensor's previous reading.
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from sunloop.plant import Plant
 from sunloop.times import HOUR, LATEST_MS, MINUTE
@@ -16,11 +16,6 @@ _PRESENT_MS = 10 * MINUTE  # how near to now the time of a live reading is
 _SAME_MOMENT_MS = 2 * MINUTE  # how far a burst can push the times of arrival ahead
 
 Values = Mapping[str, float | None]
-
-
-class Stamp(NamedTuple):
-    time: int  # 0 if it is unreadable: the values are still worth having
-    guessed: bool = False  # it is one of two that a local time can mean
 
 
 class Stamper:
@@ -41,32 +36,37 @@ class Stamper:
         self._last_arrival |= dict.fromkeys(names, time)
         return time
 
-    def read(self, given: Any, values: Values, now: int, live: bool) -> Stamp:
-        """Reads ISO 8601 or Unix time. `live` says that the reading has just been sent."""
+    def read(self, given: Any, values: Values, now: int, live: bool) -> tuple[int, bool]:
+        """Reads ISO 8601 or Unix time. `live` says that the reading has just been sent.
+
+        Returns the time, and whether it is a guess between two that a local time can mean. An unreadable time is 0,
+        because the values are still worth having.
+        """
+        guessed = False
         try:
             if not isinstance(given, str):
-                stamp = Stamp(round(float(given if given > 1e11 else given * 1000)))
+                time = round(float(given if given > 1e11 else given * 1000))
             elif (moment := datetime.fromisoformat(given)).tzinfo:
-                stamp = Stamp(round(moment.timestamp() * 1000))
+                time = round(moment.timestamp() * 1000)
             else:
-                stamp = self._local(moment, self._known(values), now, live)
+                time, guessed = self._local(moment, self._known(values), now, live)
         except (ValueError, TypeError, OverflowError):
-            return Stamp(0)
-        return stamp if 0 <= stamp.time <= LATEST_MS else Stamp(0)
+            return 0, False
+        return (time, guessed) if 0 <= time <= LATEST_MS else (0, False)
 
-    def _local(self, moment: datetime, names: list[str], now: int, live: bool) -> Stamp:
+    def _local(self, moment: datetime, names: list[str], now: int, live: bool) -> tuple[int, bool]:
         first, second = (
             round(moment.replace(tzinfo=self._plant.zone, fold=fold).timestamp() * 1000) for fold in (0, 1)
         )
         if second <= first or second > now + _PRESENT_MS:
-            stamp = Stamp(first)
+            time, guessed = first, False
         elif live and (near := [each for each in (first, second) if abs(each - now) <= _PRESENT_MS]):
-            stamp = Stamp(near[0])
+            time, guessed = near[0], False
         else:
             previous = max((self._last_local.get(name, 0) for name in names), default=0)
-            stamp = Stamp(second if first < previous < second + HOUR // 2 else first, guessed=True)
-        self._last_local |= dict.fromkeys(names, stamp.time)
-        return stamp
+            time, guessed = second if first < previous < second + HOUR // 2 else first, True
+        self._last_local |= dict.fromkeys(names, time)
+        return time, guessed
 
     def _known(self, values: Values) -> list[str]:
         """Only the plant's own sensors are remembered, which bounds the memory."""

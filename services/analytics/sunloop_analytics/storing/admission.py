@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from sunloop.messaging.messages import Row
 from sunloop.plant import Plant
 from sunloop.store import Store
@@ -99,8 +101,9 @@ class OverlapCheck:
         return decisions
 
     def _places(self, batch: list[PendingMessage]) -> Places:
-        stamps = {stamp for each in batch if not each.replaces for stamp, _ in each.message.rows}
-        spans = merge_spans(((stamp, stamp + MOST_AT_ONE_INSTANT) for stamp in stamps), within=HOUR)
+        stamps = np.sort([stamp for each in batch if not each.replaces for stamp, _ in each.message.rows])
+        runs = np.split(stamps, np.flatnonzero(np.diff(stamps) > HOUR) + 1)
+        spans = [(int(run[0]), int(run[-1]) + MOST_AT_ONE_INSTANT) for run in runs if len(run)]
         return Places(Table.merge(self._recorder.stored_live(start, end) for start, end in spans))
 
     def _trusted_readings(self, batch: list[PendingMessage]) -> Table:

@@ -20,21 +20,26 @@ class Places:
     def __init__(self, stored: Table) -> None:
         self._stored = stored
         self._row_at = {time: row for row, time in enumerate(stored.times.tolist())}
-        self._taken: dict[int, dict[str, float | None]] = {}
+        self._taken: dict[int, Mapping[str, float | None]] = {}
 
     def take(self, rows: Iterable[Row]) -> tuple[list[Row], list[Row]]:
         """Returns the rows at the times that they get, and those for which there is no room."""
         placed: list[Row] = []
         left: list[Row] = []
-        for time, values in rows:
-            for place in range(time, time + MOST_AT_ONE_INSTANT):
-                if self._fits(place, values):
-                    self._taken[place] = {**self._taken.get(place, {}), **values}
-                    placed.append((place, values))
-                    break
+        for row in rows:
+            time, values = row
+            if time not in self._taken and time not in self._row_at:  # nearly every row, so nothing is copied
+                self._taken[time] = values
+                placed.append(row)
+            elif (place := self._first_fit(time, values)) is not None:
+                self._taken[place] = {**self._taken.get(place, {}), **values}
+                placed.append((place, values))
             else:
-                left.append((time, values))
+                left.append(row)
         return placed, left
+
+    def _first_fit(self, time: int, values: Mapping[str, float | None]) -> int | None:
+        return next((each for each in range(time, time + MOST_AT_ONE_INSTANT) if self._fits(each, values)), None)
 
     def _fits(self, time: int, values: Mapping[str, float | None]) -> bool:
         if (taken := self._taken.get(time)) and any(taken.get(name, new) != new for name, new in values.items()):
