@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sunloop_gateway.drivers import mbus_records, mqtt, onewire, serial_lines, vbus_packets
+from sunloop_gateway.drivers.json_values import NoValue
 from sunloop_gateway.spool import records
 from tests.support.devices import diemasol, mbus_frame, vbus_packet
 
@@ -42,6 +43,7 @@ def test_mbus(frame):
 @given(TEXTY)
 def test_lines_payloads_and_records(data):
     assert not any(map(math.isinf, serial_lines.parse_line(data).values()))
-    assert all(math.isfinite(mqtt.parse_payload(data, path) or 0) for path in (None, "a", "[0].e"))
+    values = [mqtt.value_in(data, path) for path in (None, "a", "[0].e")]
+    assert all(isinstance(each, NoValue) or math.isfinite(each) for each in values)
     assert onewire.parse_reading(data.decode("latin-1"), None).value is None
     assert records.unpack(data) is None

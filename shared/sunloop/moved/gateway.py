@@ -11,6 +11,7 @@ MOVED = {
     "sunloop_gateway.drivers.mbus_records:flags": "sunloop_gateway.drivers.mbus_records:describe_status",
     "sunloop_gateway.drivers.mbus_records:trusted": "sunloop_gateway.drivers.mbus_records:without_failed_values",
     "sunloop_gateway.drivers.modbus_link:RefusedError": "sunloop_gateway.drivers.modbus_link:ExceptionResponseError",
+    "sunloop_gateway.drivers.mqtt:parse_payload": "sunloop_gateway.retired:parse_payload",
     "sunloop_gateway.drivers.port:Answer": "sunloop_gateway.drivers.port:ReplyT",
     "sunloop_gateway.drivers.port:why_closed": "sunloop_gateway.drivers.port:describe_port_error",
     "sunloop_gateway.poller:Outcome": "sunloop_gateway.poller:PollResult",

@@ -23,7 +23,8 @@ def probes(*pairs):
 @pytest.mark.parametrize("word", [*WORDS, "None", "1e999"])
 def test_a_bare_word_spoils_only_its_own_value(word):
     message = f'{{"a": {word} , "b": 130, "c": [{word},7,{word}], "d":{word}}}'.encode()
-    assert [mqtt.parse_payload(message, path) for path in ("a", "b", "c[1]", "c[2]", "d")] == [None, 130, 7, None, None]
+    assert [mqtt.value_in(message, path) for path in ("b", "c[1]")] == [130, 7]
+    assert all(isinstance(mqtt.value_in(message, path), json_values.NoValue) for path in ("a", "c[2]", "d"))
     assert {key: value for key, value in serial_lines.parse_line(message).items() if math.isfinite(value)} == {"b": 130}
 
 

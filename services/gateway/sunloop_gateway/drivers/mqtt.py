@@ -52,16 +52,11 @@ class MqttChannel(SentChannel):
     path: str | None = None  # as in "DS18B20.Temperature" or "values[0]"
 
 
-def parse_payload(payload: bytes, path: str | None) -> float | None:
-    """The number in a message, or None. `path` selects a value inside JSON.
+def value_in(payload: bytes, path: str | None, where: Where | None = None) -> float | NoValue:
+    """The number in a message, or why it has none. `path` selects a value inside JSON.
 
     ON and OFF are 1 and 0. So are true and false at a path, but not as the whole payload.
     """
-    value = _value_in(payload, path)
-    return None if isinstance(value, NoValue) else value
-
-
-def _value_in(payload: bytes, path: str | None, where: Where | None = None) -> float | NoValue:
     if len(payload) > MAX_PAYLOAD_BYTES:
         return NoValue(f"the last is over {MAX_PAYLOAD_BYTES:,} bytes long.")
     text = payload.decode(errors="replace").strip()
@@ -223,7 +218,7 @@ class Mqtt(Driver[MqttSettings, MqttChannel]):
         if is_new and payload and not self._gone:
             self._messages.put({topic: None})
         results = {
-            name: _value_in(payload, channel.path, channel.where)
+            name: value_in(payload, channel.path, channel.where)
             for name, channel in self.channels.items()
             if channel.topic == topic and (is_new or channel.on_change)
         }
