@@ -26,6 +26,7 @@ from sunloop.store import Store
 from sunloop.system.clocks import steady_ms
 from sunloop.system.process import OnceLog, boot_id
 from sunloop.times import iso, now_ms
+from sunloop_analytics.alerts.conversation import OVERHEAT
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.notify.notices import Notice
 from sunloop_analytics.alerts.notify.notifier import Notifier
@@ -114,7 +115,7 @@ class PlantEndpoint:
 
     def tick(self, now: int, conditions: PipelineConditions) -> None:
         self._broker_queue.tick()
-        if notice := self._undated_heat.take_notice(steady_ms()):
+        if (notice := self._undated_heat.take_notice(steady_ms())) and not self.alerts.is_silenced(OVERHEAT, now):
             self._parts.notifier.post(self.plant.id, notice)
         for_plant = replace(
             conditions,

@@ -79,6 +79,25 @@ def test_an_overheat_in_the_queue_is_told_once_and_one_that_goes_on_is_an_alert(
     assert rig.address.words("collector_overheat") == ["CRITICAL"]
 
 
+def earlier_notices(rig, **values):
+    rig.send(origin="backlog", values=values)
+    rig.wait(5 * SECOND)
+    return [each for each in rig.address.notices if each.title.startswith("EARLIER")]
+
+
+def test_an_undated_overheat_is_told_under_the_sensors_former_name_and_in_its_unit(rig):
+    rig.restart(small_plant(LOOP.replace('tc = { unit = "degC" }', 'tc = { unit = "degF", formerly = ["t1"] }')))
+    assert not earlier_notices(rig, t1=140)
+    (notice,) = earlier_notices(rig, t1=266)
+    assert "130.0 °C" in notice.body
+
+
+@pytest.mark.parametrize(("rule", "notices"), [("all", 0), ("collector_overheat", 0), ("no_flow", 1)])
+def test_a_silence_covers_an_undated_overheat(rig, rule, notices):
+    rig.endpoint.alerts.silence(rule, {"issued_ms": NOON, "until_ms": NOON + HOUR})
+    assert len(earlier_notices(rig, tc=130)) == notices
+
+
 def test_the_marker_of_an_earlier_connection_does_not_end_the_queue(rig):
     go_away(rig, "stop", HOUR)
     rig._handlers["status/claim"]("", b'{"marker": "earlier"}')

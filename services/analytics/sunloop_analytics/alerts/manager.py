@@ -139,6 +139,10 @@ class AlertManager:
                 )
                 self._post(self._plant.id, notice)
 
+    def is_silenced(self, rule: str, now: int) -> bool:
+        with self._lock:
+            return self._silences.is_silenced(rule, now)
+
     def acknowledge(self, episode_id: str) -> None:
         """Stops the reminders of an active episode. Its escalation, its end and the next episode are still notified."""
         with self._lock, self._journal.transaction():

@@ -27,7 +27,12 @@ class UndatedHeat:
 
     def note(self, message: Readings, steady: int) -> None:
         plant, sensor, rule = self._plant, self._plant.collector.temperature, self._plant.alerts.collector_overheat
-        rows = [row for row in message.undated if sensor in row[1]]
+        rows = [
+            (time, {sensor: value})
+            for time, values in message.undated
+            for name, value in values.items()
+            if sensor and plant.renamed.get(name, name) == sensor
+        ]
         if not (rows and sensor and rule.enabled) or message.simulated or message.origin == "replay":
             return
         values = usable_values(plant, sensor, corrections.apply(plant, Table.from_rows(rows))[sensor])
