@@ -5,11 +5,15 @@ Readers of a SQLite store share only its folder with analytics. So while analyti
 stored. A file that gets no answer was left by a killed process, and the reader removes it.
 """
 
+import logging
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from sunloop.store.interface import Store
+from sunloop.system.process import OnceLog
+
+_once = OnceLog(logging.getLogger(__name__))
 
 ANSWER_WITHIN_S = 3.0
 _GATHERING, _ASKED = ".gathering", ".asked"
@@ -19,7 +23,7 @@ def flush_gathered(store: Store) -> None:
     """Returns once the readings that analytics has received are in the store, or after `ANSWER_WITHIN_S`."""
     if store.folder is None:
         return
-    with suppress(OSError):  # a reader that may not write there gets what is stored
+    try:
         for path in store.folder.glob(f"*{_GATHERING}"):
             with suppress(FileNotFoundError):  # another reader has just asked
                 path.replace(path.with_suffix(_ASKED))
@@ -27,7 +31,12 @@ def flush_gathered(store: Store) -> None:
         while (asked := [each for each in asked if each.exists()]) and time.monotonic() < deadline:
             time.sleep(0.01)
         for path in asked:
-            path.unlink()
+            path.unlink(missing_ok=True)
+    except OSError as error:
+        _once.warning(
+            f"{store.folder}: {error.strerror}, so the last minute's readings may be missing. To have them at once, "
+            "get permission to write in that folder."
+        )
 
 
 class GatheringMark:

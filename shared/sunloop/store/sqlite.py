@@ -35,6 +35,10 @@ _SCHEMA = """
 # A receipt promises that the data survives a power cut, so each commit is synced.
 _FORMAT = SqliteFormat(VERSION, _SCHEMA, pragmas=("synchronous = FULL",), newer_error=StoreError)
 _CHECKPOINT_WAIT_MS = 2000  # for other processes' queries to end
+_READ_ONLY_CURE = (
+    "Get permission to write the file and its folder. While no service has it open, SQLite needs that even to read, "
+    "but a copy of the file in a folder of your own will do."
+)
 _FLOAT = np.dtype("<f8")
 _SPAN = "plant = ? AND time >= ? AND time < ?"
 
@@ -187,7 +191,9 @@ class SqliteStore(Store):
             finally:
                 self._idle.append(db)
         except (sqlite3.Error, OSError) as error:
-            raise StoreError(f"{self._path}: the store cannot be used: {error}. Check the file and its disk.") from None
+            read_only = getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_READONLY
+            cure = _READ_ONLY_CURE if read_only else "Check the file and its disk."
+            raise StoreError(f"{self._path}: the store cannot be used: {error}. {cure}") from None
 
     def _open(self) -> sqlite3.Connection:
         self._path.parent.mkdir(parents=True, exist_ok=True)

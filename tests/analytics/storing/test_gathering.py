@@ -1,10 +1,12 @@
 """Readings that are safe in a spool share a write to a local disk, and are confirmed only after it."""
 
+import errno
 import time
+from pathlib import Path
 
 import pytest
 
-from sunloop.store import gathering
+from sunloop.store import StoreError, gathering
 from sunloop.times import SECOND, iso
 from sunloop_analytics.store_loop import StoreLoop
 from tests.support.commands import sunloop
@@ -96,6 +98,25 @@ def test_only_one_reader_waits_for_a_killed_analytics(rig, monkeypatch):
     gathering.GatheringMark(rig.folder, "rig").set()
     gathering.flush_gathered(rig.store)
     assert not list(rig.folder.glob("rig.*"))
+
+
+def test_a_reader_that_may_not_ask_is_told_what_it_may_lack(rig, monkeypatch, caplog):
+    gathering.GatheringMark(rig.folder, "rig").set()
+
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    for _ in range(2):
+        gathering.flush_gathered(rig.store)
+    assert caplog.text.count("Permission denied, so the last minute's readings may be missing") == 1
+
+
+def test_a_store_that_may_not_be_written_names_the_permission(rig):
+    with rig.store._connection() as db:
+        db.execute("PRAGMA query_only = ON")
+    with pytest.raises(StoreError, match="permission to write the file and its folder"):
+        rig.store.new_revision("rig")
 
 
 @pytest.mark.parametrize(("seconds", "lag"), [(15, 0), (50, 30)])
