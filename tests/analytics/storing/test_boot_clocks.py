@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from sunloop.store import StoreError
+from sunloop.store import StoreError, open_store
 from sunloop.system.process import boot_id
 from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND
 from sunloop_analytics.engine import Engine
@@ -216,6 +216,15 @@ def test_readings_of_a_boot_that_never_had_ntp_are_named_once(site, monkeypatch)
     (note,) = notes(site)
     assert "restarted before a time service" in note
     assert_same(site.stored.between(0, before.last + 1), before)
+
+
+def test_no_note_names_readings_that_a_new_store_does_not_hold(site, monkeypatch):
+    boot_into_yesterday(site)
+    monkeypatch.setattr("sunloop_analytics.storing.provisional.boot_id", lambda: "the next")
+    site.rig.store = open_store(f"sqlite:///{site.rig.folder}/new.sqlite")
+    site.boot(HOUR, 0, ntp=True)
+    site.read(2, 20)
+    assert len(site.stored) and not notes(site)
 
 
 def test_readings_of_over_a_week_are_named_and_not_moved(tmp_path, monkeypatch):

@@ -53,7 +53,9 @@ class ProvisionalSpans:
             base: {name: (start, min(end, newest + 1)) for name, (start, end) in spans.items() if start <= newest}
             for base, spans in self.by_base.items()
         }
-        self.of_earlier_boots = [(start, min(end, newest + 1)) for start, end in self.of_earlier_boots]
+        self.of_earlier_boots = [
+            (start, min(end, newest + 1)) for start, end in self.of_earlier_boots if start <= newest
+        ]
         self._resumed = True
 
     def add(self, base: int, rows: Iterable[Row]) -> None:
