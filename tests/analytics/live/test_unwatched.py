@@ -252,6 +252,16 @@ def test_a_quick_reboot_with_a_set_clock_pages_nobody(rig, monkeypatch):
     assert len(titles(rig)) == 1
 
 
+def test_a_clock_that_was_set_back_and_is_put_right_is_no_sleep(rig, monkeypatch):
+    monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
+    stay(rig, 60)
+    rig.clocks.error = -3 * HOUR
+    stay(rig, 60)
+    be_away(rig, "paused machine", 3 * HOUR)
+    stay(rig, 60)
+    assert [each.rule for each in rig.address.notices] == ["clock_wrong", "clock_wrong"]
+
+
 def test_a_clock_that_ntp_sets_forward_is_no_sleep(rig, monkeypatch):
     monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
     stay(rig, 60)
@@ -285,6 +295,15 @@ def test_an_acknowledgement_does_not_cover_a_return_to_critical(rig, dip, acknow
     stay(rig, 150)
     assert rig.address.words(OVERHEAT) == ["CRITICAL"] * told
     assert ("150.0 °C" in rig.address.notices[-1].body) == (told == 2)
+
+
+def test_nor_does_it_cover_a_dip_and_a_return_in_one_message(rig):
+    stay(rig, 125)
+    rig.acknowledge(rig.endpoint.alerts.active[0].id)
+    now = rig.clocks.true
+    rig.send(readings=[{"time": now - 20 * SECOND, "values": {"tc": 105}}, {"time": now, "values": {"tc": 150}}])
+    rig.wait(0)
+    assert rig.address.words(OVERHEAT) == ["CRITICAL"] * 2
 
 
 def test_notices_after_a_gap_claim_nothing_that_was_not_seen(rig):

@@ -92,6 +92,13 @@ def test_an_undated_overheat_is_told_under_the_sensors_former_name_and_in_its_un
     assert "130.0 °C" in notice.body
 
 
+@pytest.mark.parametrize(("later", "notices"), [(10 * MINUTE, 1), (2 * HOUR, 2)])
+def test_a_milder_undated_overheat_is_told_only_after_an_hour(rig, later, notices):
+    earlier_notices(rig, tc=130)
+    rig.wait(later)
+    assert len(earlier_notices(rig, tc=110)) == notices
+
+
 @pytest.mark.parametrize(("rule", "notices"), [("all", 0), ("collector_overheat", 0), ("no_flow", 1)])
 def test_a_silence_covers_an_undated_overheat(rig, rule, notices):
     rig.endpoint.alerts.silence(rule, {"issued_ms": NOON, "until_ms": NOON + HOUR})
@@ -152,6 +159,11 @@ def test_two_values_with_one_time_are_both_kept_and_a_repeat_is_not(rig):
     for litres in (1, 2, 2, 1, 4):
         rig.send(time=NOON, values={"tap": litres})
     assert rig.write()["tap"].tolist() == [1, 2, 4]
+
+
+def test_another_sensors_value_of_the_same_time_does_not_free_a_place(rig):
+    rig.send(readings=[{"time": NOON, "values": each} for each in ({"tap": 1}, {"tc": 60}, {"tap": 2})])
+    assert rig.write()["tap"].tolist() == [1, 2]
 
 
 def local(instant, rig):

@@ -93,6 +93,33 @@ def test_a_chart_of_the_present_gets_it_and_one_of_the_past_lets_it_wait(running
         assert api.get("series", "-5min", names="sensors.tc").json()["series"]["sensors.tc"][-1] == 77
 
 
+def test_a_reader_is_answered_and_need_not_wait_out_its_time(running):
+    asked = (running.folder / "rig.gathering").replace(running.folder / "rig.asked")
+    wait_for(lambda: not asked.exists(), "the answer", 10)
+    assert "waits" in running.confirmed
+
+
+def test_a_reader_gets_the_readings_of_every_plant_of_the_process(rig):
+    (folder := rig.folder / "other").mkdir()
+    other = OfflineAnalytics(small_plant(name="other"), folder, rig.clocks)
+    other.store = rig.store
+    other.restart()
+    for n in range(5):
+        other.wait(SECOND)
+        other.send(batch=str(n), values={"tc": 60})
+        other.write()
+    loop = StoreLoop(rig.store, rig.aside, on_resumed=lambda _: None)
+    loop.start([rig.endpoint, other.endpoint])
+    try:
+        wait_for(lambda: (rig.folder / "rig.gathering").exists())
+        other.send(batch="waits", may_wait_ms=58_000, values={"tc": 77})
+        assert other.endpoint.writer.queue.is_gathering
+        gathering.flush_gathered(rig.store)
+        wait_for(lambda: "waits" in other.confirmed, "the receipt", 10)
+    finally:
+        loop.stop()
+
+
 def test_only_one_reader_waits_for_a_killed_analytics(rig, monkeypatch):
     monkeypatch.setattr(gathering, "ANSWER_WITHIN_S", 0.05)
     gathering.GatheringMark(rig.folder, "rig").set()
