@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from sunloop.times import HOUR, MINUTE, SECOND, iso, parse_time
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso, parse_time
+from sunloop_analytics.storing.recorder import Recorder
 from tests.support.commands import sunloop
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
 from tests.support.rigs import LOOP, NOON, plant_file, small_plant
@@ -164,6 +165,16 @@ def test_two_values_with_one_time_are_both_kept_and_a_repeat_is_not(rig):
 def test_another_sensors_value_of_the_same_time_does_not_free_a_place(rig):
     rig.send(readings=[{"time": NOON, "values": each} for each in ({"tap": 1}, {"tc": 60}, {"tap": 2})])
     assert rig.write()["tap"].tolist() == [1, 2]
+
+
+def test_a_sparse_backlog_is_checked_against_each_day_in_turn(rig, monkeypatch):
+    times = range(NOON - 3 * DAY, NOON, 30 * MINUTE)
+    spans, stored_live = [], Recorder.stored_live
+    monkeypatch.setattr(Recorder, "stored_live", lambda *call: spans.append(call[2] - call[1]) or stored_live(*call))
+    for litres in (1, 2, 2):
+        rig.send(origin="backlog", readings=[{"time": time, "values": {"tap": litres}} for time in times])
+        stored = rig.write()
+    assert stored["tap"].tolist() == [1, 2] * len(times) and max(spans) <= DAY
 
 
 def local(instant, rig):

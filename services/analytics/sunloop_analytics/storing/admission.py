@@ -15,8 +15,8 @@ from sunloop.messaging.messages import Row
 from sunloop.plant import Plant
 from sunloop.store import Store
 from sunloop.store.sources import MixedDataError, mark_source, mixing_error
-from sunloop.table import Table
-from sunloop.times import HOUR
+from sunloop.table import Ints, Table
+from sunloop.times import DAY, HOUR
 from sunloop_analytics.aside.file import AsideEntry, Reason
 from sunloop_analytics.aside.overlap import split_overlap
 from sunloop_analytics.engine import Engine
@@ -101,10 +101,16 @@ class OverlapCheck:
         return decisions
 
     def _places(self, batch: list[PendingMessage]) -> Places:
+        """Reads a day at a time, because a slow sender's backlog can span months of another's readings."""
         stamps = np.sort([stamp for each in batch if not each.replaces for stamp, _ in each.message.rows])
-        runs = np.split(stamps, np.flatnonzero(np.diff(stamps) > HOUR) + 1)
-        spans = [(int(run[0]), int(run[-1]) + MOST_AT_ONE_INSTANT) for run in runs if len(run)]
-        return Places(Table.merge(self._recorder.stored_live(start, end) for start, end in spans))
+        runs = np.split(stamps, np.flatnonzero((np.diff(stamps) > HOUR) | (np.diff(stamps // DAY) > 0)) + 1)
+        return Places(Table.merge(self._stored_at(run) for run in runs if len(run)))
+
+    def _stored_at(self, stamps: Ints) -> Table:
+        """Returns the stored live readings at the times that rows with these sorted stamps could take."""
+        stored = self._recorder.stored_live(int(stamps[0]), int(stamps[-1]) + MOST_AT_ONE_INSTANT)
+        previous = stamps[np.searchsorted(stamps, stored.times, "right") - 1]
+        return stored.rows(stored.times - previous < MOST_AT_ONE_INSTANT)
 
     def _trusted_readings(self, batch: list[PendingMessage]) -> Table:
         """Returns the stored readings near the batch's doubted rows, merged with its other rows."""
