@@ -364,9 +364,9 @@ def test_a_backlog_that_shows_the_end_makes_it_a_seen_one(rig):
 
 
 @pytest.mark.parametrize(("minutes", "notices"), [(60, 0), (65, 1)])
-def test_a_clock_put_forward_by_an_hour_pages_nobody_while_all_is_cool(rig, monkeypatch, minutes, notices):
+def test_a_clock_put_forward_by_an_hour_pages_nobody_while_all_is_cool(rig, monkeypatch, caplog, minutes, notices):
     monkeypatch.setattr(uptime, "clock_is_steered", lambda: True)
     stay(rig, 60)
     be_away(rig, "paused machine", minutes * MINUTE)
     stay(rig, 60)
-    assert len(rig.address.notices) == notices
+    assert len(rig.address.notices) == notices and caplog.text.count("nothing was watched for") == 1

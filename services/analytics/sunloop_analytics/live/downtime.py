@@ -18,7 +18,9 @@ def handle_downtime(
     if (downtime := uptime.find_downtime(now)) is None:
         return
     alerts = [(each.plant, episode) for each in monitors for episode in each.interrupt(downtime)]
-    if uptime.should_report(downtime) or any(episode.end is not None for _, episode in alerts):
-        notice = notices.about_downtime([each.plant for each in monitors], downtime, alerts)
+    notice = notices.about_downtime([each.plant for each in monitors], downtime, alerts)
+    is_told = uptime.should_report(downtime) or any(episode.end is not None for _, episode in alerts)
+    if is_told or downtime.reason == "clock":
         log.warning("%s", notice.title)
+    if is_told:
         post(monitors[0].plant.id, notice)
