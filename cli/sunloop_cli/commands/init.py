@@ -8,14 +8,11 @@ import typer
 
 from sunloop.errors import InputError, refuse_together
 
+_OTHER_EXAMPLES = "bench, borlange, condat, freiburg, graz, greensboro, halmstad, larnaca or noumea"
+
 
 def init(
-    example: Annotated[
-        str | None,
-        typer.Argument(
-            help="belfort (the default), bench, borlange, condat, freiburg, graz, greensboro, halmstad, larnaca or noumea."
-        ),
-    ] = None,
+    example: Annotated[str | None, typer.Argument(help=f"belfort (the default), {_OTHER_EXAMPLES}.")] = None,
     source: Annotated[Path | None, typer.Option("--from", metavar="FILE", help="Draft it from a log.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: named after the example or log.")] = None,
     follow: Annotated[bool, typer.Option("--follow", help="With --from: take the log's new rows as live.")] = False,

@@ -15,7 +15,7 @@ from sunloop.store.interface import Store
 from sunloop.table import Ints
 from sunloop.times import DAY, HOUR, LATEST_MS, SECOND, format_duration, spoken_time
 
-_IN_EVERY_ROW = "sky.azimuth_deg"
+_IN_EVERY_ROW = ("sky.azimuth_deg", "sky.incidence_deg")  # the second under a lamp
 _MOST_GAPS_TESTED = 20  # in each day's rows
 
 
@@ -28,7 +28,7 @@ def refuse_other_step(store: Store, plant: Plant, start: int, end: int) -> None:
     used = {mark.get("step_s", 0) * SECOND for mark in store.documents(plant.id, "sources", 0, LATEST_MS)}
     if not (other_steps := used - {plant.step}):
         return
-    name = _IN_EVERY_ROW if _IN_EVERY_ROW in catalogue(plant) else None
+    name = next(filter(catalogue(plant).__contains__, _IN_EVERY_ROW), None)
     for low, high in _irregular_spans(store, plant, name, start, end):
         rows = store.read(plant.id, "results", low - HOUR, high + HOUR, [name] if name else None).times
         found = [time for time in rows[rows % plant.step != 0].tolist() if start <= time < end][:1]

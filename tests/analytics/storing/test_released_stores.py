@@ -60,7 +60,7 @@ def assert_whole(store):
     assert_same(store.read("rig", "readings", 0, LATEST_MS), READINGS)
     exported, results = pl.read_csv(fixture_file("export.csv")), stored_results(PLANT, store)
     assert results.times.tolist() == [parse_time(each) for each in exported["time"]]
-    for name in exported.columns[1:]:
+    for name in set(exported.columns[1:]) - {"balance.solar_fraction"}:  # unknown, so a recompute removes it
         assert results[name] == approx(exported[name].to_numpy(), rel=1e-12)
     assert [(run.name, run.notes) for run in runs.list_runs(store, PLANT)] == [("First light", "Ünïcode, too")]
     (alert,) = map(Episode.from_document, alerts(PLANT, store))
