@@ -32,15 +32,19 @@ def example(name: str) -> Path:
 
 
 def plant_from(path: Path) -> Plant:
-    """A plant file, checked down to its drivers' keys."""
+    """A plant file, checked down to its drivers' keys and the series that it names."""
     plant = load_plant(path)
-    if plant.devices:
-        from sunloop_gateway.drivers import build_drivers
+    try:
+        if plant.devices:
+            from sunloop_gateway.drivers import build_drivers
 
-        try:
             build_drivers(plant)
-        except InputError as error:
-            raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+        if plant.alerts.sensor_limit:
+            from sunloop.series.catalogue import limited_series
+
+            limited_series(plant)
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
     return plant
 
 

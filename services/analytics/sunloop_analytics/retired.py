@@ -9,6 +9,7 @@ from sunloop.messaging.messages import LIVE_WITHIN_MS, Readings
 from sunloop.plant import Plant, Sensor
 from sunloop.table import Bools, Floats, Ints
 from sunloop_analytics.alerts.notify.notices import Notice, about_downtime
+from sunloop_analytics.alerts.rules.limits import frost_sensors
 from sunloop_analytics.alerts.watch import Downtime
 from sunloop_analytics.engine import counters
 
@@ -35,3 +36,7 @@ def lost_after(plant: Plant) -> int:
 
 def about_restart(plants: Sequence[Plant], last_seen: int, now: int, active: Iterable[tuple[Plant, Episode]]) -> Notice:
     return about_downtime(plants, Downtime(last_seen, now, "crash"), active)
+
+
+def frost_sensor(plant: Plant) -> str | None:
+    return next(iter(frost_sensors(plant)), None)

@@ -12,6 +12,7 @@ MOVED = {
     "sunloop_analytics.alerts.heartbeat": "sunloop_analytics.alerts.notify.heartbeat",
     "sunloop_analytics.alerts.history": "sunloop_analytics.storing.alert_history",
     "sunloop_analytics.alerts.limits": "sunloop_analytics.alerts.rules.limits",
+    "sunloop_analytics.alerts.limits:frost_sensor": "sunloop_analytics.retired:frost_sensor",
     "sunloop_analytics.alerts.limits:lost_after": "sunloop_analytics.retired:lost_after",
     "sunloop_analytics.alerts.notices": "sunloop_analytics.alerts.notify.notices",
     "sunloop_analytics.alerts.notices:about_restart": "sunloop_analytics.retired:about_restart",

@@ -1,13 +1,16 @@
 """The [alerts] section, with every rule's defaults."""
 
+from collections import Counter
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from sunloop.plant.fields import AnyCase, Duration, NotNegative, Section
 from sunloop.times import DAY, HOUR, MINUTE, SECOND
 
 Severity = Literal["info", "warning", "critical"]
+MAX_SENSOR_LIMITS = 200
 
 
 class Rule(Section):
@@ -126,12 +129,36 @@ class DiskRule(LimitRule):
     hysteresis: NotNegative = 0.02
 
 
+class SensorLimit(Rule):
+    """One entry of [[alerts.sensor_limit]]. The limits are in the unit of the sensor, or of the series."""
+
+    sensor: str | None = None
+    series: str | None = None
+    above: float | None = None
+    below: float | None = None
+    note: Annotated[str, Field(max_length=500)] = ""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.sensor is None) == (self.series is None):
+            raise ValueError('needs either sensor or series, like sensor = "pressure". Give one of them.')
+        if self.above is None and self.below is None:
+            raise ValueError("has no limit. Add above, below or both.")
+        if self.above is not None and self.below is not None and self.above - self.below <= 2 * self.hysteresis:
+            raise ValueError(
+                f"would never end, as no value is safe both from above = {self.above:g} and from below = "
+                f"{self.below:g}. Swap them, or lower the hysteresis."
+            )
+        return self
+
+
 class Alerts(Section):
     collector_overheat: OverheatRule = Field(default_factory=OverheatRule)
     overheat_soon: ForecastRule = Field(default_factory=ForecastRule)
     overheat_expected: ExpectedRule = Field(default_factory=ExpectedRule)
     tank_overheat: TankRule = Field(default_factory=TankRule)
     frost_risk: FrostRule = Field(default_factory=FrostRule)
+    sensor_limit: Annotated[tuple[SensorLimit, ...], Field(max_length=MAX_SENSOR_LIMITS)] = ()
     pump_not_running: IdlePumpRule = Field(default_factory=IdlePumpRule)
     no_flow: NoFlowRule = Field(default_factory=NoFlowRule)
     no_circulation: NoCirculationRule = Field(default_factory=NoCirculationRule)
@@ -148,6 +175,29 @@ class Alerts(Section):
     disk_filling: DiskRule = Field(default_factory=DiskRule)
     readings_set_aside: Rule = Field(default_factory=Rule)
     remind_every: Annotated[Duration, Field(gt=0)] = HOUR  # unless it is stated, each wait is four times the last
+
+    @field_validator("sensor_limit", mode="before")
+    @classmethod
+    def _none_or_one(cls, value: Any) -> Any:
+        return [] if value is False else [value] if isinstance(value, dict) else value
+
+    @cached_property
+    def sensor_limits(self) -> dict[str, SensorLimit]:
+        """The enabled entries, by the subject of their alerts: the name, then NAME.2 for a second limit on it."""
+        by_subject, seen = {}, Counter[str]()
+        for limit in self.sensor_limit:
+            name = limit.sensor or limit.series or ""
+            seen[name] += 1
+            if limit.enabled:
+                by_subject[name if seen[name] == 1 else f"{name}.{seen[name]}"] = limit
+        return by_subject
+
+    def is_enabled(self, rule: str) -> bool:
+        return rule == "sensor_limit" or getattr(self, rule).enabled
+
+    def settings(self, rule: str, subject: str) -> Rule:
+        found: Rule = self.sensor_limits[subject] if rule == "sensor_limit" else getattr(self, rule)
+        return found
 
 
 RULES = tuple(name for name in Alerts.model_fields if name != "remind_every")

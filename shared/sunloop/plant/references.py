@@ -54,6 +54,11 @@ def problems(plant: Plant) -> Iterator[str]:
     for name in plant.ignore:
         if name in plant.sensors or name in plant.renamed:
             yield f'ignore lists "{name}", which is a sensor\'s name. Remove it from ignore, or from [sensors].'
+    for index, limit in enumerate(plant.alerts.sensor_limit):
+        if limit.sensor is not None and limit.sensor not in plant.sensors:
+            cure = "For a result, write series." if "." in limit.sensor else _cure_for_name(plant, limit.sensor)
+            place = entry_key("alerts.sensor_limit", index)
+            yield f'{place} names the sensor "{limit.sensor}", which is not in [sensors]. {cure}'
     yield from _correction_problems(plant)
 
 
@@ -101,9 +106,7 @@ def _correction_problems(plant: Plant) -> Iterator[str]:
         place, name = entry_key("corrections", index), correction.sensor
         start, end = correction.span(plant.zone)
         if name not in plant.sensors:
-            now = plant.renamed.get(name)
-            cure = f'It is now called "{now}".' if now else suggest(name, plant.sensors)
-            yield f'{place} names the sensor "{name}", which is not in [sensors]. {cure}'
+            yield f'{place} names the sensor "{name}", which is not in [sensors]. {_cure_for_name(plant, name)}'
         elif plant.sensors[name].counter and (correction.offset or correction.scale < 0):
             yield f'{place}: "{name}" is a counter, of which only the rise is used. Give a scale above 0 and no offset.'
         if start >= end:
@@ -124,6 +127,10 @@ def _correction_problems(plant: Plant) -> Iterator[str]:
                 )
                 break
         calibrated.append((index, name, start, end))
+
+
+def _cure_for_name(plant: Plant, name: str) -> str:
+    return f'It is now called "{plant.renamed[name]}".' if name in plant.renamed else suggest(name, plant.sensors)
 
 
 def _clocks_change(moment: datetime, zone: tzinfo) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sunloop.errors import InputError, suggest
 from sunloop.plant import Plant, units
+from sunloop.plant.explain import entry_key
 from sunloop.series.entries import ENTRIES
 from sunloop.series.entry import CURRENCY, given
 from sunloop.series.entry import Need as Need
@@ -92,6 +93,19 @@ def pick(plant: Plant, names: Iterable[str] | None) -> list[Series]:
                 raise InputError(f'{plant.id} has no "{name}": its plant file needs {lacking}.')
             raise InputError(f'{plant.id} has no series "{name[:80]}". {suggest(name, known)}')
     return [known[name] for name in wanted]
+
+
+def limited_series(plant: Plant) -> dict[str, Series]:
+    """The series of each [[alerts.sensor_limit]] that is on one, by subject. Raises InputError if it has no value."""
+    limited = {subject: limit for subject, limit in plant.alerts.sensor_limits.items() if limit.series is not None}
+    known, lacking = (catalogue(plant), unavailable(plant)) if limited else ({}, {})
+    for limit in limited.values():
+        name = limit.series or ""
+        if name in lacking or name not in known:
+            place = entry_key("alerts.sensor_limit", plant.alerts.sensor_limit.index(limit))
+            cure = f"It needs {lacking[name]}." if name in lacking else suggest(name, known)
+            raise InputError(f'{place} names the series "{name[:80]}", which this rig does not have. {cure}')
+    return {subject: known[limit.series or ""] for subject, limit in limited.items()}
 
 
 def caveats(series: Iterable[Series]) -> dict[str, list[str]]:

@@ -135,7 +135,7 @@ def test_a_large_fields_night_pumping_and_frozen_pyranometer_are_not_blamed_on_v
 
 def test_a_rule_without_its_sensors_is_off():
     assert rules_off(example("halmstad"))["collector_overheat"] == "needs collector.temperature (or a solar loop's hot)"
-    assert set(rules_off(example("belfort"))) == {"low_yield"}
+    assert set(rules_off(example("belfort"))) == {"low_yield", "sensor_limit"}
 
 
 WALK = st.lists(st.sampled_from([90, 97, 104, 125, np.nan]), min_size=2, max_size=40)

@@ -23,6 +23,7 @@ from sunloop.alerts import RANK, Episode
 from sunloop.physics import sun
 from sunloop.plant import Plant
 from sunloop.times import DAY, HOUR, MINUTE, SECOND
+from sunloop_analytics.alerts.rules.limits import by_subject
 
 Event = Literal["firing", "escalated", "reminder", "cleared", "unwatched"]
 
@@ -81,8 +82,12 @@ class Announcement:
 
 
 def thread_of(episode: Episode) -> str:
-    """Returns the name of an episode's conversation. An overheat and its forecasts share one."""
-    return OVERHEAT if episode.rule in FORECASTS else ".".join(filter(None, (episode.rule, episode.subject)))
+    """Returns the name of an episode's conversation. An overheat and its forecasts share one, for each sensor."""
+    return _thread(OVERHEAT if episode.rule in FORECASTS else episode.rule, episode.subject)
+
+
+def _thread(rule: str, subject: str) -> str:
+    return f"{rule}.{subject}" if subject else rule
 
 
 def stage_of(episode: Episode) -> int:
@@ -109,12 +114,12 @@ class ConversationTracker:
         self._plant = plant
         self.active: dict[str, Episode] = {}
         self.threads: dict[str, Conversation] = {}
-        solar, collector = plant.solar_loop[0] if plant.solar_loop else "", plant.collector.temperature
+        of_loops = {f"{rule}.{loop}" for rule in ("no_flow", "sensors_swapped") for loop in plant.solar_loops}
         # While the key's conversation is open, these are its side effects. They are notified only if they outlast it.
         self._inhibits = {
-            OVERHEAT: {"low_yield", f"no_flow.{solar}", f"sensors_swapped.{solar}", f"sensor_dead.{collector}"},
-            "clock_wrong": {"low_yield", "reverse_circulation"},
-        }
+            _thread(OVERHEAT, subject): {"low_yield", *of_loops, f"sensor_dead.{sensor}"}
+            for subject, sensor in by_subject(plant.overheat_sensors).items()
+        } | {"clock_wrong": {"low_yield", "reverse_circulation"}}
 
     def update(self, episode: Episode) -> None:
         """Records that an episode has started, changed or ended."""
@@ -201,17 +206,17 @@ class ConversationTracker:
     def _is_inhibited(self, episode: Episode) -> bool:
         thread = thread_of(episode)
         if thread == "gateway_down":  # the overheat's notice has said that its readings stopped
-            overheat = self._explaining(OVERHEAT, episode)
-            return bool(overheat and overheat.end is None and overheat.unwatched_from is not None)
+            overheats = (self._explaining(name, episode) for name in self._inhibits if name.startswith(OVERHEAT))
+            return any(each and each.end is None and each.unwatched_from is not None for each in overheats)
         causes = [name for name, inhibited in self._inhibits.items() if thread in inhibited]
         if causes and episode.unwatched_from is not None and thread not in self.threads:
             return True  # no reading has shown that it outlasted its cause
         return any(self._explaining(name, episode) for name in causes)
 
-    def _explaining(self, rule: str, effect: Episode) -> Episode | None:
-        """Returns the episode of a rule's open conversation, unless its readings stopped long before `effect` began."""
-        cause = self.threads.get(rule)
-        if cause is None or cause.state is ConversationState.CLOSED or cause.episode.rule != rule:
+    def _explaining(self, thread: str, effect: Episode) -> Episode | None:
+        """Returns the episode of an open conversation, unless its readings stopped long before `effect` began."""
+        cause = self.threads.get(thread)
+        if cause is None or cause.state is ConversationState.CLOSED or cause.episode.rule in FORECASTS:
             return None
         lost = cause.episode.unwatched_from
         return cause.episode if lost is None or effect.start - lost <= _EXPLAINS_FOR_MS else None
@@ -278,14 +283,16 @@ class ConversationTracker:
             and conversation.quiet_since - conversation.opened < _BRIEF_OVERHEAT_MS
         ):
             return RELAPSE_MS if conversation.relapsed else _BRIEF_CLEAR_DELAY_MS
-        return RELAPSE_MS if conversation.relapsed or thread_of(conversation.episode) == OVERHEAT else 0
+        return RELAPSE_MS if conversation.relapsed or conversation.episode.rule in (OVERHEAT, *FORECASTS) else 0
 
     def _needs_reminders(self, conversation: Conversation, now: int) -> bool:
-        """An alert whose readings have stopped is reminded of only until the sun sets."""
+        """An alert whose readings have stopped is reminded of only until the sun sets. A lamp may burn all night."""
         episode, site = conversation.episode, self._plant.site
         if episode.severity != "critical" or episode.end is not None or conversation.acknowledged:
             return False
-        return episode.unwatched_from is None or now < _next_dark(site.latitude, site.longitude, episode.unwatched_from)
+        if episode.unwatched_from is None or self._plant.collector.lamp:
+            return True
+        return now < _next_dark(site.latitude, site.longitude, episode.unwatched_from)
 
     def _reminder_ms(self, conversation: Conversation) -> int:
         settings = self._plant.alerts

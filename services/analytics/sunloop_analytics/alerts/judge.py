@@ -32,13 +32,17 @@ class Judge:
         self.off = rules_off(plant)
         self.watch = watch or Watch(plant)
         self._rules = {name: rule for name, rule in DATA_RULES.items() if name not in self.off}
-        #: The sensor of each rule on readings.
-        self.sensors = {name: sensor for name, rule in self._rules.items() if (sensor := rule.sensor(plant))}
+        #: The sensor of each rule on readings and subject.
+        self.sensors = {
+            (name, subject): sensor
+            for name, rule in self._rules.items()
+            for subject, sensor in rule.sensors(plant).items()
+        }
         self._trackers: dict[tuple[str, str], EpisodeTracker] = {}
         self._recent = Table()
         self._rig_gaps: list[Gap] = []  # not yet given to the rules on steps
         for episode in active:
-            gaps_known = self.watch.last_stamp(self.sensors.get(episode.rule, RIG)) > 0
+            gaps_known = self.watch.last_stamp(self.sensors.get((episode.rule, episode.subject), RIG)) > 0
             self._tracker(episode.rule, episode.subject).restore(episode, gaps_known)
 
     @property
@@ -64,9 +68,9 @@ class Judge:
         for name, rule in self._rules.items():
             if rule.takes == "steps":
                 continue
-            sensor = self.sensors.get(name)
-            gaps, losses = (found.gaps.get(sensor, []), found.losses.get(sensor, [])) if sensor else ([], [])
             for signal in rule.signals(self._plant, readings if rule.takes == "readings" else found.silences):
+                sensor = self.sensors.get((name, signal.subject))
+                gaps, losses = (found.gaps.get(sensor, []), found.losses.get(sensor, [])) if sensor else ([], [])
                 if may_not_clear:
                     signal = replace(signal, may_clear=~np.isin(signal.times, may_not_clear))
                 tracker = self._tracker(name, signal.subject)
@@ -78,12 +82,12 @@ class Judge:
         """Adds earlier results for the rules to look back at. They are not judged."""
         self._recent = Table.merge([results, self._recent])
 
-    def lose_sensor(self, rule: str, now: int) -> list[Change]:
+    def lose_sensor(self, rule: str, subject: str, now: int) -> list[Change]:
         """Escalates a rule's active episode, because its sensor is silent and no other reading comes to show that."""
-        tracker = self._trackers.get((rule, ""))
+        tracker = self._trackers.get((rule, subject))
         if tracker is None or tracker.active is None:
             return []
-        last_seen = max(self.watch.last_stamp(self.sensors[rule]), tracker.active.start)
+        last_seen = max(self.watch.last_stamp(self.sensors[rule, subject]), tracker.active.start)
         return list(tracker.lose_sensor(Gap(last_seen, now)))
 
     def mark_unwatched(self, now: int, except_rule: str) -> list[Change]:
@@ -116,7 +120,7 @@ class Judge:
         for (name, subject), tracker in self._trackers.items():
             of_the_pipeline = name not in self._rules or (name == "clock_wrong" and subject)
             if tracker.active and not of_the_pipeline and self._rules[name].takes != "silences":
-                yield name, self.sensors.get(name, RIG), tracker
+                yield name, self.sensors.get((name, subject), RIG), tracker
 
     def rewind(self) -> None:
         """Allows earlier times to be judged again, after the clock was set back. Active episodes stay active."""
@@ -138,7 +142,8 @@ class Judge:
             watched[slice(*np.searchsorted(results.times, (gap.start + 1, gap.end)))] = False
         with np.errstate(all="ignore"):
             for name, rule in self._rules.items():
-                for signal in rule.signals(self._plant, results) if rule.takes == "steps" else ():
+                signals = rule.signals if rule.takes == "steps" else rule.also_on_steps
+                for signal in signals(self._plant, results) if signals else ():
                     tracker = self._tracker(name, signal.subject)
                     tracker.add_gaps(gaps)
                     changes += [  # a change is known when its step is complete
@@ -160,8 +165,10 @@ class Judge:
 
     def _tracker(self, rule: str, subject: str) -> EpisodeTracker:
         if (rule, subject) not in self._trackers:
-            settings = getattr(self._plant.alerts, rule)
-            on_arrival = rule in self._rules and self._rules[rule].takes != "steps"
+            settings = self._plant.alerts.settings(rule, subject)
+            on_arrival = (rule, subject) in self.sensors or (
+                rule in self._rules and self._rules[rule].takes == "silences"
+            )
             longest_wait = None if on_arrival else max(self._plant.stale_after, 2 * MINUTE)
             self._trackers[rule, subject] = EpisodeTracker(rule, subject, settings, longest_wait, self._live)
         return self._trackers[rule, subject]

@@ -18,12 +18,17 @@ log = logging.getLogger(__name__)
 MOST_QUEUED = 5000
 
 
+def live_readings(plant: Plant, arrival: Arrival, sensor: str) -> Floats:
+    """Returns a sensor's corrected readings in a message."""
+    rows = [(time, {sensor: values[sensor]}) for time, values in arrival.live_rows() if sensor in values]
+    return corrections.apply(plant, Table.from_rows(rows))[sensor] if rows else np.empty(0)
+
+
 def live_values(plant: Plant, arrival: Arrival, sensor: str) -> Floats:
     """Returns a sensor's usable values in a message, as the limits will see them."""
-    rows = [(time, {sensor: values[sensor]}) for time, values in arrival.live_rows() if sensor in values]
-    if not rows:
-        return np.empty(0)
-    values = usable_values(plant, sensor, corrections.apply(plant, Table.from_rows(rows))[sensor])
+    if not len(readings := live_readings(plant, arrival, sensor)):
+        return readings
+    values = usable_values(plant, sensor, readings)
     return values[~np.isnan(values)]
 
 

@@ -19,10 +19,12 @@ class LimitJudge:
     """
 
     def __init__(self, judge: Judge, steady: int) -> None:
-        self._judge, self._collector = judge, judge.sensors.get(OVERHEAT)
+        self._judge = judge
+        self._collectors = {subject: name for (rule, subject), name in judge.sensors.items() if rule == OVERHEAT}
         self._timeline = Table()
         self._newest_stamps: dict[str, int] = {}
-        self._collector_silent_from = steady  # on the steady clock, so that setting the wall clock escalates nothing
+        # By subject. On the steady clock, so that setting the wall clock escalates nothing.
+        self._silent_from = dict.fromkeys(self._collectors, steady)
 
     def judge(self, arrivals: list[Arrival], steady: int) -> list[Change]:
         rows: list[Row] = []
@@ -44,21 +46,22 @@ class LimitJudge:
         new = Table.from_rows(rows)
         self._timeline = Table.merge([self._timeline.between(new.first - Judge.LOOKBACK_MS, LATEST_MS), new])
         changes = self._judge.judge_readings(self._timeline, new.first, may_not_clear, np.array(heard))
-        if self._collector and new.first <= self._judge.watch.last_stamp(self._collector) <= new.last:
-            self._collector_silent_from = steady
+        for subject, sensor in self._collectors.items():
+            if new.first <= self._judge.watch.last_stamp(sensor) <= new.last:
+                self._silent_from[subject] = steady
         return changes
 
     def check_silence(self, now: int, steady: int) -> list[Change]:
         """Acts on readings that have stopped. An overheat escalates, and other episodes are only marked."""
         changes = self._judge.mark_unwatched(now, except_rule=OVERHEAT)
-        overheats = any(each.rule == OVERHEAT for each in self._judge.active)
-        if overheats and steady - self._collector_silent_from > self._judge.watch.patience(self._collector or ""):
-            changes += self._judge.lose_sensor(OVERHEAT, now)
+        for subject in [each.subject for each in self._judge.active if each.rule == OVERHEAT]:
+            if steady - self._silent_from[subject] > self._judge.watch.patience(self._collectors[subject]):
+                changes += self._judge.lose_sensor(OVERHEAT, subject, now)
         return changes
 
     def excuse(self, downtime_ms: int, steady: int) -> None:
         """Leaves downtime that has just ended out of the collector's silence."""
-        self._collector_silent_from = min(self._collector_silent_from + max(downtime_ms, 0), steady)
+        self._silent_from = {key: min(since + max(downtime_ms, 0), steady) for key, since in self._silent_from.items()}
 
     def reset_timeline(self) -> None:
         """Forgets the times seen so far. Call this after the clock was set back."""

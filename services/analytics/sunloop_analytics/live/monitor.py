@@ -14,12 +14,13 @@ from sunloop_analytics.alerts.conversation import OVERHEAT
 from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.manager import AlertManager
 from sunloop_analytics.alerts.pipeline import SUBJECTS, PipelineConditions, PipelineMonitor
-from sunloop_analytics.alerts.rules.table import rules_off
+from sunloop_analytics.alerts.rules import sensor_limits
+from sunloop_analytics.alerts.rules.table import own_subjects, rules_off
 from sunloop_analytics.alerts.watch import Downtime, Watch
 from sunloop_analytics.engine import Engine
 from sunloop_analytics.journal import Journal
 from sunloop_analytics.live.arrivals import Arrival
-from sunloop_analytics.live.inbox import Inbox, live_values
+from sunloop_analytics.live.inbox import Inbox, live_readings, live_values
 from sunloop_analytics.live.limits import LimitJudge
 from sunloop_analytics.live.sensors import SensorHealthTracker
 
@@ -37,12 +38,11 @@ class LiveMonitor:
     ) -> None:
         self._engine, self._alerts, self._journal, self._publish = engine, alerts, journal, publish
         self.plant = plant = engine.plant
-        self._rules_off = off = rules_off(plant)
+        self._rules_off = rules_off(plant)
         self._watch = Watch(plant, expected=plant.sensors, saved=journal.load(plant.id, "facts").get("watch"))
         self._saved_at = 0
         self._sensors = SensorHealthTracker(plant, self._watch)
-        subjects = {"", *SUBJECTS, *plant.sensors, *plant.loops, *plant.devices}
-        alerts.retire(lambda episode: episode.rule not in off and episode.subject in subjects)
+        alerts.retire(self._is_watched)
         self._judge = Judge(plant, live=True, active=alerts.active, watch=self._watch)
         self._limits = LimitJudge(self._judge, steady_ms())
         self._pipeline = PipelineMonitor(plant, self._judge, journal)
@@ -58,20 +58,35 @@ class LiveMonitor:
         self.latest: Results | None = None
 
     def enqueue(self, arrival: Arrival) -> bool:
-        """Queues a message. Returns True if it is urgent, because it may raise or escalate an overheat alert."""
+        """Queues a message. Returns True if it is urgent, as it may raise an overheat or a sensor's own limit."""
         if not (arrival.message.rows or arrival.message.misdated):
             return False
         self._inbox.add(arrival)
-        if (sensor := self._judge.sensors.get(OVERHEAT)) is None:
+        return any(self._is_urgent(arrival, *key, sensor) for key, sensor in self._judge.sensors.items())
+
+    def _is_urgent(self, arrival: Arrival, rule: str, subject: str, sensor: str) -> bool:
+        plant, critical = self.plant, False
+        if rule == OVERHEAT:
+            hottest = live_values(plant, arrival, sensor).max(initial=-math.inf)
+            crossed, critical = hottest >= plant.overheat_warning_c, hottest >= plant.alerts.collector_overheat.critical
+        elif rule == "sensor_limit":
+            values = sensor_limits.compared_values(plant.sensors[sensor], live_readings(plant, arrival, sensor))
+            crossed = sensor_limits.crossed(plant.alerts.sensor_limits[subject], values).any()
+        else:
             return False
-        rule = self.plant.alerts.collector_overheat
-        hottest = live_values(self.plant, arrival, sensor).max(initial=-math.inf)
-        if hottest < rule.warning:
+        if not crossed:
             return False
-        episode = next((each for each in self._alerts.active if each.rule == OVERHEAT), None)
+        episode = next((each for each in self._alerts.active if (each.rule, each.subject) == (rule, subject)), None)
         if episode is None or episode.unwatched_from is not None or self._watch.is_overdue(sensor, arrival.at):
             return True
-        return episode.severity != "critical" and bool(hottest >= rule.critical)
+        return episode.severity != "critical" and bool(critical)
+
+    def _is_watched(self, episode: Episode) -> bool:
+        """Whether the plant file still has an episode's rule and subject."""
+        if episode.rule in self._rules_off:
+            return False
+        plant, subjects = self.plant, own_subjects(self.plant, episode.rule)
+        return episode.subject in (subjects or {"", *SUBJECTS, *plant.sensors, *plant.loops, *plant.devices})
 
     def seed(self, stored: Table, simulated: bool | None) -> None:
         """Queues the stored readings from before a restart, so that means and forecasts continue from them.

@@ -26,21 +26,27 @@ class UndatedHeat:
         self._due_at = self._told_at = 0
 
     def note(self, message: Readings, steady: int) -> None:
-        plant, sensor, rule = self._plant, self._plant.collector.temperature, self._plant.alerts.collector_overheat
+        plant = self._plant
+        if not plant.alerts.collector_overheat.enabled or message.simulated or message.origin == "replay":
+            return
+        peak = max((self._peak_of(sensor, message) for sensor in plant.overheat_sensors), default=-math.inf)
+        with self._lock:
+            told = self._told_peak if steady - self._told_at < _REPEAT_AFTER_MS else -math.inf
+            if peak >= plant.overheat_warning_c and peak > max(self._peak, told):
+                self._peak, self._due_at = peak, steady + _QUIET_MS
+
+    def _peak_of(self, sensor: str, message: Readings) -> float:
+        plant = self._plant
         rows = [
             (time, {sensor: value})
             for time, values in message.undated
             for name, value in values.items()
-            if sensor and plant.renamed.get(name, name) == sensor
+            if plant.renamed.get(name, name) == sensor
         ]
-        if not (rows and sensor and rule.enabled) or message.simulated or message.origin == "replay":
-            return
+        if not rows:
+            return -math.inf
         values = usable_values(plant, sensor, corrections.apply(plant, Table.from_rows(rows))[sensor])
-        peak = float(values[~np.isnan(values)].max(initial=-math.inf))
-        with self._lock:
-            told = self._told_peak if steady - self._told_at < _REPEAT_AFTER_MS else -math.inf
-            if peak >= rule.warning and peak > max(self._peak, told):
-                self._peak, self._due_at = peak, steady + _QUIET_MS
+        return float(values[~np.isnan(values)].max(initial=-math.inf))
 
     def take_notice(self, steady: int) -> Notice | None:
         with self._lock:

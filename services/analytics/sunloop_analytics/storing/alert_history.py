@@ -65,7 +65,7 @@ class AlertBackfiller:
 
     def _ended(self, episode: Episode, following: Table) -> Episode:
         """Ends a still active episode at the next reading, else unseen. A later piece extends it from there."""
-        watch, source = self._judge.watch, self._judge.sensors.get(episode.rule, RIG)
+        watch, source = self._judge.watch, self._judge.sensors.get((episode.rule, episode.subject), RIG)
         if len(following) and not watch.is_overdue(source, following.first):
             end = max(following.first, episode.start)
             # Live, that reading may have been judged a little after its stamp. Reach the episode that it started.
@@ -99,8 +99,8 @@ class AlertBackfiller:
 
     def _covers(self, live: Episode, found: Episode) -> bool:
         """Whether a live episode already shows all that was found: its span, its severity and its peak."""
-        steps = 1 if found.rule in self._judge.sensors else 2
-        tolerance = getattr(self._plant.alerts, found.rule).hold + steps * self._plant.step
+        steps = 1 if (found.rule, found.subject) in self._judge.sensors else 2
+        tolerance = self._plant.alerts.settings(found.rule, found.subject).hold + steps * self._plant.step
         joined = live.joined(found)
         same_span = live.start - joined.start <= tolerance and joined.until - live.until <= tolerance
         return same_span and (joined.severity, joined.peak) == (live.severity, live.peak)

@@ -16,6 +16,7 @@ from sunloop.plant import Collector, Plant, Site
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import DAY, HOUR, MINUTE, to_datetime
 from sunloop_analytics.alerts.rules import controller
+from sunloop_analytics.alerts.rules.limits import by_subject
 from sunloop_analytics.alerts.rules.windows import earlier
 from sunloop_analytics.alerts.signal import Signal
 
@@ -91,4 +92,8 @@ def overheat_expected(plant: Plant, results: Table) -> Iterator[Signal]:
     raised = (
         charging & (kelvin_per_surplus * np.minimum(future, _MOST_GROWTH * past) >= headroom) & ~(collector >= limit)
     )
-    yield Signal(times, raised, danger_over | (collector >= limit), describe, cooldown_ms=DAY // 2)
+    for subject, name in by_subject(plant.collector.sensors).items():  # the hottest is the one to overheat first
+        hottest = results[f"sensors.{name}"] >= collector if subject else True
+        yield Signal(
+            times, raised & hottest, danger_over | (collector >= limit), describe, subject, cooldown_ms=DAY // 2
+        )

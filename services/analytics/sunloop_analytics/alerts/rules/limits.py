@@ -11,7 +11,7 @@ from sunloop.plant import Plant, Sensor
 from sunloop.series.lookup import any_running
 from sunloop.table import Floats, Ints, Table, blank
 from sunloop.times import MINUTE
-from sunloop_analytics.alerts.rules import causes, controller
+from sunloop_analytics.alerts.rules import causes, controller, sensor_limits
 from sunloop_analytics.alerts.rules.windows import happened_within
 from sunloop_analytics.alerts.signal import Signal
 from sunloop_analytics.engine.motion import Motion
@@ -47,10 +47,6 @@ def _ignoring_max(sensor: Sensor, raw: Floats) -> Floats:
 def by_subject(sensors: Sequence[str]) -> dict[str, str]:
     """The sensors of one rule, by the subject of their alerts. A sensor is named only where there are several."""
     return {name if len(sensors) > 1 else "": name for name in sensors}
-
-
-def collector_sensor(plant: Plant) -> str | None:
-    return next(iter(plant.overheat_sensors), None)
 
 
 def _place(plant: Plant, sensor: str) -> str:
@@ -165,10 +161,6 @@ def frost_sensors(plant: Plant) -> tuple[str, ...]:
     return plant.collector.sensors or ((plant.site.air,) if isinstance(plant.site.air, str) else ())
 
 
-def frost_sensor(plant: Plant) -> str | None:
-    return next(iter(frost_sensors(plant)), None)
-
-
 def freezing_point_c(plant: Plant) -> float | None:
     """The highest of the solar loops' stated fluids. An unstated one is computed as water, but is more often glycol."""
     stated = (loop.fluid for loop in plant.solar_loops.values() if "fluid" in loop.model_fields_set)
@@ -197,21 +189,38 @@ def frost_risk(plant: Plant, readings: Table) -> Iterator[Signal]:
 
 def hidden_limits(plant: Plant) -> Iterator[str]:
     """Yields a warning for each alert limit that lies outside its sensor's `min` or `max`."""
-    alerts, overheat = plant.alerts, dict.fromkeys((plant.overheat_warning_c, plant.alerts.collector_overheat.critical))
-    limits = [("collector_overheat", name, limit) for name in plant.overheat_sensors for limit in overheat]
-    if plant.tank.sensors:
-        limit = alerts.tank_overheat.limit or controller.tank_limit_c(plant)
-        limits.append(("tank_overheat", tank_top_sensor(plant), limit))
-    if (freezing := freezing_point_c(plant)) is not None:
-        limits += [("frost_risk", name, freezing + alerts.frost_risk.limit) for name in frost_sensors(plant)]
-    for rule, name, limit in limits:
-        if getattr(alerts, rule).enabled:
-            sensor, key = plant.sensors[name], "min" if rule == "frost_risk" else "max"
-            bound = getattr(sensor, key)
+    for rule, name, key, limit in _limits_on_sensors(plant):
+        sensor = plant.sensors[name]
+        if (bound := getattr(sensor, key)) is None or not plant.alerts.is_enabled(rule):
+            continue
+        edge, unit = bound, sensor.unit
+        if rule != "sensor_limit" or not sensor_limits.has_own_unit(sensor):
             unbounded = sensor.model_copy(update={"min": -np.inf, "max": np.inf, "missing": ()})
-            bound_c = np.nan if bound is None else validation.clean(unbounded, np.array([bound]))[0]
-            if bound_c >= limit if key == "min" else bound_c <= limit:
-                yield (
-                    f"sensors.{name}.{key} is {bound:g} {sensor.unit}, which hides the limit of {limit:g} °C of "
-                    f"{rule}: readings beyond it count as invalid. Widen it."
-                )
+            edge, unit = validation.clean(unbounded, np.array([bound]))[0], sensor.kind.unit
+        if not sensor.coded and (edge >= limit if key == "min" else edge <= limit):
+            yield (
+                f"sensors.{name}.{key} is {bound:g} {sensor.unit}, which hides the limit of {limit:g} {unit} of "
+                f"{rule}: readings beyond it count as invalid. Widen it."
+            )
+
+
+def _limits_on_sensors(plant: Plant) -> Iterator[tuple[str, str, str, float]]:
+    """Yields each rule, its sensor, the key of that sensor which could hide the limit, and the limit."""
+    alerts = plant.alerts
+    for name in plant.overheat_sensors:
+        for limit in dict.fromkeys((plant.overheat_warning_c, alerts.collector_overheat.critical)):
+            yield "collector_overheat", name, "max", limit
+    if plant.tank.sensors:
+        yield (
+            "tank_overheat",
+            tank_top_sensor(plant),
+            "max",
+            alerts.tank_overheat.limit or controller.tank_limit_c(plant),
+        )
+    if (freezing := freezing_point_c(plant)) is not None:
+        yield from (("frost_risk", name, "min", freezing + alerts.frost_risk.limit) for name in frost_sensors(plant))
+    for own in alerts.sensor_limits.values():
+        sides = (("max", own.above), ("min", own.below))
+        yield from (
+            ("sensor_limit", own.sensor, key, value) for key, value in sides if own.sensor and value is not None
+        )

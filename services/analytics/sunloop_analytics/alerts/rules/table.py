@@ -1,6 +1,6 @@
 """The table of rules on a rig's data, and what each needs from the plant file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +9,7 @@ from sunloop.plant.alerts import RULES
 from sunloop.series import needs
 from sunloop.series.needs import Lacks, either, keys
 from sunloop.table import Table
-from sunloop_analytics.alerts.rules import diagnoses, forecast, limits
+from sunloop_analytics.alerts.rules import diagnoses, forecast, limits, sensor_limits
 from sunloop_analytics.alerts.signal import Signal
 from sunloop_analytics.engine.motion import Motion
 
@@ -21,7 +21,9 @@ class DataRule:
     signals: Callable[[Plant, Table], Iterator[Signal]]
     needs: Callable[[Plant], Lacks]
     takes: Literal["steps", "readings", "silences"] = "steps"  # steps are the results of complete steps
-    sensor: Callable[[Plant], str | None] = lambda _: None  # the one that a rule on readings holds against its limit
+    #: Those that a rule on readings holds against its limit, by the subject of their alerts.
+    sensors: Callable[[Plant], dict[str, str]] = lambda _: {}
+    also_on_steps: Callable[[Plant, Table], Iterator[Signal]] | None = None
 
 
 def _any_loop(plant: Plant, has: Callable[[str], Lacks], what: str) -> Lacks:
@@ -81,15 +83,31 @@ def _swapped_needs(plant: Plant) -> Lacks:
 
 
 DATA_RULES = {
-    "collector_overheat": DataRule(limits.collector_overheat, _overheat_needs, "readings", limits.collector_sensor),
-    "overheat_soon": DataRule(limits.overheat_soon, _collector_needs, "readings", limits.collector_sensor),
+    "collector_overheat": DataRule(
+        limits.collector_overheat, _overheat_needs, "readings", lambda plant: limits.by_subject(plant.overheat_sensors)
+    ),
+    "overheat_soon": DataRule(
+        limits.overheat_soon, _collector_needs, "readings", lambda plant: limits.by_subject(plant.collector.sensors)
+    ),
     "overheat_expected": DataRule(
         forecast.overheat_expected, lambda plant: needs.sun(plant) or _idle_pump_needs(plant) + needs.orientation(plant)
     ),
     "tank_overheat": DataRule(
-        limits.tank_overheat, lambda plant: keys(plant, "tank.sensors"), "readings", limits.tank_top_sensor
+        limits.tank_overheat,
+        lambda plant: keys(plant, "tank.sensors"),
+        "readings",
+        lambda plant: {"": limits.tank_top_sensor(plant)},
     ),
-    "frost_risk": DataRule(limits.frost_risk, _frost_needs, "readings", limits.frost_sensor),
+    "frost_risk": DataRule(
+        limits.frost_risk, _frost_needs, "readings", lambda plant: limits.by_subject(limits.frost_sensors(plant))
+    ),
+    "sensor_limit": DataRule(
+        sensor_limits.on_readings,
+        lambda plant: [] if plant.alerts.sensor_limits else ["[[alerts.sensor_limit]]"],
+        "readings",
+        sensor_limits.limited_sensors,
+        also_on_steps=sensor_limits.on_results,
+    ),
     "pump_not_running": DataRule(diagnoses.pump_not_running, _idle_pump_needs),
     "no_flow": DataRule(diagnoses.no_flow, _no_flow_needs),
     "no_circulation": DataRule(diagnoses.no_circulation, _no_circulation_needs),
@@ -114,8 +132,16 @@ def rules_off(plant: Plant) -> dict[str, str]:
     off = {}
     for name in RULES:
         lacking = DATA_RULES[name].needs(plant) if name in DATA_RULES else []
-        if not getattr(plant.alerts, name).enabled:
+        if not plant.alerts.is_enabled(name):
             off[name] = "turned off under [alerts]"
         elif lacking:
             off[name] = f"needs {', '.join(dict.fromkeys(lacking))}"
     return off
+
+
+def own_subjects(plant: Plant, rule: str) -> Collection[str] | None:
+    """The only subjects that a rule which is on can have; None for any sensor, loop or device."""
+    if rule == "sensor_limit":
+        return plant.alerts.sensor_limits.keys()
+    data_rule = DATA_RULES.get("overheat_soon" if rule == "overheat_expected" else rule)
+    return data_rule.sensors(plant).keys() if data_rule and data_rule.takes == "readings" else None
