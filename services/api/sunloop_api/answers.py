@@ -26,7 +26,9 @@ class PlantDescription(TypedDict):
     timezone: str
     step_s: float
     stale_after_s: float
-    series: dict[str, dict[str, object]]  # each with unit, label, title, meaning, aggregate and format
+    series: dict[str, dict[str, object]]  # each with unit, label, title, meaning, qualifier, caveat, unknown and more
+    has_collector: bool
+    overheat_sensors: Sequence[str]  # the collector's own, else the solar loops' hot sides
     rules: Sequence[str]
     overheat_c: dict[str, float]  # the collector's `warning` and `critical` limits
     unavailable: dict[str, str]  # what each other series would need
@@ -81,6 +83,9 @@ Chart = TypedDict(
         "coverage": Values,
     },
 )
+
+
+UnmeteredSigns = TypedDict("UnmeteredSigns", {"from": str, "to": str, "remarks": dict[str, str]})
 
 
 class Silenced(TypedDict):

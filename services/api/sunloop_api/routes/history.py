@@ -1,4 +1,4 @@
-"""Stored results: aggregated for a chart, or as a file."""
+"""Stored results: aggregated for a chart, searched for unmetered heat, or as a file."""
 
 import asyncio
 from collections.abc import Mapping, Sequence
@@ -12,12 +12,12 @@ from fastapi.responses import Response
 from sunloop import export
 from sunloop.errors import InputError
 from sunloop.plant import Plant
-from sunloop.series import Series, aggregation, buckets, pick
+from sunloop.series import Series, aggregation, buckets, pick, unmetered
 from sunloop.store import Store, queries
 from sunloop.table import Floats
-from sunloop.times import iso
+from sunloop.times import DAY, iso
 from sunloop_api import jobs
-from sunloop_api.answers import Chart
+from sunloop_api.answers import Chart, UnmeteredSigns
 from sunloop_api.context import Json, Shared, ThePlant, TheSpan, scratch_folder, send_and_remove
 from sunloop_api.jobs import Span
 from sunloop_api.streams import CsvDownload
@@ -26,6 +26,7 @@ router = APIRouter(tags=["History"])
 
 USUAL_POINTS, MOST_POINTS, MOST_VALUES_READ, MOST_EXCEL_CELLS = 1500, 50_000, 10_000_000, 5_000_000
 _CHARTS_AT_ONCE = 4
+_LONGEST_SEARCH_MS = 92 * DAY
 Names = Annotated[str | None, Query(description="Series, separated by commas. Default: all")]
 Every = Annotated[str | None, Query(description='A multiple of the step, such as "15min", "1d" or "1mo"')]
 _charting = asyncio.Semaphore(_CHARTS_AT_ONCE)
@@ -83,6 +84,26 @@ def _rounded(values: Floats, digits: int | None) -> Floats:
     if digits is None or largest == 0:
         return values
     return np.round(values, int(np.clip(digits - 1 - np.floor(np.log10(largest)), 0, 15)))
+
+
+@router.get("/plants/{plant_id}/unmetered", response_model=UnmeteredSigns)
+async def unmetered_signs(context: Shared, plant: ThePlant, span: TheSpan) -> Json:
+    """Remarks on `heating` and `draws` that no meter explains, in the span's last 92 days of data."""
+    async with _charting:
+        return await run_in_threadpool(_unmetered_signs, context.store, plant, span)
+
+
+def _unmetered_signs(store: Store, plant: Plant, span: Span) -> Json:
+    """Reads whole rollups only, so that the cost does not depend on the plant's step."""
+    start, end = queries.stored_span(store, plant, span.start, span.end)
+    rollup, remarks = aggregation.rollup_ms(plant), {}
+    end = end // rollup * rollup
+    start = min(max(-(-start // rollup) * rollup, end - _LONGEST_SEARCH_MS), end)
+    if start < end and (inputs := unmetered.inputs(plant)):
+        means = queries.aggregate(store, plant, inputs, np.arange(start, end + 1, rollup)).summary().values
+        remarks = unmetered.signs(plant, means)
+    answer: UnmeteredSigns = {"from": iso(start, plant.zone), "to": iso(end, plant.zone), "remarks": remarks}
+    return Json(answer)
 
 
 @router.get("/plants/{plant_id}/export")

@@ -41,6 +41,8 @@ def _description(plant: Plant) -> PlantDescription:
         "step_s": plant.step / 1000,
         "stale_after_s": plant.stale_after / 1000,
         "series": labelled_series(plant),
+        "has_collector": plant.has_collector,
+        "overheat_sensors": plant.overheat_sensors,
         "rules": RULES,
         "overheat_c": {"warning": plant.overheat_warning_c, "critical": plant.alerts.collector_overheat.critical},
         "unavailable": unavailable(plant),
