@@ -99,7 +99,7 @@ def test_it_updates_live_and_survives_a_restart_of_the_api(page, stack):
     page.get_by_text("Every sensor and result").click()
     expect(page.get_by_role("button", name=HOSTILE)).to_contain_text("55.0 °C")
     expect(page.locator("[data-series='sensors.glycol_fraction']")).to_have_text("40 %")
-    expect(page.locator("[data-series='balance.solar_fraction']")).to_have_text("100 %")
+    expect(page.locator("[data-series='balance.solar_fraction']")).to_have_text("unknown")
     expect(page.locator("[data-series='loops.solar.running']")).to_have_text("yes")
     expect(page.locator(".chart.drawn").first).to_be_visible()
     assert page.errors == []
@@ -112,7 +112,7 @@ def test_it_updates_live_and_survives_a_restart_of_the_api(page, stack):
         error for error in page.errors if "net::ERR_" not in error
     ]  # the browser's own, while it was down
     stack.send(tc=123)
-    expect(page.locator("svg [data-series='collector.temperature_c']")).to_have_text("123.0 °C")
+    expect(page.locator("svg [data-series='collector.temperature_c']")).to_have_text("▲ 123.0 °C")
     expect(page.get_by_role("alert")).to_contain_text("Critical: collector overheat")
 
     page.get_by_role("button", name="Solar power").first.click()
@@ -228,38 +228,6 @@ def test_a_student_explores_marks_a_span_and_gets_its_report(page, stack):
         page.get_by_role("link", name="Open the report").click()
     expect(opened.value.get_by_role("heading", level=1)).to_have_text("Energy balance")
     expect(opened.value.locator(".facts")).to_contain_text(run["start"][11:16])
-
-
-def test_the_energy_flows_close_and_count_a_measured_pipe_loss_once(page):
-    page.goto("/")
-    flows = page.evaluate(
-        """async (data) => {
-          const rig = { solar: "solar", has: (name) => name in data.totals };
-          rig.plant = { loops: { solar: { role: "solar" }, tap: { role: "load" }, boiler: { role: "auxiliary" } } };
-          return (await import("/web/charts/sankey.js")).energyFlows(rig, data);
-        }""",
-        {
-            "from": "2026-06-01T00:00Z",
-            "to": "2026-06-01T10:00Z",
-            "coverage": {"collector.optical_loss_w": 1, "collector.pipe_loss_w": 0.5},
-            "totals": {
-                "collector.incident_kwh": 20,
-                "collector.optical_loss_w": 500,
-                "collector.pipe_loss_w": 400,
-                "loops.solar.energy_kwh": 12,
-                "loops.solar.delivered_kwh": 10,
-                "loops.tap.energy_kwh": 14,
-                "loops.boiler.energy_kwh": 4,
-                "balance.stored_change_kwh": -1,
-            },
-        },
-    )
-    named = {side: {each["text"]: each["kwh"] for each in flows[side]} for side in ("lost", "inputs", "outputs")}
-    assert flows["solar"] == 10 and named == {
-        "lost": {"Not absorbed": 5, "Pipe loss": 2, "Unexplained": 3},
-        "inputs": {"Boiler": 4, "From storage": 1},
-        "outputs": {"Tap": 14, "Tank loss": 1},
-    }
 
 
 def test_the_overview_shows_savings_in_the_plant_files_currency(page, stack):

@@ -1,7 +1,7 @@
 // Series against time. Charts that are given the same Cursor point at the same moment and the same span.
 
 import { h, put, s } from "../core/dom.js";
-import { inZone, quantity, wallClock } from "../core/format.js";
+import { inZone, markedTitle, valueText, wallClock } from "../core/format.js";
 import { axes, canvas, colour, endLabels, key, label, labelRoom, LETTER, line, roundScale, short } from "./plot.js";
 
 const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
@@ -141,8 +141,8 @@ export function timeChart(rig, life, title, cursor = null) {
     if (tip.hidden) return;
     const n = Math.max(bucketAt(times, time), 0);
     put(tip, h("b", {}, wallClock(inZone(times[n], rig.plant.timezone), times[1] - times[0] < MINUTE)),
-      traces.map(({ text, stroke, values, series }) => h("p", {}, h("i", { style: `background: ${stroke}` }),
-        h("span", {}, text), h("b", {}, quantity(values[n], series.unit, series.format)))),
+      traces.map(({ stroke, values, series }) => h("p", {}, h("i", { style: `background: ${stroke}` }),
+        h("span", {}, series.title), h("b", {}, valueText(series, values[n])))),
       bands.filter((band) => band.start <= time && time <= band.end).map((band) => h("p", {}, band.text)));
     const x = area.x(time);
     const left = x > area.width / 2 ? x - tip.offsetWidth - 10 : x + 10;
@@ -186,11 +186,12 @@ export function timeChart(rig, life, title, cursor = null) {
     show(data, names, { bands = [], marks = [] } = {}) {
       const [from, to, times] = [Date.parse(data.from), Date.parse(data.to), data.time.map(Date.parse)];
       const traces = names.map((name, place) => ({
-        text: rig.title(name), series: rig.plant.series[name], values: data.series[name], stroke: colour(place),
+        text: markedTitle(rig.plant.series[name]), series: rig.plant.series[name], values: data.series[name],
+        stroke: colour(place),
       })).filter(({ values }) => values?.some((value) => value != null));
       const inView = bands.filter((band) => band.end > from && band.start < to);
       view = traces.length ? { from, to, times, traces, marks, bands: inView } : null;
-      show(view ? draw : "There is no data in this span.");
+      show(view ? draw : names.some(rig.knows) ? "There is no data in this span." : "This is unknown for this rig.");
       if (cursor) point();
     },
   };

@@ -1,6 +1,8 @@
 // Numbers and times as people read them.
 
 export const MISSING = "–";
+export const UNKNOWN = "unknown";
+const MARKS = { estimate: "≈", "at least": "≥" };
 const PLACES = { __proto__: null, "°C": 1, K: 1, "°": 1, W: 0, "W/m²": 0, "W/m²K": 1, "l/min": 2, "%": 0, l: 1, "m/s": 1 };
 
 /** `format` is that of a series in the catalogue: "number", "percent" or "yes_no". */
@@ -14,6 +16,25 @@ export function quantity(value, unit, format = "number") {
   const text = value.toLocaleString("en-GB", { minimumFractionDigits: places, maximumFractionDigits: places, signDisplay: "negative" });
   return text.replace("-", "−") + (unit === "1" ? "" : unit === "°" ? unit : ` ${unit}`);
 }
+
+/** Puts the sign of a series' qualifier before a text. */
+export const marked = (qualifier, text) => (qualifier ? `${MARKS[qualifier]}\u00a0${text}` : text);
+
+/** A value of a series in the catalogue, marked if it is an estimate or a lower bound. */
+export function valueText({ unit, format, aggregate, qualifier, unknown }, value) {
+  if (unknown) return UNKNOWN;
+  if (!Number.isFinite(value)) return MISSING;
+  const isCount = unit === "1" && aggregate === "sum" && Number.isInteger(value);
+  return marked(qualifier, isCount ? value.toLocaleString("en-GB") : quantity(value, unit, format));
+}
+
+export const isBlank = (text) => text === MISSING || text === UNKNOWN;
+
+/** A series' title without the qualifier that it ends in. */
+export const bareTitle = ({ title, qualifier }) => title.replace(` (${qualifier})`, "");
+
+/** For where a title may be cut short, which would lose the qualifier at its end. */
+export const markedTitle = (series) => marked(series.qualifier, bareTitle(series));
 
 /** `currency` is the plant file's own text, or "1" if it has none. */
 export function money(value, currency) {

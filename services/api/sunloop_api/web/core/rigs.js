@@ -8,11 +8,15 @@ export const SIGNS = { info: "ℹ", warning: "▲", critical: "‼" };
 export const changes = new EventTarget();
 export const rigs = new Map();
 export const link = { up: false };
+const IDLE_W = 20;
 let clockError = 0; // a hallway screen's own clock may be anything
+
+/** A plant-file key that holds a name, several or none, as a list. */
+export const listed = (names) => [names ?? []].flat();
 
 export const now = () => Date.now() + clockError;
 
-class Rig {
+export class Rig {
   results = { values: {} };
   status = {};
   today = {};
@@ -21,12 +25,21 @@ class Rig {
   constructor(plant) {
     this.plant = plant;
     this.path = `plants/${plant.id}`;
-    this.solar = Object.keys(plant.loops).find((name) => plant.loops[name].role === "solar");
+    this.solarLoops = Object.keys(plant.loops).filter((name) => plant.loops[name].role === "solar");
+    this.collectorSensors = listed(plant.collector.temperature);
+    this.unglazed = ["c3", "c4", "c6"].some((key) => plant.collector[key]);
+    this.lightTitle = plant.collector.lamp ? "Lamp light" : "Sunlight";
   }
 
   has = (name) => Object.hasOwn(this.plant.series, name);
 
+  /** Whether the series can have a value. */
+  knows = (name) => this.has(name) && !this.plant.series[name].unknown;
+
   title = (name) => this.plant.series[name].title;
+
+  /** The names of some fields in every solar loop. */
+  ofSolarLoops = (...fields) => this.solarLoops.flatMap((loop) => fields.map((field) => `loops.${loop}.${field}`));
 
   /** Why nobody would be told of an alert; null if somebody would, or if that is not known. */
   get unheard() {
@@ -46,6 +59,13 @@ class Rig {
   /** Null when it is missing or stale: an old number must never pass for the present. */
   value(name) { return this.stale ? null : this.results.values[name] ?? null; }
 
+  /** Whether a loop runs, by its flow or pump, or else by its heat meter; null if nothing tells. */
+  runs(loop) {
+    const [name, above] = this.has(`loops.${loop}.running`) ? ["running", 0] : ["power_w", IDLE_W];
+    const value = this.value(`loops.${loop}.${name}`);
+    return value == null ? null : Math.abs(value) > above;
+  }
+
   /** The tank's sensors with their heights, bottom up. */
   get layers() { return Object.entries(this.plant.tank.sensors).sort((a, b) => a[1] - b[1]); }
 
@@ -59,7 +79,7 @@ class Rig {
     if (altitude <= 0) return "Night";
     if (cloudiness != null) return cloudiness < 0.2 ? "Clear" : cloudiness > 0.6 ? "Overcast" : "Partly cloudy";
     if (this.value("sky.shaded")) return "In shade";
-    return altitude < 5 || this.value("sky.incidence_deg") > 75 ? "Sun off the panel" : null;
+    return altitude < 5 || this.value("sky.incidence_deg") > 75 ? "Sun off the panel" : "Daytime";
   }
 
   /** A class and a few words; the sign keeps states apart without their colour. */
@@ -69,9 +89,12 @@ class Rig {
     if (this.stale && this.newest > now()) return ["warning", "✕ Clock wrong"];
     if (this.stale) return ["warning", `✕ No data for ${age((now() - this.newest) / 1000)}`];
     if (this.alerts[0]?.severity === "warning") return ["warning", `${SIGNS.warning} Warning`];
-    const running = (name) => this.value(`loops.${name}.running`) > 0;
-    if (running(this.solar)) return ["good", "▶ Collecting"];
-    return Object.keys(this.plant.loops).some(running) ? ["info", "▶ In use"] : ["", "■ Idle"];
+    const collects = (loop) => this.runs(loop) && !(this.value(`loops.${loop}.power_w`) < -IDLE_W);
+    if (this.solarLoops.some(collects)) return ["good", "▶ Collecting"];
+    if (this.solarLoops.some((loop) => this.runs(loop))) return ["info", "▶ Giving off heat"];
+    if (Object.keys(this.plant.loops).some((loop) => this.runs(loop))) return ["info", "▶ In use"];
+    const stands = this.solarLoops.length ? this.solarLoops.every((loop) => this.runs(loop) === false) : !this.plant.has_collector;
+    return ["", stands ? "■ Idle" : "● Reporting"];
   }
 
   async load() {

@@ -1,6 +1,7 @@
 // An alert that is going on: its chart, likely cause and forecast, and the button that acknowledges it.
 
 import { change, get } from "../core/api.js";
+import { caveats } from "./caveats.js";
 import { tankNames, temperatureNames } from "../charts/chart-kinds.js";
 import { h, put, refresh } from "../core/dom.js";
 import { quantity, wallClock, words } from "../core/format.js";
@@ -11,25 +12,42 @@ import { timeChart } from "../charts/time-chart.js";
 
 const [MINUTE, HOUR] = [60e3, 3600e3];
 const FORECASTS = ["overheat_expected", "overheat_soon"];
+const OF_THE_COLLECTOR = ["collector_overheat", ...FORECASTS, "frost_risk"];
 const OF_THE_PIPELINE = ["device_down", "gateway_down", "store_down", "spool_filling", "disk_filling",
   "readings_set_aside"];
 const MOST_CHARTED = 2;
 
-export function alertTitle(rig, { severity, rule, subject }) {
-  const about = rule.startsWith("sensor_") && rig.has(`sensors.${subject}`) ? rig.title(`sensors.${subject}`) : subject;
+/** The sensor or result that an alert names, if any. A further limit on the same one has ".2" added to its subject. */
+function subjectSeries(rig, { rule, subject }) {
+  if (!subject || !(rule.startsWith("sensor_") || OF_THE_COLLECTOR.includes(rule))) return null;
+  return [subject, subject.replace(/\.\d+$/, "")].flatMap((name) => [`sensors.${name}`, name]).find(rig.has);
+}
+
+export function alertTitle(rig, alert) {
+  const [{ severity, rule, subject }, name] = [alert, subjectSeries(rig, alert)];
+  const about = name ? rig.title(name) : subject;
   const kind = FORECASTS.includes(rule) ? "Forecast" : words(severity);
   return `${SIGNS[severity]} ${kind}: ${rule.replaceAll("_", " ")}${about ? ` (${about})` : ""}`;
 }
 
+/** What a rule on the collector reads: its sensors, or else the air for frost and the hot side for heat. */
+function watchedNames(rig, rule) {
+  if (rig.has("collector.temperature_c")) return ["collector.temperature_c"];
+  return (rule === "frost_risk" ? [rig.plant.site.air] : rig.plant.overheat_sensors).map((name) => `sensors.${name}`);
+}
+
 /** The series that show what an alert is about, all of one unit. */
-export function alertNames(rig, { rule, subject }) {
-  const loop = (...parts) => parts.map((part) => `loops.${subject || rig.solar}.${part}`);
-  const names = OF_THE_PIPELINE.includes(rule) ? [] : {
-    sensor_dead: [`sensors.${subject}`], sensor_stuck: [`sensors.${subject}`], no_flow: loop("flow_l_min"),
-    sensors_swapped: loop("hot_c", "cold_c"), tank_overheat: tankNames(rig).slice(0, 8),
-    low_yield: [`loops.${rig.solar}.power_w`, "collector.expected_power_w"],
+export function alertNames(rig, alert) {
+  const [{ rule, subject }, named] = [alert, subjectSeries(rig, alert)];
+  if (OF_THE_PIPELINE.includes(rule)) return [];
+  if (rule.startsWith("sensor_")) return named ? [named] : [];
+  const loop = (...parts) => (subject ? parts.map((part) => `loops.${subject}.${part}`) : rig.ofSolarLoops(...parts));
+  const ofCollector = OF_THE_COLLECTOR.includes(rule) || rig.has("collector.temperature_c");
+  const names = {
+    no_flow: loop("flow_l_min"), sensors_swapped: loop("hot_c", "cold_c"), tank_overheat: tankNames(rig).slice(0, 8),
+    low_yield: [...rig.ofSolarLoops("power_w"), "collector.expected_power_w"],
     clock_wrong: ["collector.irradiance_w_m2", "sky.clear_w_m2"],
-  }[rule] ?? (rig.has("collector.temperature_c") ? ["collector.temperature_c", "tank.mean_c"] : temperatureNames(rig));
+  }[rule] ?? (ofCollector ? [...(named ? [named] : watchedNames(rig, rule)), "tank.mean_c"] : temperatureNames(rig));
   return names.filter(rig.has);
 }
 
@@ -43,6 +61,7 @@ function alertChart(rig, life, alert, names) {
   const chart = timeChart(rig, life, `${words(alert.rule)}: its course`);
   const overheats = ["collector_overheat", ...FORECASTS].includes(alert.rule);
   const limits = Object.entries(overheats ? rig.plant.overheat_c : {})
+    .filter(([name, value]) => name === "critical" || value < rig.plant.overheat_c.critical)
     .map(([name, value]) => ({ value, text: `${words(name)}, ${value} °C` }));
   // Limits are held against single readings, which can lie well above the step's mean that the line shows.
   const peak = () => {
@@ -76,7 +95,8 @@ function forecast(rig, alert) {
   const element = h("p", { class: "muted" });
   const from = new Date(Date.parse(alert.start) - 8 * HOUR).toISOString();
   get(`${rig.path}/alerts`, { from }).then((alerts) => {
-    const found = FORECASTS.map((rule) => alerts.find((each) => each.rule === rule)).find(Boolean);
+    const own = alerts.filter(({ subject }) => !subject || subject === alert.subject);
+    const found = FORECASTS.map((rule) => own.find((each) => each.rule === rule)).find(Boolean);
     put(element, found ? `Forecast at ${found.start.slice(11, 16)}: ${found.message}` : "No forecast came before it.");
   }, () => element.remove());
   return element;
@@ -91,7 +111,7 @@ function card(rig, life, first, { charted, controls }) {
   const names = charted ? alertNames(rig, first) : [];
   const element = h("div", {},
     h("div", { class: "stack tight" }, text, first.rule === "collector_overheat" && forecast(rig, first),
-      h("div", { class: "row" }, controls && button, state), news),
+      h("div", { class: "row" }, controls && button, state), news, caveats(rig, names)),
     names.length > 0 && alertChart(rig, life, first, names));
   life.follow(rig, () => {
     const alert = rig.alerts.find(({ id }) => id === first.id) ?? first;

@@ -1,6 +1,7 @@
 // Any series on large charts, with the schematic at the cursor's moment. The address holds the whole view.
 
 import { change, get } from "../core/api.js";
+import { caveats } from "./caveats.js";
 import { dialog, field, h, notice, put } from "../core/dom.js";
 import { age, stamp, wallClock } from "../core/format.js";
 import { followSpan, getBands, getSeries } from "../core/history.js";
@@ -8,7 +9,7 @@ import { newLife } from "../core/life.js";
 import { COLOURS } from "../charts/plot.js";
 import { download, rangePicker } from "./range.js";
 import { amended, currentRoute, href } from "../core/route.js";
-import { schematic, schematicNames } from "./schematic.js";
+import { schematic, schematicNames } from "../schematic/layout.js";
 import { MOST_CHOSEN, presets, seriesPicker } from "./series-picker.js";
 import { bandKey, bucketAt, Cursor, timeChart } from "../charts/time-chart.js";
 
@@ -102,7 +103,8 @@ function momentCard(rig, life, cursor) {
   cursor.addEventListener("move", update, { signal: life.signal });
   const hint = h("p", { class: "muted" });
   return {
-    element: h("aside", { class: "card stack tight moment", "aria-label": "The moment" }, caption, drawing, hint),
+    element: h("aside", { class: "card stack tight moment", "aria-label": "The moment" }, caption, drawing,
+      caveats(rig, schematicNames(rig)), hint),
     show(reply) {
       [data, times] = [reply, reply.time.map(Date.parse)];
       put(hint, `Means of ${reply.every.replace(/\d+/, "$& ")}. Point at a chart to move; click or tap to stay.`);
@@ -128,8 +130,9 @@ export function exploreTab(rig, life) {
         return { ...group, title, heading: h("h2"), chart: timeChart(rig, own, title, cursor) };
       });
       drawn = { names: names.join(), life: own, groups };
-      put(panels, groups.map(({ heading, chart }) => h("section", { class: "card panel" }, heading, chart.element)),
-        !names.length && h("p", { class: "card muted" }, "Choose something to plot."));
+      put(panels, groups.map((group) =>
+        h("section", { class: "card panel" }, group.heading, group.chart.element, caveats(rig, group.names))),
+      !names.length && h("p", { class: "card muted" }, "Choose something to plot."));
     }
     for (const group of drawn.groups) {
       put(group.heading, group.title, group.summed && ` in each ${data.every.replace(/\d+/, "$& ")}`);

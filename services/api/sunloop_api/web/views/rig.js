@@ -3,6 +3,7 @@
 import { activeAlerts } from "./active-alert.js";
 import { alertsTab } from "./alerts.js";
 import { change } from "../core/api.js";
+import { caveats } from "./caveats.js";
 import { charts } from "./charts.js";
 import { h, notice, put, refresh } from "../core/dom.js";
 import { exploreTab } from "./explore.js";
@@ -12,7 +13,7 @@ import { healthTab } from "./health.js";
 import { labTab } from "./lab.js";
 import { chips, unheardNotice } from "./overview.js";
 import { currentRoute, href } from "../core/route.js";
-import { schematic } from "./schematic.js";
+import { schematic, schematicNames } from "../schematic/layout.js";
 
 const TABS = {
   "": ["Live", liveTab], explore: ["Explore", exploreTab], lab: ["Lab", labTab], alerts: ["Alerts", alertsTab],
@@ -25,8 +26,8 @@ const RUNAWAY = {
 };
 
 function liveTab(rig, life) {
-  return [h("div", { class: "halves" }, h("section", { class: "card" }, schematic(rig, life)), mainFigures(rig, life)),
-    allFigures(rig, life), charts(rig, life)];
+  const drawing = h("section", { class: "card stack tight" }, schematic(rig, life), caveats(rig, schematicNames(rig)));
+  return [h("div", { class: "halves" }, drawing, mainFigures(rig, life)), allFigures(rig, life), charts(rig, life)];
 }
 
 export function troubles(rig) {

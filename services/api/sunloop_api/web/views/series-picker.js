@@ -2,15 +2,16 @@
 
 import { lightNames, powerNames, tankNames, temperatureNames } from "../charts/chart-kinds.js";
 import { field, h } from "../core/dom.js";
-import { words } from "../core/format.js";
+import { UNKNOWN, words } from "../core/format.js";
 
 export const MOST_CHOSEN = 24;
 
 export function presets(rig) {
-  const loop = ["hot_c", "cold_c", "flow_l_min", "power_w"].map((part) => `loops.${rig.solar}.${part}`);
+  const loop = rig.ofSolarLoops("hot_c", "cold_c", "flow_l_min", "power_w");
   return [
     ["Overview", [...temperatureNames(rig), ...powerNames(rig)]], ["Each tank sensor", tankNames(rig)],
-    ["Solar loop", loop], ["Sunlight", [...lightNames(), "sky.cloudiness"]],
+    [rig.solarLoops.length > 1 ? "Solar loops" : "Solar loop", loop],
+    [rig.lightTitle, [...lightNames(), "sky.cloudiness"]],
   ].map(([text, names]) => [text, names.filter(rig.has).slice(0, MOST_CHOSEN)]).filter(([, names]) => names.length);
 }
 
@@ -22,11 +23,11 @@ function groupOf(name) {
 export function seriesPicker(rig, choose) {
   let chosen = [];
   const groups = new Map();
-  const rows = Object.entries(rig.plant.series).map(([name, { unit, meaning }]) => {
+  const rows = Object.entries(rig.plant.series).map(([name, { unit, meaning, unknown }]) => {
     const toggle = () => choose(box.checked ? [...chosen, name] : chosen.filter((each) => each !== name));
     const box = h("input", { type: "checkbox", onchange: toggle });
     const element = h("label", { class: "choice", title: `${meaning} (${name})` }, box,
-      h("span", {}, rig.title(name), " ", h("span", { class: "muted" }, unit === "1" ? "" : unit)));
+      h("span", {}, rig.title(name), " ", h("span", { class: "muted" }, unknown ? UNKNOWN : unit === "1" ? "" : unit)));
     const group = groupOf(name);
     if (!groups.has(group)) groups.set(group, h("fieldset", {}, h("legend", {}, group)));
     groups.get(group).append(element);

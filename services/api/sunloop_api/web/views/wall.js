@@ -5,11 +5,11 @@ import { powerNames, temperatureNames } from "../charts/chart-kinds.js";
 import { h, put, refresh } from "../core/dom.js";
 import { getSeries } from "../core/history.js";
 import { newLife } from "../core/life.js";
-import { chips, headline, savings } from "./overview.js";
+import { chips, headline, savings, summaryCaveats } from "./overview.js";
 import { troubles } from "./rig.js";
 import { link, rigs } from "../core/rigs.js";
 import { currentRoute } from "../core/route.js";
-import { schematic } from "./schematic.js";
+import { schematic } from "../schematic/layout.js";
 import { timeChart } from "../charts/time-chart.js";
 
 const [USUAL_TURN_S, MOST_DOTS] = [20, 12];
@@ -44,7 +44,7 @@ function screen(rig, life, alarmed) {
   });
   const dots = rigs.size > 1 && rigs.size <= MOST_DOTS
     && h("p", { class: "dots", "aria-hidden": "true" }, [...rigs.values()].map((each) => (each === rig ? "●" : "○")));
-  const drawing = h("section", { class: "card drawing" }, schematic(rig, life));
+  const drawing = h("section", { class: "card drawing" }, schematic(rig, life), summaryCaveats(rig));
   const body = alarmed
     ? h("div", { role: "alert" }, activeAlerts(rig, life, { controls: false, alerts: () => urgent(rig).slice(0, 1) }))
     : h("div", { class: "day" }, h("section", { class: "card row apart" }, headline(rig, life), savings(rig, life)),
