@@ -1,0 +1,155 @@
+"""The page's own calculations, called in real Chromium with the API's descriptions of the rigs."""
+
+import pytest
+from pytest import approx
+
+from sunloop.times import iso, parse_time, parse_zone, spoken_time
+from tests.support.browser import chromium, watched_page
+from tests.support.drawn_rigs import KINDS, drawn_plant
+from tests.support.kinds_of_rig import degrees, rig
+from tests.support.page_at_noon import page_at_noon
+
+pytestmark = pytest.mark.xdist_group("page")
+
+METERED = rig(
+    """
+[collector]
+area = 4
+tilt = 30
+azimuth = 180
+eta0 = 0.7
+irradiance = "g"
+[loops]
+solar = { role = "solar", flow = "flow", hot = "a", cold = "b", delivered = { hot = "c", cold = "b" } }
+tap = { role = "load", heat = "p" }
+boiler = { role = "auxiliary", heat = "p" }
+[tank]
+volume = 300
+sensors = { a = 1 }
+""",
+    **degrees("a", "b", "c"),
+    flow="l/min",
+    g="W/m2",
+    p="W",
+)
+STORED = "balance.stored_change_kwh"
+TEN_HOURS = {"from": "2026-06-01T00:00Z", "to": "2026-06-01T10:00Z"}
+
+
+@pytest.fixture(scope="module")
+def call(tmp_path_factory):
+    """Gives the value of an expression over `module`'s exports as `m`, a `rig` and the `given` argument."""
+    rigs = [(plant, None) for plant in (METERED, *map(drawn_plant, KINDS))]
+    with page_at_noon(tmp_path_factory.mktemp("functions"), rigs) as address, chromium() as browser:
+        page = watched_page(browser, base_url=address, timezone_id="America/Lima")
+        page.goto("/healthz")
+        yield lambda module, expression, given, plant="rig": page.evaluate(
+            f"""async (given) => {{
+              const [m, {{ Rig }}] = [await import("/web/{module}.js"), await import("/web/core/rigs.js")];
+              const rig = new Rig(await (await fetch("/api/v1/plants/{plant}")).json());
+              return {expression};
+            }}""",
+            given,
+        )
+
+
+@pytest.mark.parametrize(
+    ("instant", "zone", "spoken"),
+    [
+        ("2026-06-21T12:05:59Z", "Europe/Paris", "21 Jun 2026 14:05"),
+        ("2026-01-02T03:04Z", "UTC", "02 Jan 2026 03:04"),
+        ("2025-12-31T13:00Z", "Pacific/Noumea", "01 Jan 2026 00:00"),
+        ("2026-09-09T02:00:00.250Z", "-03:30", "08 Sep 2026 22:30"),
+        ("2024-02-29T18:14Z", "Asia/Kathmandu", "29 Feb 2024 23:59"),
+        ("2026-10-25T00:30Z", "Europe/Paris", "25 Oct 2026 02:30"),
+        ("2026-10-25T01:30Z", "Europe/Paris", "25 Oct 2026 02:30"),
+        ("2026-12-31T22:59Z", "UTC+1", "31 Dec 2026 23:59"),
+    ],
+)
+def test_times_are_spelt_as_in_notices_and_reports(call, instant, zone, spoken):
+    ms = parse_time(instant)
+    given = {"ms": ms, "zone": zone, "iso": iso(ms, parse_zone(zone))}
+    ways = "[given.iso, m.inZone(given.ms, given.zone), m.stamp(given.ms, given.zone)].map((it) => m.wallClock(it))"
+    assert call("core/format", ways, given) == [spoken] * 3
+    assert spoken_time(ms, parse_zone(zone)) == spoken
+
+
+def flows(call, plant, totals, **coverage):
+    data = TEN_HOURS | {"totals": totals, "coverage": dict.fromkeys(totals, 1) | coverage}
+    found = call("charts/energy-flows", "JSON.parse(JSON.stringify(m.energyFlows(rig, given)))", data, plant)
+    sides = {"solar": [found["solar"] | {"text": "Solar"}]} | {key: found[key] for key in ("lost", "inputs", "outputs")}
+    return {
+        side: {f"{each['text']} {each.get('qualifier') or ''}".strip(): approx(each["kwh"]) for each in listed}
+        for side, listed in sides.items()
+    }
+
+
+def metered_totals(tap):
+    heat = {"loops.solar.energy_kwh": 12, "loops.solar.delivered_kwh": 10, "loops.boiler.energy_kwh": 4}
+    losses = {"collector.optical_loss_w": 500, "collector.pipe_loss_w": 400}
+    return {"collector.incident_kwh": 20, "loops.tap.energy_kwh": tap, STORED: -1} | heat | losses
+
+
+def test_the_energy_flows_close_and_count_a_measured_pipe_loss_once(call):
+    assert flows(call, "rig", metered_totals(14), **{"collector.pipe_loss_w": 0.5}) == {
+        "solar": {"Solar": 10},
+        "lost": {"Not absorbed": 5, "Pipe loss": 2, "Unexplained": 3},
+        "inputs": {"Boiler": 4, "From storage": 1},
+        "outputs": {"Tap": 14, "Tank loss": 1},
+    }
+
+
+def test_a_remainder_is_no_loss_if_it_is_negative_or_a_meter_had_gaps(call):
+    found = flows(call, "rig", metered_totals(18))
+    assert found["inputs"]["Unexplained gain"] == 3 and found["outputs"] == {"Tap": 18}
+    found = flows(call, "rig", metered_totals(7), **{"loops.tap.energy_kwh": 0.5})
+    assert found["outputs"] == {"Tap": 7, "Lost, or in gaps": 8}
+
+
+def test_the_flows_add_all_solar_loops_and_pass_on_an_estimate(call):
+    found = flows(call, "loops", {"loops.solar.energy_kwh": 6, "loops.pool.energy_kwh": 2, STORED: 5})
+    assert (found["solar"], found["outputs"]) == ({"Solar estimate": 8}, {"Stored": 5, "Tank loss estimate": 3})
+
+
+def test_the_tanks_gain_is_a_lower_bound_and_so_is_what_leaves_of_it(call):
+    found = flows(call, "gain_only", {"tank.solar_gain_kwh": 6, STORED: 2})
+    assert found["inputs"] == {"Solar gain at least": 6}
+    assert found["outputs"] == {"Stored": 2, "Unmetered, net at least": 4}
+    found = flows(call, "gain_only", {"tank.solar_gain_kwh": 6, STORED: 7})
+    assert found["inputs"] == {"Solar gain at least": 6, "Unmetered, net": 1}
+
+
+def test_the_daily_balance_draws_no_negative_loss(call):
+    series = {name: [None, None] for name in ("balance.in_kwh", "balance.out_kwh", STORED)}
+    days = {"every": "1d", "time": ["2026-06-01", "2026-06-02"], "series": series | {"balance.loss_kwh": [2, -3]}}
+    drawn = """[m.kindsFor(rig).find(({ title }) => title.includes("balance")).draw(rig, given)].map((figure) => [
+      figure.key.map(([text]) => text),
+      figure.picture({ width: 400, height: 300, em: 12 })[1].flat(2).filter(Boolean).map((bar) => bar.textContent),
+    ])[0]"""
+    assert call("charts/chart-kinds", drawn, {"days": days, "unmetered": {}}) == [
+        ["Lost", "Unexplained gain"],
+        ["1 Jun: 2.0", "2 Jun: 3.0"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("plant", "rule", "subject", "names", "about"),
+    [
+        ("fields", "collector_overheat", "east", ["sensors.east", "tank.mean_c"], " (East field)"),
+        ("fields", "overheat_soon", "east", ["sensors.east", "tank.mean_c"], " (East field)"),
+        ("fields", "frost_risk", "east", ["sensors.east", "tank.mean_c"], " (East field)"),
+        ("house", "collector_overheat", "", ["collector.temperature_c", "tank.mean_c"], ""),
+        ("hot_side", "collector_overheat", "", ["sensors.west"], ""),
+        ("hot_side", "frost_risk", "", ["sensors.air"], ""),
+        ("house", "sensor_limit", "wind", ["sensors.wind"], " (Wind)"),
+        ("house", "sensor_limit", "wind.2", ["sensors.wind"], " (Wind)"),
+        ("house", "sensor_limit", "tank.mean_c.12", ["tank.mean_c"], " (Tank mean)"),
+        ("house", "sensor_limit", "removed", [], " (removed)"),
+        ("loops", "no_flow", "pool", ["loops.pool.flow_l_min"], " (pool)"),
+        ("loops", "low_yield", "", ["loops.solar.power_w", "loops.pool.power_w", "collector.expected_power_w"], ""),
+    ],
+)
+def test_an_alert_names_and_charts_its_subject(call, plant, rule, subject, names, about):
+    alert = {"rule": rule, "subject": subject, "severity": "warning"}
+    found, title = call("views/active-alert", "[m.alertNames(rig, given), m.alertTitle(rig, given)]", alert, plant)
+    assert found == names and title.endswith(rule.replace("_", " ") + about)
