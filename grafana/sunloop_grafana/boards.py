@@ -1,14 +1,25 @@
 """What is on each dashboard."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from sunloop.series import SERIES
-from sunloop_grafana.queries import ONE_PLANT, Query, by_day, health, latest, over_time, total, unit_of
+from sunloop_grafana.queries import (
+    ONE_PLANT,
+    Query,
+    by_day,
+    health,
+    latest,
+    of_flagged,
+    of_unflagged,
+    over_time,
+    total,
+    unit_of,
+)
 
 Kind = Literal["lines", "bars", "now", "total", "table", "xy"]
-Tidying = Literal["no_time", "sensor_names"]
+Tidying = Literal["no_time", "sentences", "sensor_names"]
 _QUERY: dict[Kind, Callable[[str, bool], Query]] = {"lines": over_time, "bars": by_day, "now": latest, "total": total}
 
 
@@ -37,6 +48,26 @@ def _series(kind: Kind, title: str, *names: str, width: int = 12, by_plant: bool
     return Panel(kind, title, tuple(_QUERY[kind](name, by_plant) for name in names), unit, description, width)
 
 
+def _of_solar_heat(kind: Kind, title: str, name: str, width: int = 12) -> Panel:
+    """For each rig, a series that is an estimate wherever the solar heat is."""
+    panel = _series(kind, title, name, width=width, by_plant=True)
+    (query,) = panel.queries
+    flag = "solar_estimated"
+    return replace(panel, queries=(of_unflagged(query, flag), of_flagged(query, flag, "estimate")))
+
+
+def _yield(kind: Kind, title: str, width: int = 12) -> Panel:
+    """For each rig, the heat of all its solar loops, or else its tank's gain."""
+    heat, gain = _of_solar_heat(kind, title, "balance.solar_kwh", width), "tank.solar_gain_kwh"
+    queries = (
+        *(of_unflagged(query, "gain_only") for query in heat.queries),
+        of_flagged(_QUERY[kind](gain, True), "gain_only", SERIES[gain].qualifier),
+    )
+    return replace(
+        heat, queries=queries, description=f"{heat.description} Where that is unknown: {SERIES[gain].meaning}."
+    )
+
+
 def _table(title: str, query: str, tidying: Tidying | None = None) -> Panel:
     return Panel("table", title, (Query(query),), width=24, tidying=tidying)
 
@@ -49,6 +80,19 @@ _PAST = _table(
 _RUNS = _table(
     "Runs",
     f'SELECT "name", "notes", "end_ms" AS "ended" FROM "runs" WHERE {ONE_PLANT} AND $timeFilter AND "active" = 0',
+)
+_CAVEATS = Panel(
+    "table",
+    "What is estimated or unknown",
+    (
+        Query(
+            'SELECT last("assumed") AS "assumed", last("unknown") AS "unknown" FROM "sources" '
+            f'WHERE {ONE_PLANT} GROUP BY "plant"'
+        ),
+    ),
+    description="By each rig's plant file. It holds for these series in every panel.",
+    width=24,
+    tidying="sentences",
 )
 _SENSORS = Panel(
     "lines",
@@ -74,7 +118,13 @@ _CURVE = Panel(
     ),
     description="x is (fluid − air)/G in m²K/W. Means of ten minutes, while running in 300 W/m² or more.",
 )
-_BALANCE = ("balance.in_kwh", "balance.out_kwh", "balance.stored_change_kwh", "balance.loss_kwh")
+_BALANCE = (
+    "balance.in_kwh",
+    "balance.out_kwh",
+    "balance.stored_change_kwh",
+    "balance.loss_kwh",
+    "balance.unmetered_kwh",
+)
 _LOSSES = (
     "collector.optical_loss_w",
     "collector.thermal_loss_w",
@@ -92,12 +142,13 @@ BOARDS = {
             _ACTIVE,
             _series("now", "Collector now", "collector.temperature_c", width=8, by_plant=True),
             _series("now", "Tank now", "tank.mean_c", width=8, by_plant=True),
-            _series("total", "Solar heat in this range", "balance.solar_kwh", width=8, by_plant=True),
+            _yield("total", "Solar heat in this range", width=8),
             _series("now", "Power now", "loops.*.power_w", width=24, by_plant=True),
+            _CAVEATS,
             _series("lines", "Collector temperature", "collector.temperature_c", by_plant=True),
-            _series("bars", "Solar heat by day", "balance.solar_kwh", by_plant=True),
-            _series("total", "Money saved, in each rig's currency", "balance.saved_money", by_plant=True),
-            _series("total", "CO₂ saved", "balance.saved_co2_kg", by_plant=True),
+            _yield("bars", "Solar heat by day"),
+            _of_solar_heat("total", "Money saved, in each rig's currency", "balance.saved_money"),
+            _of_solar_heat("total", "CO₂ saved", "balance.saved_co2_kg"),
             _table(
                 "Rigs",
                 f'SELECT last("name") AS "name", last("data") AS "data" FROM "sources" WHERE {ONE_PLANT} GROUP BY '
@@ -114,6 +165,7 @@ BOARDS = {
             _series("now", "Power", "loops.*.power_w"),
             _series("now", "Temperatures", "collector.temperature_c", "tank.mean_c", width=8),
             _series("now", "Cloudiness", "sky.cloudiness", width=4),
+            _CAVEATS,
             _series(
                 "lines", "Temperatures", "collector.temperature_c", "tank.mean_c", "loops.*.hot_c", "loops.*.cold_c"
             ),
@@ -132,10 +184,15 @@ BOARDS = {
         (
             _series("total", "In this range", *_BALANCE, width=18),
             _series("total", "Solar fraction", "balance.solar_fraction", width=6),
+            _CAVEATS,
             _series("bars", "The balance by day", *_BALANCE),
             _series("bars", "Each loop by day", "loops.*.energy_kwh", "loops.*.delivered_kwh"),
             _series("lines", "Losses", *_LOSSES),
             _series("lines", "Stored heat", "tank.stored_kwh"),
+            _series("bars", "The tank's solar gain by day, at least", "tank.solar_gain_kwh"),
+            _series("bars", "Heat thrown away by day", "collector.dumped_kwh"),
+            _series("bars", "Pump hours and stagnation by day", "loops.*.running_h", "collector.stagnation_h"),
+            _series("bars", "Starts by day", "loops.*.starts"),
             _series("bars", "Electricity by day", "electricity.heater_kwh", "electricity.pumps_kwh"),
             _series("bars", "Money saved by day, in the rig's currency", "balance.saved_money"),
             _series("total", "Money saved, in the rig's currency", "balance.saved_money"),
@@ -146,6 +203,7 @@ BOARDS = {
         "Collector and sky",
         "now-2d",
         (
+            _CAVEATS,
             _series("lines", "Sunlight", *_LIGHT),
             _series("lines", "Cloudiness", "sky.cloudiness"),
             _series("lines", "Measured against expected power", "loops.*.power_w", "collector.expected_power_w"),
@@ -159,6 +217,7 @@ BOARDS = {
             _series("lines", "Tracker", "sky.tracker_rotation_deg", "sky.tracker_tilt_deg", width=8),
             _series("lines", "Shade", "sky.shaded", "sky.row_shade", width=8),
             _series("lines", "Beam modifier of tubes", "sky.beam_modifier", width=8),
+            _series("lines", "Long wave on an unglazed collector", "collector.longwave_w_m2", width=24),
         ),
     ),
     "lab": Board(
@@ -166,6 +225,7 @@ BOARDS = {
         "now-24h",
         (
             _RUNS,
+            _CAVEATS,
             _series("total", "Heat in this range", "loops.*.energy_kwh", width=24),
             _series("lines", "Heat transfer h", "loops.*.h_w_m2k"),
             _series("lines", "Power and its uncertainty", "loops.*.power_w", "loops.*.power_uncertainty_w"),

@@ -1,11 +1,14 @@
 """InfluxQL for a series of the catalogue, aggregated as the catalogue says."""
 
+import math
 from dataclasses import dataclass
 
 from sunloop.series import SERIES
 from sunloop.series.entry import CURRENCY
 
 ONE_PLANT = '"plant" =~ /^$plant$/'
+#: Facts that are 1 in the sources of some plants. A hidden variable of the same name lists those plants.
+PLANT_FLAGS = ("solar_estimated", "gain_only")
 DATASOURCE_UID = "sunloop"
 UNITS = {
     "°C": "celsius",
@@ -40,6 +43,8 @@ def _aggregated(name: str) -> str:
     series = SERIES[name]
     if series.aggregate == "direction":  # InfluxQL has no mean of directions, and a plain mean is wrong across north
         return f'last("{_place(name)[1]}")'
+    if series.aggregate == "sum" and series.limits == (0, math.inf):
+        return f'(sum("{_place(name)[1]}") + abs(sum("{_place(name)[1]}"))) / 2'  # InfluxQL has no greatest()
     if series.aggregate != "ratio":
         return f'{series.aggregate}("{_place(name)[1]}")'
     part, whole = (f'sum("{_place(each)[1]}")' for each in series.of)
@@ -72,6 +77,21 @@ def total(name: str, by_plant: bool = False) -> Query:
 
 def latest(name: str, by_plant: bool = False) -> Query:
     return _query(name, f'last("{_place(name)[1]}")', [], by_plant)
+
+
+def of_flagged(query: Query, flag: str, mark: str) -> Query:
+    """The query for only the plants with one of `PLANT_FLAGS`, and a mark after each one's name."""
+    return Query(query.text.replace(ONE_PLANT, f'{ONE_PLANT} AND "plant" =~ /^${flag}$/'), f"{query.alias} ({mark})")
+
+
+def of_unflagged(query: Query, flag: str) -> Query:
+    return Query(query.text.replace(ONE_PLANT, f'{ONE_PLANT} AND "plant" !~ /^${flag}$/'), query.alias)
+
+
+def flagged_plants(flag: str) -> str:
+    """Grafana takes a variable's values from the first column after the time."""
+    newest = f'SELECT last("{flag}") AS "flag" FROM "sources" GROUP BY "plant"'
+    return f'SELECT "plant", "flag" FROM ({newest}) WHERE "flag" = 1'
 
 
 def plant_setting(field: str, default: float, where: str = "") -> str:

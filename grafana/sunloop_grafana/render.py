@@ -14,14 +14,21 @@ from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models.xychart import SeriesMapping, XYShowMode
 
 from sunloop_grafana.boards import Board, Panel
-from sunloop_grafana.queries import DATASOURCE_UID, ONE_PLANT, longest_minutes
+from sunloop_grafana.queries import DATASOURCE_UID, ONE_PLANT, PLANT_FLAGS, flagged_plants, longest_minutes
 
 GRAFANA_VERSION = "12.4.11"
 _SOURCE = kinds.DataSourceRef("influxdb", DATASOURCE_UID)
+_ALL = model.VariableOption(selected=True, text="All", value="$__all")
 _ANNOTATIONS = (
     ("Alerts", "red", '"rule" AS "title", "message" AS "text", "severity" AS "tags"', "alerts"),
     ("Runs", "blue", '"name" AS "title", "notes" AS "text", "plant" AS "tags"', "runs"),
 )
+# Grafana 11 and 12 have different options for wrapping. Inspecting a cell shows its whole text in both.
+_LONG_TEXT = [
+    model.DynamicConfigValue("custom.cellOptions", {"type": "auto", "wrapText": True}),
+    model.DynamicConfigValue("custom.wrapText", True),
+    model.DynamicConfigValue("custom.inspect", True),
+]
 _ROLES = {"title": "title", "text": "text", "tags": "tags", "timeEnd": "end"}
 # An open alert or run is stored as ending in 2100. It is shown as a line at its start.
 _END = '"end_ms" * (1 - "active") + "start_ms" * "active"'
@@ -60,6 +67,10 @@ def render(name: str, board: Board) -> str:
         builder.with_variable(
             _variable(variable, variable, longest_minutes(field, at_least)).hide(model.VariableHide.HIDE_VARIABLE)
         )
+    for flag in PLANT_FLAGS:
+        if any(f"${flag}" in query.text for panel in board.panels for query in panel.queries):
+            listing = _variable(flag, flag, flagged_plants(flag)).multi(True).include_all(True)
+            builder.with_variable(listing.current(_ALL).hide(model.VariableHide.HIDE_VARIABLE))
     for title, colour, columns, measurement in _ANNOTATIONS:
         query = f'SELECT {columns}, {_END} AS "end" FROM "{measurement}" WHERE {ONE_PLANT} AND $timeFilter'
         # Grafana knows each column by the name of its frame, which begins with the measurement.
@@ -92,7 +103,10 @@ def _panel(number: int, panel: Panel) -> Any:
     form = "table" if panel.kind in ("table", "xy") else "time_series"
     for letter, query in zip(ascii_uppercase, panel.queries, strict=False):
         builder.with_target(_InfluxQuery(query.text, refId=letter, resultFormat=form, alias=query.alias))
-    if panel.tidying == "no_time":
+    if panel.tidying == "sentences":
+        builder.height(7).with_override(model.MatcherConfig("byType", "string"), _LONG_TEXT)
+        builder.override_by_name("plant", [model.DynamicConfigValue("custom.width", 140)])
+    if panel.tidying in ("no_time", "sentences"):
         builder.with_transformation(model.DataTransformerConfig("organize", options={"excludeByName": {"Time": True}}))
     if panel.tidying == "sensor_names":
         # InfluxDB names each column mean_SENSOR, and adds empty ones for the sensors of other rigs.

@@ -10,6 +10,7 @@ from sunloop_grafana.queries import DATASOURCE_UID, plant_setting
 
 INTERVAL_S = 30
 _HOUR_S = 3600
+_NEVER = 99_999  # °C, for a plant whose sources are too old to have the limit
 _LONGEST_STEPS_S = 3 * _HOUR_S
 _LONGEST_SILENCE_S = 26 * _HOUR_S  # over the longest max_age and step together
 # A silent rig drops out of a query's span. By default, Grafana would report its alert as resolved a minute later.
@@ -49,23 +50,34 @@ def _rule(uid: str, title: str, summary: str, condition: str, **queries: tuple[s
 
 
 def _minutes_filled(fill: str) -> tuple[str, int]:
-    minutes = (
-        f'SELECT last("altitude_deg") AS "any" FROM "sky" WHERE $timeFilter GROUP BY time(1m), "plant" fill({fill})'
-    )
-    return f'SELECT count("any") FROM ({minutes}) GROUP BY "plant"', _LONGEST_SILENCE_S
+    """Every step has the sun's altitude, or under a lamp the light's incidence. This is the larger of their counts."""
+    columns = 'last("altitude_deg") AS "sun", last("incidence_deg") AS "lamp"'
+    minutes = f'SELECT {columns} FROM "sky" WHERE $timeFilter GROUP BY time(1m), "plant" fill({fill})'
+    # The division makes floats, as InfluxDB 1.6 leaves the sign of an integer in abs().
+    larger = '(count("sun") + count("lamp")) / 2 + abs((count("sun") - count("lamp")) / 2)'
+    return f'SELECT {larger} FROM ({minutes}) GROUP BY "plant" fill(0)', _LONGEST_SILENCE_S
+
+
+def _overheat(uid: str, title: str, place: str, source: tuple[str, str], limit: str) -> dict[str, Any]:
+    """`source` is a measurement and its field."""
+    measurement, field = source
+    heat = f'SELECT max("{field}") FROM "{measurement}" WHERE $timeFilter GROUP BY time(1m), "plant" fill(none)'
+    summary = place + " of {{ $labels.plant }} has reached its limit of {{ $values.limit.Value }} °C."
+    rule = _rule(uid, title, summary, "$heat >= $limit", heat=(heat, _LONGEST_STEPS_S), limit=(limit, _HOUR_S))
+    return rule | {"for": "0s", "labels": {"severity": "critical"}}
 
 
 def rules() -> dict[str, Any]:
-    overheat = _rule(
+    # Grafana drops a plant that one of a rule's queries does not find, so the two kinds of rig need a rule each.
+    overheat = _overheat(
         "overheat",
         "Collector overheating",
-        "The collector of {{ $labels.plant }} has reached its limit of {{ $values.limit.Value }} °C.",
-        "$heat >= $limit",
-        heat=(
-            'SELECT max("temperature_c") FROM "collector" WHERE $timeFilter GROUP BY time(1m), "plant" fill(none)',
-            _LONGEST_STEPS_S,
-        ),
-        limit=(plant_setting("overheat_c", OverheatRule().warning), _HOUR_S),
+        "The collector",
+        ("collector", "temperature_c"),
+        plant_setting("overheat_c", OverheatRule().warning),
+    )
+    hot_side = _overheat(
+        "hot-side", "Hot side overheating", "A loop's hot side", ("loops", "hot_c"), plant_setting("hot_side_c", _NEVER)
     )
     # Neither language can subtract a time from now. But fill(previous) fills the minutes from the first result until
     # now, and fill(linear) those until the last result: the difference is the silence. Imports are not `received`.
@@ -90,9 +102,10 @@ def rules() -> dict[str, Any]:
         version=('SELECT max("version") FROM "schema"', _HOUR_S),
     )
     listed = [
-        overheat | {"for": "0s", "labels": {"severity": "critical"}},
+        overheat,
         no_data | {"for": "10m"},
         store_down | {"for": "2m", "noDataState": "OK", "execErrState": "Alerting"},
+        hot_side,
     ]
     return {
         "apiVersion": 1,

@@ -17,6 +17,7 @@ from sunloop_analytics.imports.importer import Importer
 from sunloop_gateway.simulator import Simulator
 from sunloop_grafana.__main__ import generated
 from tests.support.commands import sunloop
+from tests.support.drawn_rigs import drawn_plant, drawn_readings
 from tests.support.grafana import GrafanaApi, firing
 from tests.support.paths import EXAMPLES, ROOT
 from tests.support.peers import Client
@@ -32,20 +33,23 @@ BOARDS = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(GRAF
 # Unit ids from Grafana's own list of value formats.
 UNITS = {"celsius", "kelvin", "watt", "kwatth", "Wm2", "flowlpm", "percentunit", "degree", "s", "none"}
 SIMULATED = ("bench", "borlange", "condat", "noumea")
+INVENTED = ("gain_only", "house", "loops", "unglazed")
 END = now_ms() - HOUR
 (WATCHDOG,) = json.loads((GRAFANA / "provisioning/alerting/watchdog.json").read_text("utf-8"))["groups"]
-OVERHEAT, NO_DATA, STORE_DOWN = WATCHDOG["rules"]
+OVERHEAT, NO_DATA, STORE_DOWN, HOT_SIDE = WATCHDOG["rules"]
 
 
 @pytest.fixture(scope="module")
 def filled(influxdb, tmp_path_factory):
-    """Four simulated rigs, and one that a real analytics hears overheat twice. Gives the readings of Nouméa."""
+    """Simulated and invented rigs, and one that a real analytics hears overheat twice. Gives Nouméa's readings."""
     folder, kept = tmp_path_factory.mktemp("grafana"), {}
     with open_store(influxdb.url("grafana")) as store:
         for plant in map(example, SIMULATED):
             kept[plant.id] = Simulator(plant, END - 2 * DAY, cloud=0.1).run(END)
             Importer(Engine(plant), store).add(kept[plant.id], simulated=True)
             runs.start_run(store, plant, "Fan on", "Notes", END - 2 * HOUR, END - HOUR)
+        for plant in map(drawn_plant, INVENTED):
+            Importer(Engine(plant), store).add(drawn_readings(END), simulated=True)
     with (
         Mosquitto(folder) as broker,
         Stack(folder, broker.url, influxdb.url("grafana")) as stack,
@@ -72,10 +76,12 @@ def filled(influxdb, tmp_path_factory):
     return kept["noumea"]
 
 
-def ask(
-    influxdb, query, plant="(noumea|borlange|bench|condat|rig)", since=END - 2 * DAY, interval="5s", database="grafana"
-):
+def ask(influxdb, query, plant=".+", since=END - 2 * DAY, interval="5s", database="grafana"):
     macros = {"$timeFilter": f"time >= {since}ms and time <= {now_ms()}ms", "$__interval": interval}
+    for variable in BOARDS["overview"]["templating"]["list"]:
+        if variable.get("hide") and variable.get("includeAll") and f"${variable['name']}" in query:
+            plants = [row[1] for each in influxdb.query(variable["query"], database) for row in each["values"]]
+            macros[f"${variable['name']}"] = f"({'|'.join(plants)})"
     for macro, value in (macros | {"$plant": plant, "$tz": "Pacific/Noumea"}).items():
         query = query.replace(macro, value)
     assert "$" not in query.replace("$/", "")
@@ -116,8 +122,8 @@ def test_every_panel_variable_and_annotation_gets_data(influxdb, filled, name):
             assert panel["options"]["mapping"] == "manual" and mapping["frame"] == {
                 "matcher": {"id": "byIndex", "options": 0}
             }
-    plants, zone, _, _ = (variable["query"] for variable in board["templating"]["list"])
-    assert [row[1] for row in ask(influxdb, plants)[0]["values"]] == [*SIMULATED, "rig"]
+    plants, zone, *_ = (variable["query"] for variable in board["templating"]["list"])
+    assert [row[1] for row in ask(influxdb, plants)[0]["values"]] == sorted([*SIMULATED, *INVENTED, "rig"])
     assert ask(influxdb, zone, "noumea")[0]["values"][0][1] == "Pacific/Noumea"
     for annotation in board["annotations"]["list"]:
         target = annotation["target"]
@@ -175,11 +181,49 @@ def test_days_are_local_and_efficiency_is_a_ratio_of_sums(influxdb, filled):
     assert hourly[midnight + HOUR] is None
 
 
-def store_rig(influxdb, database, name, tc=60, ago=0, step="1min", alerts="", received=3):
+def overview_figures(influxdb, title, **keys):
+    (panel,) = (each for each in BOARDS["overview"]["panels"] if each["title"] == title)
+    return [
+        (target["alias"].replace("$tag_plant", each["tags"]["plant"]), each["values"][0][1])
+        for target in panel["targets"]
+        for each in ask(influxdb, target["query"], **keys)
+    ]
+
+
+def test_the_overview_marks_each_rigs_yield_and_says_what_is_unknown(influxdb, filled):
+    # The pump runs for the last 4 h, carrying 1245 W in one loop and 346 W in the other. The tank gains 3.5 kWh a 10 K.
+    plants = "(gain_only|house|loops|unglazed)"
+    assert sorted(overview_figures(influxdb, "Solar heat in this range", plant=plants, since=END - 6 * HOUR)) == [
+        ("gain_only (at least)", approx(4.18, rel=0.03)),
+        ("house (estimate)", approx(4.98, rel=0.03)),
+        ("loops (estimate)", approx(6.36, rel=0.03)),
+        ("unglazed", approx(4.98, rel=0.03)),
+    ]
+    assert [name for name, _ in overview_figures(influxdb, "CO₂ saved", plant=plants)] == ["house (estimate)"]
+    (panel,) = (each for each in BOARDS["overview"]["panels"] if each["title"] == "What is estimated or unknown")
+    told = {each["tags"]["plant"]: each["values"][0][1:] for each in ask(influxdb, panel["targets"][0]["query"])}
+    assert re.search(r"Solar power.*\(estimate\): It assumes 3 l/min", told["house"][0])
+    assert "Heat out: It needs a meter on the draws" in told["house"][1] and "gain" not in told["house"][0]
+    assert "Solar gain (at least): It assumes" in told["gain_only"][0]
+    assert told["gain_only"][1].startswith("Solar heat: It needs loops.solar.flow")
+    assert told["rig"][0] == "Nothing"
+
+
+def test_the_overview_shows_a_yield_when_no_rig_is_marked(influxdb, database):
+    for name in ("new", "old"):
+        store_rig(influxdb, database, name)
+    as_released(influxdb, database, "old")
+    found = overview_figures(influxdb, "Solar heat in this range", database=database)
+    assert found == [(name, approx(1.655 * 3 / 60, rel=0.01)) for name in ("new", "old")]
+
+
+def store_rig(influxdb, database, name, tc=60, ago=0, step="1min", alerts="", received=3, body=LOOP, **values):
     """Three readings up to `ago`, and the health figure of an analytics that received them."""
-    plant = small_plant(f"{LOOP}[alerts]\n{alerts}", name=name, step=step)
+    plant = small_plant(f"{body}[alerts]\n{alerts}", name=name, step=step)
     with open_store(influxdb.url(database)) as store:
-        Importer(Engine(plant), store).add(table(3, now_ms() - ago - 2 * plant.step, plant.step, **STEADY | {"tc": tc}))
+        Importer(Engine(plant), store).add(
+            table(3, now_ms() - ago - 2 * plant.step, plant.step, **STEADY | {"tc": tc} | values)
+        )
         store.write_health("analytics", now_ms() - ago, {name: {"received": received}})
 
 
@@ -211,7 +255,30 @@ def test_the_overheat_rule_follows_each_plants_limit(influxdb, database):
     assert firing(OVERHEAT, influxdb, database) == {"low", "hot", "old_hot", "hourly"}
 
 
+def test_the_overheat_rules_see_every_collector_sensor_and_else_the_hot_side(influxdb, database):
+    two, bare = LOOP.replace('"tc"', '["cold", "tc"]'), LOOP.replace('temperature = "tc"', "")
+    boiler, low = f'{bare}[loops.boiler]\nrole = "auxiliary"\nhot = "tc"\n', "collector_overheat = { warning = 80 }"
+    for name, more in {
+        "second": {"body": two, "tc": 105},
+        "has_sensor": {"hot": 125},
+        "outlet": {"body": bare, "hot": 128},
+        "pressurised": {"body": bare, "hot": 110},
+        "stated": {"body": bare, "hot": 85, "alerts": low},
+        "off": {"body": bare, "hot": 128, "alerts": "collector_overheat = false"},
+        "boiler": {"body": boiler, "tc": 85, "alerts": low},
+        "boiler_outlet": {"body": boiler, "hot": 128},
+        "old": {"hot": 125},
+    }.items():
+        store_rig(influxdb, database, name, **more)
+    as_released(influxdb, database, "old")
+    assert firing(OVERHEAT, influxdb, database) == {"second"}
+    assert firing(HOT_SIDE, influxdb, database) == {"outlet", "stated", "boiler_outlet"}
+
+
 def test_the_silence_rule_and_the_panels_follow_each_plants_step(influxdb, database):
+    lamp, tilted = (
+        LOOP.replace("[collector]", f"[collector]\n{key}") for key in ("lamp = true", "tilt = 30\nazimuth = 180")
+    )
     for name, minutes, more in (
         ("live", 0, {}),
         ("dead", 8, {}),
@@ -221,6 +288,10 @@ def test_the_silence_rule_and_the_panels_follow_each_plants_step(influxdb, datab
         ("odd", 0, {"step": "90s"}),
         ("imported", 60, {"received": 0}),
         ("unwatched", 60, {"alerts": "gateway_down = false"}),
+        ("lamp", 0, {"body": lamp}),
+        ("lamp_dead", 8, {"body": lamp}),
+        ("tilted", 2, {"body": tilted}),
+        ("tilted_dead", 8, {"body": tilted}),
         ("old", 5, {}),
         ("old_dead", 15, {}),
     ):
@@ -228,7 +299,14 @@ def test_the_silence_rule_and_the_panels_follow_each_plants_step(influxdb, datab
     store_rig(influxdb, database, "live", ago=5 * HOUR)  # a gap that is over
     for name in ("old", "old_dead"):
         as_released(influxdb, database, name)
-    assert firing(NO_DATA, influxdb, database) == {"dead", "long_dead", "hourly_dead", "old_dead"}
+    assert firing(NO_DATA, influxdb, database) == {
+        "dead",
+        "long_dead",
+        "hourly_dead",
+        "old_dead",
+        "lamp_dead",
+        "tilted_dead",
+    }
 
     variables = {each["name"]: each["query"] for each in BOARDS["overview"]["templating"]["list"]}
     panels = {panel["title"]: panel for panel in BOARDS["overview"]["panels"]}
@@ -247,7 +325,7 @@ def test_the_silence_rule_and_the_panels_follow_each_plants_step(influxdb, datab
 def test_an_outage_or_a_long_silence_changes_no_rigs_alert(influxdb, filled):
     seconds = int(WATCHDOG["interval"].removesuffix("s"))
     assert seconds % 10 == 0
-    for rule in (OVERHEAT, NO_DATA):
+    for rule in (OVERHEAT, HOT_SIDE, NO_DATA):
         assert (rule["execErrState"], rule["noDataState"]) == ("KeepLast", "KeepLast")
         assert rule["missing_series_evals_to_resolve"] * seconds * 1000 >= 60 * DAY
     assert STORE_DOWN["execErrState"] == "Alerting" and not firing(STORE_DOWN, influxdb, "grafana")

@@ -2,10 +2,12 @@
 
 from sunloop.errors import InputError
 from sunloop.plant import Plant
+from sunloop.series import SERIES, assumptions, catalogue, unavailable
 from sunloop.store.interface import FOR_GOOD, Store
 from sunloop.times import DAY, HOUR, LATEST_MS, SECOND, now_ms
 
 _NEVER = 1e9  # the limit of a rule that is off. If it were left out, InfluxQL's last() would find an older one
+_SOLAR, _GAIN = "balance.solar_kwh", "tank.solar_gain_kwh"
 
 
 class MixedDataError(InputError):
@@ -55,7 +57,43 @@ def _for_grafana(plant: Plant) -> dict[str, str | float]:
         "recent_s": recent_s,
         "silence_s": recent_s if plant.alerts.gateway_down.enabled else _NEVER,
         "overheat_c": float(plant.overheat_warning_c) if overheat.enabled else _NEVER,
+        "hot_side_c": _hot_side_limit(plant) if overheat.enabled else _NEVER,
+        **_certainty(plant),
     }
+
+
+def _hot_side_limit(plant: Plant) -> float:
+    """InfluxDB does not know a loop's role, so this is held against every loop, a boiler's too."""
+    if plant.collector.sensors or not plant.overheat_sensors:
+        return _NEVER
+    has_boiler = any(loop.role == "auxiliary" and loop.hot for loop in plant.loops.values())
+    return float(plant.alerts.collector_overheat.critical if has_boiler else plant.overheat_warning_c)
+
+
+def _certainty(plant: Plant) -> dict[str, str | float]:
+    """Which of the plant's series are estimated or unknown: in words for a table, and as 0 or 1 for the queries."""
+    known = catalogue(plant)
+    gain_only = _SOLAR not in known and _GAIN in known
+    assumed = [
+        (each.label, each.caveat) for each in known.values() if each.caveat and (gain_only or each.name != _GAIN)
+    ]
+    unknown = [(each.label, each.unknown) for each in known.values() if each.unknown]
+    if plant.has_collector and _SOLAR not in known:
+        unknown.insert(0, (SERIES[_SOLAR].label, unavailable(plant)[_SOLAR]))
+    return {
+        "solar_estimated": float(bool(assumptions.solar_heat_to_tank(plant, ""))),
+        "gain_only": float(gain_only),
+        "assumed": _by_remark(assumed),
+        "unknown": _by_remark([(label, f"It needs {needed}.") for label, needed in unknown]),
+    }
+
+
+def _by_remark(remarks: list[tuple[str, str]]) -> str:
+    """Each remark once, after the labels that it is about."""
+    labels: dict[str, list[str]] = {}
+    for label, remark in remarks:
+        labels.setdefault(remark, []).append(label)
+    return " ".join(f"{', '.join(about)}: {remark}" for remark, about in labels.items()) or "Nothing"
 
 
 def _named_zone(plant: Plant) -> str:
