@@ -4,7 +4,7 @@ PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 COMPOSE ?= docker compose
 ARCHIVE := $(COMPOSE) exec -T influxdb sh /opt/sunloop/archive.sh
 # Written before the JavaScript checks. Take a file off this list when you rewrite it.
-OLD_JS := core/api core/dom core/format core/rigs core/route views/figures views/runs views/schematic
+OLD_JS := core/api core/dom core/format core/rigs core/route views/figures views/runs
 JS := $(filter-out $(OLD_JS:%=services/api/sunloop_api/web/%.js),$(shell find shared services cli -name '*.js'))
 
 .PHONY: demo test test-quick setup lint bench generate constraints up down backup restore

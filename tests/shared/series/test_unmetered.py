@@ -102,3 +102,9 @@ def test_it_is_noticed_in_means_of_a_quarter_of_an_hour_too():
 @pytest.mark.parametrize("name", ["belfort", "borlange", "noumea"])
 def test_a_simulated_rig_with_all_its_meters_gets_no_remark(name):
     assert unmetered.signs(example(name), simulated(name, "2026-06-01", 2)[2]) == {}
+
+
+def test_the_solar_heat_needs_no_meter_on_the_boilers_loop():
+    plant = house('[loops.boiler]\nrole = "auxiliary"')
+    assert analysed(plant, hours([40, 42], flow=3)).totals.values["balance.solar_kwh"] == approx(1.683, abs=0.001)
+    assert "balance.in_kwh" in unavailable(plant)

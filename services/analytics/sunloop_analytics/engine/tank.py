@@ -5,6 +5,7 @@ import numpy as np
 from sunloop.physics import savings
 from sunloop.physics import tank as physics
 from sunloop.physics.arrays import JOULES_PER_KWH, delayed, ratio, where_known
+from sunloop.series import needs
 from sunloop.series.lookup import LoopField, loop_series, tank_energy
 from sunloop.table import Floats
 from sunloop_analytics.engine.frame import Frame
@@ -39,7 +40,7 @@ def add_balance(frame: Frame) -> None:
         frame["electricity.pumps_kwh"] = _electricity(frame, plant.electricity.pumps)
     heat_out = loop_total(frame, "load", "energy_kwh")
     stored_change = frame["tank.stored_kwh"] - delayed(frame["tank.stored_kwh"])
-    frame["balance.solar_kwh"] = where_known(solar, heat_in)
+    frame["balance.solar_kwh"] = solar if needs.heat_in(plant) else where_known(solar, heat_in)
     frame["balance.in_kwh"] = heat_in
     frame["balance.out_kwh"] = heat_out
     frame["balance.stored_change_kwh"] = stored_change

@@ -46,7 +46,7 @@ def runaway(context: Shared, plant: ThePlant) -> Json:
     gateway, results = context.hub.status(plant.id).get("gateway", {}), context.hub.results.get(plant.id)
     simulated = gateway.get("simulated") and results and results.get("simulated")
     if not (simulated and gateway.get("online") and "runaway" in gateway):
-        raise HTTPException(409, f"A runaway needs a running simulator with a collector sensor. {plant.id} has none.")
+        raise HTTPException(409, f"A runaway needs a running simulator that can show an overheat. {plant.id} has none.")
     if gateway["runaway"] != "ready":
         raise HTTPException(409, "A runaway is going on already. Wait for its end.")
     return _order(context, plant, "orders/runaway")

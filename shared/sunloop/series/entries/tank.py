@@ -112,7 +112,7 @@ ENTRIES = (
         "kWh",
         "Solar heat",
         "The solar part of the heat in",
-        given(needs.solar_heat, needs.heat_in),
+        given(needs.solar_heat),
         aggregate="sum",
         equation=Equation(
             "solar heat = Σ E of the solar loops", lambda plant, *_: loop_sum(plant, tank_energy, "solar") + " kWh"
