@@ -24,6 +24,7 @@ _WITH_THOUSANDS = {
 }
 _WITH_UNIT = r"^([+-]?[\d.,]*\d(?:[eE][+-]?\d+)?)\s*([^\d\s.,+:/-].{0,15})$"
 _UNAVAILABLE = ("unavailable", "unknown")
+_NO_ENTRY = ("na", "n/a", "n.a.", "#n/a", "null", "none", "nil", "undefined")
 
 
 class AmbiguousNumberError(ValueError):
@@ -87,8 +88,10 @@ def is_unavailable(cells: pl.Series) -> Bools:
     return cells.str.strip_chars().str.to_lowercase().is_in(_UNAVAILABLE).fill_null(False).to_numpy()
 
 
-def has_letters(cells: pl.Series) -> Bools:
-    return cells.cast(pl.String).str.contains(r"\p{L}").fill_null(False).to_numpy()
+def has_word(cells: pl.Series) -> Bools:
+    """Returns a mask of the cells with letters, other than those that R, SQL and spreadsheets write for no entry."""
+    text = cells.cast(pl.String).str.strip_chars().str.to_lowercase()
+    return (text.str.contains(r"\p{L}") & ~text.is_in(_NO_ENTRY)).fill_null(False).to_numpy()
 
 
 def units_in(cells: pl.Series) -> list[str]:

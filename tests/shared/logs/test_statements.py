@@ -360,7 +360,9 @@ def test_the_summer_abbreviation_of_the_site_counts_in_a_title(tmp_path):
     assert iso(logs.readings.first).startswith("2026-01-21T12:00")
 
 
-@pytest.mark.parametrize(("cell", "held"), [("OPEN", []), ("NaN", []), ("", [20.0] * 5), ("-", [20.0] * 5)])
+@pytest.mark.parametrize(
+    ("cell", "held"), [("OPEN", []), ("NaN", []), *((empty, [20.0] * 5) for empty in ("", "-", "NA", "NULL", "#N/A"))]
+)
 def test_a_word_ends_a_value_that_is_logged_on_change(tmp_path, cell, held):
     rows = "".join(f"{iso(NOON + n * 300 * SECOND)},{text}\n" for n, text in enumerate(["20", cell, "21"]))
     readings = read_log(

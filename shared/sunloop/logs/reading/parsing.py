@@ -240,4 +240,4 @@ class ParsedLog(TimedRows):
         """In a log written on change, a word such as OPEN or NaN is a change too, past which no value is held."""
         if not self.layout.on_change:
             return values
-        return validation.end_where(np.isnan(values) & numbers.has_letters(cells), values)
+        return validation.end_where(np.isnan(values) & numbers.has_word(cells), values)
