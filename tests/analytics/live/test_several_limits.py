@@ -97,3 +97,12 @@ def test_a_backlog_adds_to_the_record_of_each_subject(live):
     live.write()
     stored = {(each["rule"], each["subject"]) for each in live.store.documents("rig", "alerts", 0, 2**62)}
     assert stored >= {(OVERHEAT, "west"), ("sensor_limit", "p")}
+
+
+def test_a_limit_can_be_raised_while_its_alert_is_open(live):
+    entry = '[[alerts.sensor_limit]]\nsensor = "p"\nhysteresis = 1\nabove = '
+    for above, pressure in ((5, 5.2), (6, 5.5), (6, 4.9)):
+        live.stop()
+        live.restart(fields(limits=f"{entry}{above}"))
+        stay(live, 1, east=60, west=60, p=pressure)
+    assert live.address.words("sensor_limit") == ["WARNING", "CLEARED"]

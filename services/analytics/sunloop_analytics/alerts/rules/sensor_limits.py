@@ -59,6 +59,7 @@ def _signal(plant: Plant, subject: str, times: Ints, values: Floats, label: str,
         return f"{label} is {value:.10g}{unit}, {side} its limit of {bound:.10g}{unit}. {limit.note}".strip()
 
     clear = ~np.isnan(values) & ~crossed(limit, values, limit.hysteresis)
-    # An episode's peak is its highest value, which says nothing of a lower limit.
-    peaks = np.where(np.isnan(values), -np.inf, values) if limit.below is None else None
-    return Signal(times, crossed(limit, values), clear, describe, subject, value=peaks)
+    raised = crossed(limit, values)
+    # An episode's peak is its highest value past the limit, which says nothing of a lower limit.
+    peaks = np.where(raised, values, -np.inf) if limit.below is None else None
+    return Signal(times, raised, clear, describe, subject, value=peaks)
