@@ -92,6 +92,48 @@ def test_heat_that_no_meter_explains_is_noticed(keys, readings, found):
     assert analysed(plant, readings).remarks == list(remarks.values())
 
 
+MINUTES = np.arange(420)
+TANK = "[tank]\nvolume = 300\nheight = 2\nsensors = { low = 0.5, top = 1.5 }\n"  # 0.348 kWh a kelvin
+TAP = '[loops.tap]\nrole = "load"\nflow = "meter"\nhot = "top"\ncold = "mains"\n' + TANK
+
+
+def remarks_on(sections, meter_unit, meter, tank, rows=slice(None)):
+    plant = rig(sections, meter=meter_unit, pump="state", **degrees("low", "top", "mains"))
+    readings = table(meter=meter, low=tank, top=tank, mains=10, pump=1).rows(rows)
+    return [remark.split()[2] for remark in analysed(plant, readings).remarks]
+
+
+@pytest.mark.parametrize(("tick", "every"), [(10, 1), (0.001, 180)])
+def test_a_coarse_or_slow_heat_meter_is_not_taken_for_a_boiler(tick, every):
+    kwh = np.clip(MINUTES - 60, 0, 300) / 40
+    total = np.where(MINUTES % every == 0, (1004 + kwh) // tick * tick, np.nan)
+    sections, unit = '[loops.a]\nrole = "solar"\nheat = "meter"\n', '{ unit = "kWh", counter = true, max_age = "4h" }'
+    assert remarks_on(sections + TANK, unit, total, 30 + kwh / 0.348) == []
+
+
+@pytest.mark.parametrize(("kwh", "found"), [(0.8, []), (2.5, ["gained"])])
+def test_a_heater_that_counts_whole_kwh_explains_up_to_one(kwh, found):
+    tank, unit = 40 + np.clip(MINUTES - 200, 0, 25) / 25 * kwh / 0.348, '{ unit = "kWh", counter = true }'
+    assert remarks_on(TANK + 'heater = "meter"', unit, 100 + (MINUTES > 400), tank) == found
+
+
+def test_a_shower_that_the_meter_shows_late_or_the_logger_missed_is_not_unmetered():
+    tank = 55 - np.clip(MINUTES - 200, 0, 10) * 1.2  # 80 l
+    assert remarks_on(TAP, "l/min", 0, tank) == ["lost"]
+    assert remarks_on(TAP, "l/min", 0, tank, rows=np.abs(MINUTES - 205) > 15) == []
+    assert remarks_on(TAP, '{ unit = "l", counter = true }', 100 * (MINUTES > 400), tank) == []
+
+
+def test_one_wrong_reading_is_no_heat():
+    assert remarks_on(TAP, "l/min", 0, np.where(MINUTES == 200, 85, 40)) == []
+
+
+@pytest.mark.parametrize(("flow", "found"), [('flow = "meter"', ["lost"]), ("nominal_flow = 3", [])])
+def test_an_estimate_is_no_proof_of_unmetered_heat(flow, found):
+    loop = f'[loops.a]\nrole = "solar"\npump = "pump"\nhot = "top"\ncold = "mains"\n{flow}\n'
+    assert remarks_on(loop + TANK, "l/min", 3, np.full(420, 40)) == found
+
+
 def test_it_is_noticed_in_means_of_a_quarter_of_an_hour_too():
     plant = house()
     means = aggregation.Aggregator(plant, unmetered.inputs(plant), NOON + np.arange(0, 5 * HOUR, 15 * MINUTE))
