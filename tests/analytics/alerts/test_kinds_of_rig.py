@@ -1,9 +1,12 @@
 """Rules on rigs with several fields or pumps, no collector sensor, a drain-back collector or no flow meter."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from sunloop.times import HOUR, MINUTE
+from sunloop_analytics.alerts.judge import Judge
 from sunloop_analytics.alerts.rules.table import rules_off
 from tests.support.kinds_of_rig import degrees, rig
 from tests.support.rigs import NOON, alerts_of, analysed, table
@@ -99,3 +102,23 @@ def test_a_thermosiphon_has_no_pump_to_blame_but_can_run_backwards():
     assert rules(plant, table(60, start=NIGHT, tc=35, low=50, top=60)) == [("reverse_circulation", "")]
     (found,) = alerts_of(plant, table(30, tc=105, low=30, top=40))
     assert found.rule == "collector_overheat" and "pump" not in found.message
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_alerts_on_slow_sensors_do_not_depend_on_the_cut(seed):
+    random, rows = np.random.default_rng(seed), 600
+    sections = f'{TWO}drain_back = true\n{SOLAR}fluid = "water"\npump = ["a", "b"]\n'
+    hot, state = '{ unit = "degC", max_age = "1h" }', '{ unit = "state", bit = 1, max_age = "6h" }'
+    plant = rig(f'{sections}[[alerts.sensor_limit]]\nsensor = "west"\nabove = 60', east=hot, west=hot, a=state, b=state)
+    walks = 50 + 60 * np.sin(np.cumsum(random.normal(0, 0.1, (2, rows)), axis=1))
+    columns = np.concatenate([walks, np.repeat(random.integers(0, 4, (2, rows // 30)), 30, axis=1)])
+    columns[random.random((4, rows)) > [[0.3], [0.3], [0.05], [0.05]]] = np.nan
+    readings = table(**dict(zip(plant.sensors, columns, strict=True)))
+
+    def episodes(every):
+        judge, cuts = Judge(plant), range(NOON, NOON + rows * MINUTE + 1, every * MINUTE)
+        pieces = (readings.between(start - Judge.LOOKBACK_MS, end) for start, end in pairwise(cuts))
+        changes = (each for piece in pieces for _, each in judge.judge_readings(piece))
+        return {each.id: (each.end, each.severity, each.peak, each.message) for each in changes}
+
+    assert episodes(4) == episodes(rows) != {}

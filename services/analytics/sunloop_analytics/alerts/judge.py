@@ -10,7 +10,7 @@ from sunloop.alerts import Episode
 from sunloop.plant import Plant
 from sunloop.table import Ints, Table
 from sunloop.times import LATEST_MS, MINUTE
-from sunloop_analytics.alerts.rules import limits
+from sunloop_analytics.alerts.rules import windows
 from sunloop_analytics.alerts.rules.table import DATA_RULES, rules_off
 from sunloop_analytics.alerts.signal import BRIEF_GAP_MS, Change, EpisodeTracker, Gap, Signal
 from sunloop_analytics.alerts.watch import RIG, Downtime, Watch
@@ -22,7 +22,7 @@ class Judge:
     Its `Watch` finds the gaps. A rule on readings is interrupted by its sensor's, and a rule on steps by the rig's.
     """
 
-    LOOKBACK_MS = limits.LOOKBACK_MS  # the furthest that a rule on readings looks back
+    LOOKBACK_MS = windows.LOOKBACK_MS  # the furthest that a rule on readings looks back
     STEPS_LOOKBACK_MS = 70 * MINUTE  # the same for a rule on results
 
     def __init__(
@@ -75,7 +75,8 @@ class Judge:
                     signal = replace(signal, may_clear=~np.isin(signal.times, may_not_clear))
                 tracker = self._tracker(name, signal.subject)
                 tracker.add_gaps(gaps)
-                changes += tracker.feed(signal, since, losses)
+                # A row that was judged before now lacks its own lookback.
+                changes += tracker.feed(signal, unwatched if sensor else since, losses)
         return sorted(changes, key=lambda change: change[1].changed)
 
     def add_context(self, results: Table) -> None:

@@ -8,17 +8,18 @@ from sunloop import validation
 from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop_analytics.alerts.rules import controller
+from sunloop_analytics.alerts.rules.windows import LOOKBACK_MS
 from sunloop_analytics.engine.motion import least_running
 
 UNKNOWN = "Check that the pump runs and the loop has pressure, then draw heat from the tank or cover the collector."
 
 
 def latest(plant: Plant, readings: Table, sensor: str | None, time: int) -> float:
-    """A sensor's last valid reading up to `time`; NaN if that is older than its `max_age`."""
+    """A sensor's last valid reading up to `time`; NaN if that is older than its `max_age` or `LOOKBACK_MS`."""
     if sensor is None:
         return np.nan
     settings = plant.sensors[sensor]
-    values = validation.clean(settings, readings.between(time - settings.max_age, time + 1)[sensor])
+    values = validation.clean(settings, readings.between(time - min(settings.max_age, LOOKBACK_MS), time + 1)[sensor])
     known = values[~np.isnan(values)]
     return float(known[-1]) if len(known) else np.nan
 

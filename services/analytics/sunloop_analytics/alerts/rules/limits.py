@@ -12,11 +12,10 @@ from sunloop.series.lookup import any_running
 from sunloop.table import Floats, Ints, Table, blank
 from sunloop.times import MINUTE
 from sunloop_analytics.alerts.rules import causes, controller, sensor_limits
-from sunloop_analytics.alerts.rules.windows import happened_within
+from sunloop_analytics.alerts.rules.windows import LOOKBACK_MS, happened_within
 from sunloop_analytics.alerts.signal import Signal
 from sunloop_analytics.engine.motion import Motion
 
-LOOKBACK_MS = 15 * MINUTE  # the furthest that these rules look back
 _SLOPE_OVER_MS = 5 * MINUTE
 _QUIET_AFTER_OVERHEAT_MS = 10 * MINUTE
 # Further below the limit, a fast rise is just the sun coming out. A cooled collector soon levels off.

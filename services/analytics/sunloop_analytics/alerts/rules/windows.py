@@ -5,6 +5,7 @@ import numpy as np
 from sunloop.table import Bools, Floats, Ints
 from sunloop.times import MINUTE
 
+LOOKBACK_MS = 15 * MINUTE  # the furthest that the rules on readings look back
 _SLACK_MS = 10 * MINUTE
 _NEVER = -(2**62)
 
