@@ -15,7 +15,12 @@ def flow(plant: Plant, name: str) -> list[str]:
 
 
 def heat(plant: Plant, name: str) -> list[str]:
-    return [] if plant.loops[name].heat else flow(plant, name)
+    loop = plant.loops[name]
+    if loop.heat or not loop.flow_estimated:
+        return []
+    sides = (("hot", loop.hot), ("cold", loop.cold))
+    borrowed = [(side, each) for side, each in sides if each in (*plant.collector.sensors, *plant.tank.sensors)]
+    return flow(plant, name) + [f"that its {side} pipe is at the temperature of {each}" for side, each in borrowed]
 
 
 def far_heat(plant: Plant, name: str) -> list[str]:

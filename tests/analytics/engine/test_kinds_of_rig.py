@@ -33,6 +33,14 @@ def test_a_nominal_flow_follows_the_pump(unit, signal, share):
     assert "loops.solar.power_uncertainty_w" in unavailable(plant)
 
 
+def test_an_estimate_says_which_sensors_stand_in_for_the_pipes():
+    sections = '[collector]\ntemperature = "hot"\n' + NOMINAL + TANK
+    for cold, said in (("cold", False), ("low", True)):
+        plant = rig(sections.replace('"cold"', f'"{cold}"'), **degrees("hot", "cold", "low", "top"), pump="state")
+        caveat = catalogue(plant)["balance.solar_kwh"].caveat
+        assert "its hot pipe is at the temperature of hot" in caveat and ("its cold pipe" in caveat) == said
+
+
 def test_a_flow_meter_wins_over_a_nominal_flow():
     plant = rig(f'{NOMINAL}flow = "flow"', **degrees("hot", "cold"), pump="state", flow="l/min")
     assert results_of(plant, table(hot=55, cold=47, pump=1, flow=1.5))["loops.solar.power_w"] == approx(827, abs=1)
