@@ -123,5 +123,5 @@ def _report(plant: "Plant", importer: "Importer") -> None:
     from sunloop_cli import changes, summary
 
     changes.show_completed(importer.completed)
-    summary.show_alerts(plant, list(importer.alerts.values()))
+    summary.show_alerts(plant, sorted(importer.alerts.values(), key=lambda each: each.start))
     refuse_rejected(importer.rejected)
