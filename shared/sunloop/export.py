@@ -13,6 +13,7 @@ import numpy as np
 from sunloop.errors import InputError
 from sunloop.plant import Plant
 from sunloop.series import Series
+from sunloop.series.catalogue import caveats
 from sunloop.system import files
 from sunloop.table import Table
 from sunloop.times import HOUR, iso
@@ -75,6 +76,12 @@ def csv_chunks(plant: Plant, series: Sequence[Series], pieces: Iterable[Table], 
 
 def marked(series: Series) -> str:
     return f"{series.name} ({series.qualifier})" if series.qualifier else series.name
+
+
+def remarks_on_estimates(series: Sequence[Series]) -> list[str]:
+    """For a table whose headers are bare names."""
+    estimates = caveats(each for each in series if each.qualifier == "estimate")
+    return [f"Estimated: {', '.join(names)}. {caveat}" for caveat, names in estimates.items()]
 
 
 def data_frame(plant: Plant, series: Sequence[Series], piece: Table) -> "pl.DataFrame":

@@ -20,7 +20,6 @@ from sunloop.lab import Experiment, Outcome, Study, find_experiment, hourly
 from sunloop.logs import read_logs
 from sunloop.messaging.messages import decode_object
 from sunloop.plant import Plant, load_plant
-from sunloop.series.catalogue import caveats
 from sunloop.table import Table
 from sunloop.times import HOUR
 from sunloop_analytics.engine import Engine
@@ -40,9 +39,7 @@ def from_files(plant: PlantLike, *logs: str | Path, every: str | None = None) ->
     read = read_logs(plant, [Path(log) for log in logs])
     analysis = Analysis(Engine(plant, read.notes.append), read.readings)
     frame = pl.concat(export.data_frame(plant, analysis.series, piece) for piece in analysis.rows(every))
-    estimates = caveats(each for each in analysis.series if each.qualifier == "estimate")
-    read.notes.extend(f"Estimated: {', '.join(names)}. {caveat}" for caveat, names in estimates.items())
-    for note in (*read.notes, *analysis.remarks):
+    for note in (*read.notes, *export.remarks_on_estimates(analysis.series), *analysis.remarks):
         warnings.warn(note, stacklevel=2)
     return _with_times(frame, plant.site.timezone)
 

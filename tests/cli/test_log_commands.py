@@ -14,7 +14,8 @@ from sunloop.times import parse_time
 from sunloop_cli.commands import analyze
 from sunloop_cli.main import app
 from sunloop_gateway.replay import replay
-from tests.support.rigs import NOON, STEADY, plant_file, small_plant, table, write_csv
+from tests.support.paths import EXAMPLES
+from tests.support.rigs import NOON, STEADY, plant_file, simulated, small_plant, table, write_csv
 
 
 def run(*arguments):
@@ -61,6 +62,23 @@ def test_a_log_of_1971_is_imported_and_exported(tmp_path):
     assert pl.read_parquet(tmp_path / "out.parquet")["time"].dt.epoch("ms").to_list()[::2] == [start, start + 120_000]
     with pytest.raises(InputError, match=r"before 1990.*sunloop import"):
         replay(small_plant(), table(3, start, **STEADY), None, None, None)
+
+
+def test_an_export_says_which_columns_are_estimated_or_unknown(tmp_path):
+    plant = EXAMPLES / "freiburg.toml"
+    run(
+        "import",
+        plant,
+        write_csv(tmp_path / "log.csv", simulated("freiburg", "2026-06-01", 0.01)[1]),
+        "--data",
+        tmp_path,
+    )
+    names = "balance.solar_kwh,balance.out_kwh,tank.solar_gain_kwh,tank.mean_c"
+    result = CliRunner().invoke(app, ["export", str(plant), "--data", str(tmp_path), "--names", names])
+    estimated, unknown, at_least = result.stderr.splitlines()
+    assert estimated.startswith("Estimated: balance.solar_kwh. It assumes 3 l/min")
+    assert unknown.startswith("balance.out_kwh: ") and "needs a meter on the draws" in unknown
+    assert at_least.startswith("tank.solar_gain_kwh (at least): ") and result.stdout.startswith(f"time,{names}\n")
 
 
 def test_unavailable_ends_a_reading_in_the_store_too(tmp_path, store_url):

@@ -34,6 +34,11 @@ def export_results(
     export.check_timestamps(timestamps, export.format_of(out) if out else None)
     if every:
         buckets.check(plant, every)
+    for remark in export.remarks_on_estimates(series):
+        terminal.remark(remark)
+    for each in series:
+        if each.unknown or each.qualifier == "at least":
+            terminal.remark(f"{export.marked(each)}: {each.explained}")
     with inputs.existing_store(store, data) as opened, terminal.progress("Exporting") as advance:
         first, last = inputs.filled_span(opened, plant, *(runs.find_run(opened, plant, run).span if run else span))
 
