@@ -82,6 +82,17 @@ def test_the_colder_field_freezes():
     assert rules(plant, table(20, east=20, west=1)) == [("frost_risk", "west")]
 
 
+def test_the_fluid_that_freezes_first_counts():
+    glycol = '[loops.b]\nrole = "solar"\nfluid = { glycol = "propylene", fraction = 0.4 }\n'
+    assert rules(rig(f'{ONE}{glycol}{SOLAR}fluid = "water"', tc="degC"), table(20, tc=1)) == [("frost_risk", "")]
+
+
+@pytest.mark.parametrize(("east", "found"), [(45, []), (np.linspace(50, 85, 70), [("no_circulation", "")])])
+def test_a_field_that_is_not_being_pumped_is_no_failure_to_circulate(east, found):
+    plant = rig(f'{TWO}{SOLAR}pump = "a"\n{TANK}', **degrees("east", "west", "low", "top"), a="state")
+    assert rules(plant, table(east=east, west=np.linspace(50, 85, 70), low=30, top=40, a=1)) == found
+
+
 def test_a_nominal_flow_is_no_proof_of_circulation():
     sensors = degrees("tc", "hot", "cold", "low", "top")
     plant = rig(f'{ONE}{SOLAR}{PIPES}pump = "a"\nnominal_flow = 3\n{TANK}', **sensors, a="state")

@@ -124,6 +124,13 @@ def test_stagnation_and_the_heat_thrown_away():
     assert totals(pumped, table(60, tc=110, a=1))["collector.stagnation_h"] == 0
 
 
+@pytest.mark.parametrize(("warning", "hours"), [(80, 1), (110, 0.5)])
+def test_stagnation_begins_at_100_degrees_or_a_lower_warning(warning, hours):
+    sections = f'[collector]\ntemperature = "tc"\n{SOLAR}pump = "a"\n[alerts.collector_overheat]\nwarning = {warning}'
+    readings = table(tc=np.repeat([70, 90, 105], 30), a=0)
+    assert totals(rig(sections, tc="degC", a="state"), readings)["collector.stagnation_h"] == approx(hours)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_results_do_not_depend_on_the_cut(seed):
     random, plant, readings = np.random.default_rng(seed), everything(), everything_readings()
@@ -221,6 +228,13 @@ def test_other_heat_is_not_the_suns_gain():
     for key in ('heater = "heater"', 'unmetered = "heating"'):
         plant = rig(PUMPED + key, **degrees("tc", "low", "top"), a="state", heater="kW")
         assert totals(plant, readings)["tank.solar_gain_kwh"] == approx(5 * KWH_PER_K), key
+
+
+def test_a_rise_while_a_boilers_pump_runs_is_not_the_suns_gain():
+    plant = rig(f'{PUMPED}[loops.boiler]\nrole = "auxiliary"\npump = "b"', **degrees("tc", "low", "top"), a="1", b="1")
+    tank = 30 + np.arange(61) / 6
+    readings = table(tc=70, a=1, b=np.arange(61) > 30, low=tank, top=tank)
+    assert totals(plant, readings)["tank.solar_gain_kwh"] == approx(5 * KWH_PER_K)
 
 
 def test_a_tank_that_falls_while_it_is_charged_has_gained_at_least_nothing():

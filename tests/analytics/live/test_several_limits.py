@@ -2,7 +2,9 @@
 
 import pytest
 
+from sunloop.messaging.messages import Readings
 from sunloop.times import MINUTE, SECOND
+from sunloop_analytics.live.undated_heat import UndatedHeat
 from tests.support.kinds_of_rig import degrees, rig
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
 
@@ -106,3 +108,9 @@ def test_a_limit_can_be_raised_while_its_alert_is_open(live):
         live.restart(fields(limits=f"{entry}{above}"))
         stay(live, 1, east=60, west=60, p=pressure)
     assert live.address.words("sensor_limit") == ["WARNING", "CLEARED"]
+
+
+def test_an_overheat_with_no_time_is_told_for_either_field():
+    heat = UndatedHeat(fields())
+    heat.note(Readings(undated=[(1, {"east": 60, "west": 131})]), steady=0)
+    assert "131.0 °C" in heat.take_notice(10 * MINUTE).body

@@ -69,6 +69,11 @@ def test_bits_and_codes_become_on_and_off():
         assert cleaned(plant, name, *validation.from_series(sensor, np.array([0.0, 1]))).tolist() == [0, 1]
 
 
+def test_a_state_whose_code_for_on_is_0_can_be_read_back():
+    plant = rig("", relay='{ unit = "state", on = 0 }')
+    assert validation.from_series(plant.sensors["relay"], np.array([0.0, 1])).tolist() == [1, 0]
+
+
 def test_the_net_long_wave_is_negative_and_sunlight_is_not():
     plant = pickle.loads(pickle.dumps(rig("", 'longwave = "sky"', sky="W/m2", sun="W/m2")))
     np.testing.assert_array_equal(cleaned(plant, "sky", -90, -5, 340), [-90, -5, np.nan])

@@ -124,6 +124,12 @@ def test_a_shower_that_the_meter_shows_late_or_the_logger_missed_is_not_unmetere
     assert remarks_on(TAP, '{ unit = "l", counter = true }', 100 * (MINUTES > 400), tank) == []
 
 
+@pytest.mark.parametrize(("start", "found"), [(NOON - 4 * HOUR, set()), (NOON + 10 * HOUR, {"heating"})])
+def test_a_thermosiphon_explains_a_rise_only_by_day(start, found):
+    plant, tank = rig(f"[collector]\nthermosiphon = true\n{TANK}", **degrees("low", "top")), 30 + MINUTES[:180] / 10
+    assert unmetered.signs(plant, results_of(plant, table(start=start, low=tank, top=tank))).keys() == found
+
+
 def test_one_wrong_reading_is_no_heat():
     assert remarks_on(TAP, "l/min", 0, np.where(MINUTES == 200, 85, 40)) == []
 
