@@ -36,6 +36,15 @@ def problems(plant: Plant) -> Iterator[str]:
         yield from _loop_problems(f"loops.{name}", loop)
         if plant.collector.thermosiphon and loop.role == "solar" and loop.pump:
             yield f"loops.{name}.pump is given, but a thermosiphon has none. Remove it, or collector.thermosiphon."
+    yield from _sensor_problems(plant)
+    for name in plant.ignore:
+        if name in plant.sensors or name in plant.renamed:
+            yield f'ignore lists "{name}", which is a sensor\'s name. Remove it from ignore, or from [sensors].'
+    yield from _limit_problems(plant)
+    yield from _correction_problems(plant)
+
+
+def _sensor_problems(plant: Plant) -> Iterator[str]:
     for name, sensor in plant.sensors.items():
         if name in _RESERVED:
             yield f'sensors.{name}: "{name}" is reserved. Rename the sensor, and keep column = "{name}" for logs.'
@@ -51,15 +60,14 @@ def problems(plant: Plant) -> Iterator[str]:
         elif sensor.device not in plant.devices:
             cure = suggest(sensor.device, plant.devices)
             yield f'sensors.{name}.device names "{sensor.device}", which is not in [devices]. {cure}'
-    for name in plant.ignore:
-        if name in plant.sensors or name in plant.renamed:
-            yield f'ignore lists "{name}", which is a sensor\'s name. Remove it from ignore, or from [sensors].'
+
+
+def _limit_problems(plant: Plant) -> Iterator[str]:
     for index, limit in enumerate(plant.alerts.sensor_limit):
         if limit.sensor is not None and limit.sensor not in plant.sensors:
             cure = "For a result, write series." if "." in limit.sensor else _cure_for_name(plant, limit.sensor)
             place = entry_key("alerts.sensor_limit", index)
             yield f'{place} names the sensor "{limit.sensor}", which is not in [sensors]. {cure}'
-    yield from _correction_problems(plant)
 
 
 def unused_keys(plant: Plant) -> Iterator[str]:
