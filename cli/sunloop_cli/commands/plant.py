@@ -49,6 +49,9 @@ def check(plant_file: PlantFile) -> None:
 
 def probe(plant_file: PlantFile, as_json: Json = False, mqtt: Mqtt = None) -> None:
     """Read every device once: each value, or why there is none."""
+    import numpy as np
+
+    from sunloop.validation import clean
     from sunloop_cli import inputs, terminal
     from sunloop_gateway.probe import probe as read_once
 
@@ -57,8 +60,13 @@ def probe(plant_file: PlantFile, as_json: Json = False, mqtt: Mqtt = None) -> No
     if as_json:
         terminal.print_json({"values": found.values, "errors": found.errors, "fields": found.fields})
         return
+    notes = {
+        name: "on" if clean(plant.sensors[name], np.array([value]))[0] else "off"
+        for name, value in found.values.items()
+        if value is not None and plant.sensors[name].coded
+    } | found.errors
     rows = [
-        (name, "–" if value is None else f"{value:.8g}", plant.sensors[name].unit, found.errors.get(name, ""))
+        (name, "–" if value is None else f"{value:.8g}", plant.sensors[name].unit, notes.get(name, ""))
         for name, value in found.values.items()
     ]
     rows += [(name, "–", "", why) for name, why in found.errors.items() if name not in found.values]

@@ -3,8 +3,10 @@
 import struct
 
 import pytest
+from typer.testing import CliRunner
 
 from sunloop.times import now_ms
+from sunloop_cli.main import app
 from sunloop_gateway.drivers import build_drivers
 from sunloop_gateway.poller import Poller, poll
 from sunloop_gateway.probe import probe
@@ -15,7 +17,7 @@ from tests.support.devices import (
     modbus_tcp_server,
     with_crc,
 )
-from tests.support.rigs import small_plant
+from tests.support.rigs import plant_file, small_plant
 from tests.support.servers import wait_for
 
 QUICK = 'timeout = "300ms"'
@@ -61,6 +63,17 @@ def test_modbus_rtu_reads_all_four_tables_in_blocks(where):
         found = probe(plant)
     assert found.values == {"a": 5.3, "b": 5.6, "c": None, "frost": -40.4, "coil": 1, "off": 0, "on": 1}
     assert len(bus.requests) == 4 and "no value (0x8000)" in found.errors["c"]
+
+
+def test_probe_shows_whether_each_bit_of_a_register_is_on(tmp_path):
+    entry = 'unit = "state", device = "io", register = 0, type = "uint16"'
+    sensors = "".join(f"bit_{bit} = {{ {entry}, bit = {bit} }}\n" for bit in (0, 3))
+    with modbus_tcp_server([0x8008]) as port:
+        path = plant_file(
+            tmp_path, f'[devices.io]\ndriver = "modbus"\nport = "{port}"\naddress = 7\n[sensors]\n{sensors}'
+        )
+        shown = " ".join(CliRunner().invoke(app, ["probe", str(path)]).stdout.split())
+    assert "bit_0 32776 state off bit_3 32776 state on" in shown
 
 
 def test_one_refused_register_does_not_blank_its_block():
