@@ -26,8 +26,20 @@ boiler = { role = "auxiliary", heat = "p" }
 [tank]
 volume = 300
 sensors = { a = 1 }
+[alerts]
+sensor_limit = [
+    { sensor = "kpa", below = 80, above = 550 },
+    { sensor = "kpa", below = 30 },
+    { sensor = "fahrenheit", above = 212 },
+    { sensor = "platinum", above = 90 },
+    { series = "loops.solar.power_w", above = 3000 },
+    { series = "collector.efficiency", below = 0.2 },
+]
 """,
     **degrees("a", "b", "c"),
+    kpa="kPa",
+    fahrenheit="degF",
+    platinum="ohm_pt1000",
     flow="l/min",
     g="W/m2",
     p="W",
@@ -153,3 +165,37 @@ def test_an_alert_names_and_charts_its_subject(call, plant, rule, subject, names
     alert = {"rule": rule, "subject": subject, "severity": "warning"}
     found, title = call("views/active-alert", "[m.alertNames(rig, given), m.alertTitle(rig, given)]", alert, plant)
     assert found == names and title.endswith(rule.replace("_", " ") + about)
+
+
+@pytest.mark.parametrize(
+    ("rule", "subject", "lines"),
+    [
+        ("sensor_limit", "kpa", {"Upper limit, 5.50 bar": 5.5, "Lower limit, 0.80 bar": 0.8}),
+        ("sensor_limit", "kpa.2", {"Lower limit, 0.30 bar": 0.3}),
+        ("sensor_limit", "kpa.3", {}),
+        ("sensor_limit", "fahrenheit", {"Upper limit, 100.0 °C": 100}),
+        ("sensor_limit", "platinum", {"Upper limit, 90.0 °C": 90}),
+        ("sensor_limit", "loops.solar.power_w", {"Upper limit, 3.00 kW": 3000}),
+        ("sensor_limit", "collector.efficiency", {"Lower limit, 20 %": 0.2}),
+        ("sensor_dead", "kpa", {}),
+        ("collector_overheat", "", {"Critical, 120 °C": 120}),
+    ],
+)
+def test_an_alerts_limits_are_in_the_unit_of_its_series(call, rule, subject, lines):
+    found = call("views/active-alert", "m.alertLimits(rig, given)", {"rule": rule, "subject": subject})
+    assert {each["text"]: each["value"] for each in found} == approx(lines)
+
+
+@pytest.mark.parametrize(("name", "value"), [("loops.solar.power_w", 3000), ("collector.efficiency", 0.2)])
+def test_a_limit_is_scaled_like_its_series(call, name, value):
+    """A series that stays at its limit is drawn on the limit's line, also in kW and in %."""
+    data = TEN_HOURS | {"time": list(TEN_HOURS.values()), "series": {name: [value, value]}}
+    heights = """await (async () => {
+      const chart = m.timeChart(rig, (await import("/web/core/life.js")).newLife(), "");
+      document.body.replaceChildren(chart.element);
+      chart.element.style = "width: 400px; height: 300px; overflow: hidden";
+      chart.show(given.data, [given.name], { marks: [{ value: given.value, text: "" }] });
+      return [".trace", ".limit"].map((kind) => chart.element.querySelector(kind).getBBox().y);
+    })()"""
+    series, limit = call("charts/time-chart", heights, {"data": data, "name": name, "value": value})
+    assert series == approx(limit)

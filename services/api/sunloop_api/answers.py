@@ -31,6 +31,7 @@ class PlantDescription(TypedDict):
     overheat_sensors: Sequence[str]  # the collector's own, else the solar loops' hot sides
     rules: Sequence[str]
     overheat_c: dict[str, float]  # the collector's `warning` and `critical` limits
+    sensor_limits: dict[str, dict[str, float]]  # by an alert's subject: `above`, `below` or both, in the series' unit
     unavailable: dict[str, str]  # what each other series would need
 
 

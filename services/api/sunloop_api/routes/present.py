@@ -11,7 +11,7 @@ from sunloop.errors import InputError
 from sunloop.messaging.messages import CLOCK_TOLERANCE_MS
 from sunloop.messaging.wire import Results
 from sunloop.plant import Plant
-from sunloop.plant.alerts import RULES
+from sunloop.plant.alerts import RULES, SensorLimit
 from sunloop.series import catalogue, pick, unavailable
 from sunloop.store import StoreError, queries
 from sunloop.store.sources import is_simulated
@@ -26,6 +26,14 @@ from sunloop_api.labels import labelled_series
 from sunloop_api.streams import EventStream
 
 router = APIRouter(tags=["The present"])
+
+
+def _bounds(plant: Plant, limit: SensorLimit) -> dict[str, float]:
+    """In the unit of the series. A limit on a sensor is stated in the sensor's, or for a platinum resistor in °C."""
+    stated = limit.model_dump(include={"above", "below"}, exclude_none=True)
+    if limit.sensor is None or (unit := plant.sensors[limit.sensor].measure).platinum_ohms:
+        return stated
+    return {side: value * unit.factor + unit.shift for side, value in stated.items()}
 
 
 def _description(plant: Plant) -> PlantDescription:
@@ -45,6 +53,7 @@ def _description(plant: Plant) -> PlantDescription:
         "overheat_sensors": plant.overheat_sensors,
         "rules": RULES,
         "overheat_c": {"warning": plant.overheat_warning_c, "critical": plant.alerts.collector_overheat.critical},
+        "sensor_limits": {subject: _bounds(plant, limit) for subject, limit in plant.alerts.sensor_limits.items()},
         "unavailable": unavailable(plant),
     }
 

@@ -166,12 +166,12 @@ export function timeChart(rig, life, title, cursor = null) {
       values.map((value, n) => [Math.max(times[n], from), value == null ? null : value * factor]);
     if (cursor) point();
     return [area.grid, bandShapes(area, bands, view),
-      marks.map(({ value, text, reached }) => (reached
+      traces.toReversed().map(({ values, stroke }) => line(area, points(values), stroke)),
+      marks.map((mark) => ({ ...mark, value: mark.value * factor })).map(({ value, text, reached }) => (reached
         ? [s("circle", { class: "peak", cx: area.right, cy: area.y(value), r: 0.3 * area.em }),
           label(area.right - 0.6 * area.em, area.y(value) + 0.1 * area.em, text, "end", "halo")]
         : [line(area, [[from, value], [to, value]], "var(--critical)", "limit"),
           label(area.left + 4, area.y(value) - 0.35 * area.em, text, "start", "halo")])),
-      traces.toReversed().map(({ values, stroke }) => line(area, points(values), stroke)),
       endLabels(area, traces.map((each) => ({ ...each, y: area.y(factor * each.values.findLast((v) => v != null)) })))];
   }
 

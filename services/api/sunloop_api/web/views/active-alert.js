@@ -12,7 +12,8 @@ import { timeChart } from "../charts/time-chart.js";
 
 const [MINUTE, HOUR] = [60e3, 3600e3];
 const FORECASTS = ["overheat_expected", "overheat_soon"];
-const OF_THE_COLLECTOR = ["collector_overheat", ...FORECASTS, "frost_risk"];
+const OF_OVERHEATING = ["collector_overheat", ...FORECASTS];
+const OF_THE_COLLECTOR = [...OF_OVERHEATING, "frost_risk"];
 const OF_THE_PIPELINE = ["device_down", "gateway_down", "store_down", "spool_filling", "disk_filling",
   "readings_set_aside"];
 const MOST_CHARTED = 2;
@@ -57,12 +58,22 @@ export const alertText = ({ message, cause }) => [
   cause && h("p", { class: "cause" }, cause),
 ];
 
-function alertChart(rig, life, alert, names) {
-  const chart = timeChart(rig, life, `${words(alert.rule)}: its course`);
-  const overheats = ["collector_overheat", ...FORECASTS].includes(alert.rule);
-  const limits = Object.entries(overheats ? rig.plant.overheat_c : {})
+/** The lines on an alert's chart, in the unit of its series. */
+export function alertLimits(rig, alert) {
+  const series = alert.rule === "sensor_limit" && rig.plant.series[subjectSeries(rig, alert)];
+  if (series) {
+    const format = series.format === "yes_no" ? "percent" : series.format; // as on the chart's axis
+    return Object.entries(rig.plant.sensor_limits[alert.subject] ?? {}).map(([side, value]) =>
+      ({ value, text: `${side === "above" ? "Upper" : "Lower"} limit, ${quantity(value, series.unit, format)}` }));
+  }
+  return Object.entries(OF_OVERHEATING.includes(alert.rule) ? rig.plant.overheat_c : {})
     .filter(([name, value]) => name === "critical" || value < rig.plant.overheat_c.critical)
     .map(([name, value]) => ({ value, text: `${words(name)}, ${value} °C` }));
+}
+
+function alertChart(rig, life, alert, names) {
+  const chart = timeChart(rig, life, `${words(alert.rule)}: its course`);
+  const [overheats, limits] = [OF_OVERHEATING.includes(alert.rule), alertLimits(rig, alert)];
   // Limits are held against single readings, which can lie well above the step's mean that the line shows.
   const peak = () => {
     const value = alert.rule === "collector_overheat" ? rig.alerts.find(({ id }) => id === alert.id)?.peak : null;
