@@ -258,6 +258,7 @@ def test_the_overheat_rule_follows_each_plants_limit(influxdb, database):
 def test_the_overheat_rules_see_every_collector_sensor_and_else_the_hot_side(influxdb, database):
     two, bare = LOOP.replace('"tc"', '["cold", "tc"]'), LOOP.replace('temperature = "tc"', "")
     boiler, low = f'{bare}[loops.boiler]\nrole = "auxiliary"\nhot = "tc"\n', "collector_overheat = { warning = 80 }"
+    radiator = f'{bare}[loops.radiator]\nrole = "load"\nhot = "tc"\n[tank]\nunmetered = "heating"\n'
     for name, more in {
         "second": {"body": two, "tc": 105},
         "has_sensor": {"hot": 125},
@@ -266,6 +267,8 @@ def test_the_overheat_rules_see_every_collector_sensor_and_else_the_hot_side(inf
         "stated": {"body": bare, "hot": 85, "alerts": low},
         "off": {"body": bare, "hot": 128, "alerts": "collector_overheat = false"},
         "boiler": {"body": boiler, "tc": 85, "alerts": low},
+        "mats_boiler": {"body": boiler, "tc": 85, "alerts": "collector_overheat = { warning = 60, critical = 70 }"},
+        "radiator": {"body": radiator, "tc": 85, "alerts": low},
         "boiler_outlet": {"body": boiler, "hot": 128},
         "old": {"hot": 125},
     }.items():

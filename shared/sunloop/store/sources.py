@@ -2,6 +2,7 @@
 
 from sunloop.errors import InputError
 from sunloop.plant import Plant
+from sunloop.plant.alerts import OverheatRule
 from sunloop.series import SERIES, assumptions, catalogue, unavailable
 from sunloop.store.interface import FOR_GOOD, Store
 from sunloop.times import DAY, HOUR, LATEST_MS, SECOND, now_ms
@@ -63,11 +64,17 @@ def _for_grafana(plant: Plant) -> dict[str, str | float]:
 
 
 def _hot_side_limit(plant: Plant) -> float:
-    """InfluxDB does not know a loop's role, so this is held against every loop, a boiler's too."""
+    """InfluxDB does not know a loop's role, so this is held against every loop.
+
+    A loop that another source heats may soundly run above the limits that the plant file states for the collector.
+    """
     if plant.collector.sensors or not plant.overheat_sensors:
         return _NEVER
-    has_boiler = any(loop.role == "auxiliary" and loop.hot for loop in plant.loops.values())
-    return float(plant.alerts.collector_overheat.critical if has_boiler else plant.overheat_warning_c)
+    others = [loop for loop in plant.loops.values() if loop.role != "solar"]
+    heated = plant.tank.heater or "heating" in plant.tank.unmetered or any(loop.role == "auxiliary" for loop in others)
+    if heated and any(loop.hot for loop in others):
+        return float(max(plant.alerts.collector_overheat.critical, OverheatRule().critical))
+    return float(plant.overheat_warning_c)
 
 
 def _certainty(plant: Plant) -> dict[str, str | float]:
