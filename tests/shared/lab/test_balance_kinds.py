@@ -72,3 +72,16 @@ def test_each_solar_loop_has_its_hours_and_all_their_heat_counts():
     found = run("balance", *rig_of("two loops")).results
     assert (found["solar_pump_hours"], found["second_pump_hours"]) == approx((9, 9))
     assert found["in_kwh"] == approx(day_of("two loops")[1].solar, rel=0.005)
+
+
+@pytest.mark.parametrize("kind", ["metered", "nominal flow"])
+def test_a_comparison_sets_no_unexplained_remainder_against_a_loss(kind):
+    """The second rig's volume is overstated by a third, which makes its remainder negative."""
+    wrong = plant_of(kind, **{"tank.volume": 800})
+    sound, unsound = rig_of(kind), (wrong, results_of(wrong, day_of(kind)[0]))
+
+    def compared(a, b):
+        return {row[0] for row in run("compare", *a, against=b).findings.sheets[0].rows}
+
+    assert compared(sound, sound) - compared(sound, unsound) == {"Lost"}
+    assert compared(unsound, sound) == compared(sound, unsound)

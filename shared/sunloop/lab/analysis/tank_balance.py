@@ -20,6 +20,7 @@ from sunloop.series.aggregation import combine
 from sunloop.table import Floats, Ints, Table
 from sunloop.times import DAY, HOUR
 
+UNEXPLAINED = "Unexplained"  # the label of a remainder that is no loss
 #: The series that each kind of unmetered heat makes wrong.
 _FALSIFIED = {
     "heating": ("balance.in_kwh", "balance.loss_kwh", "balance.solar_fraction"),
@@ -95,13 +96,13 @@ def _checked_loss(study: Study, loss: Term) -> Term:
     if loss.basis.unknown:
         return loss
     if study.unmetered_signs:
-        return replace(loss, label="Unexplained")
+        return replace(loss, label=UNEXPLAINED)
     margin = loss.uncertainty.total if loss.uncertainty and not loss.basis.qualifier else 0
     if not loss.kwh < -max(margin, 0.005):
         return loss
     return replace(
         loss,
-        label="Unexplained",
+        label=UNEXPLAINED,
         margin=None,
         uncertainty=None,
         basis=loss.basis | Basis(assumed=("no unmetered heating, which its sign contradicts",)),

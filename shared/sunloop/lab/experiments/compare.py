@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunloop.lab.analysis.tank_balance import UNEXPLAINED
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.experiments import balance, collector, convection, cooldown, exchanger, tank
 from sunloop.lab.findings import Figure, Findings
@@ -101,8 +102,13 @@ def _paired(experiment: Experiment, first: Study, second: Study, found: Findings
         found.warnings += reasons if figures else []
         return []
     pairs = [(a, figures[1][key]) for key, a in figures[0].items() if key in figures[1] and key not in _REPEATED]
-    known = [(a, b) for a, b in pairs if not (a.basis.unknown or b.basis.unknown)]
+    known = [(a, b) for a, b in pairs if _is_known(a) and _is_known(b)]
     return [(a, b) for a, b in known if a.margin or a.key in _CONDITIONS or _basis(a, b).qualifier]
+
+
+def _is_known(figure: Figure) -> bool:
+    """An unexplained remainder has the key of the loss, which it leaves unknown."""
+    return not (figure.basis.unknown or figure.label.startswith(UNEXPLAINED))
 
 
 def _basis(a: Figure, b: Figure) -> Basis:
