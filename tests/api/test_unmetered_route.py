@@ -33,3 +33,9 @@ def test_nothing_is_said_of_heating_that_the_plant_file_lists(tmp_path):
         assert api.get("unmetered").json()["remarks"] == {}
         api.add("2026-01-10T00:00", 360, t=BOILER)
         assert api.get("unmetered").json()["remarks"] == {}
+
+
+def test_the_list_of_experiments_promises_no_loss_that_the_rig_cannot_know(tmp_path):
+    with offline_api(tmp_path, TANK % 'unmetered = "draws"') as api:
+        questions = {each["name"]: each["question"] for each in api.get("lab").json()}
+    assert "lost" not in questions["balance"] and "metered" in questions["balance"]

@@ -32,7 +32,7 @@ def experiments(plant: ThePlant) -> Json:
             ExperimentDescription(
                 name=name,
                 title=each.title,
-                question=each.question,
+                question=each.worded_for(plant).question,
                 lacks=each.lacks(plant),
                 takes_weather=each.takes_weather,
                 options=each.described_options(),
