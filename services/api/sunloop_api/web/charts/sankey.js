@@ -60,10 +60,11 @@ function draw({ width, height, em }, { light, excess, solar: heat, lost, inputs,
     hubY += solar * scale;
   }
   const sourcesHeight = sum(sources) * scale + sources.length * gap * 0.85;
-  sourceY = Math.min(sunlight > 0 ? Math.max(sourceY, hubY + em) : hubY, height - sourcesHeight);
-  for (const { text, kwh, qualifier, kind } of sources) {
+  sourceY = Math.min(sunlight > 0 ? Math.max(sourceY, hubY + em) : top, height - sourcesHeight);
+  for (const [place, { text, kwh, qualifier, kind }] of sources.entries()) {
+    const topmost = !place && !sunlight; // its caption stands above it, as the light's would
     node(0, sourceY, kwh, kind);
-    caption(0, sourceY + kwh * scale + 1.15 * em, text, kwh, qualifier);
+    caption(0, topmost ? sourceY - 0.5 * em : sourceY + kwh * scale + 1.15 * em, text, kwh, qualifier);
     link(bar, sourceY, middle, hubY, kwh, kind);
     hubY += kwh * scale;
     sourceY += kwh * scale + gap * 0.85;
