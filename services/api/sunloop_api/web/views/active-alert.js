@@ -4,7 +4,7 @@ import { change, get } from "../core/api.js";
 import { caveats } from "./caveats.js";
 import { tankNames, temperatureNames } from "../charts/chart-kinds.js";
 import { h, put, refresh } from "../core/dom.js";
-import { quantity, wallClock, words } from "../core/format.js";
+import { markedTitle, quantity, wallClock, words } from "../core/format.js";
 import { getSeries } from "../core/history.js";
 import { newLife } from "../core/life.js";
 import { now, SIGNS } from "../core/rigs.js";
@@ -26,9 +26,9 @@ function subjectSeries(rig, { rule, subject }) {
 
 export function alertTitle(rig, alert) {
   const [{ severity, rule, subject }, name] = [alert, subjectSeries(rig, alert)];
-  const about = name ? rig.title(name) : subject;
+  const about = name ? markedTitle(rig.plant.series[name]) : subject;
   const kind = FORECASTS.includes(rule) ? "Forecast" : words(severity);
-  return `${SIGNS[severity]} ${kind}: ${rule.replaceAll("_", " ")}${about ? ` (${about})` : ""}`;
+  return `${SIGNS[severity]} ${kind}: ${rule.replaceAll("_", " ")}${about ? ` – ${about}` : ""}`;
 }
 
 /** What a rule on the collector reads: its sensors, or else the air for frost and the hot side for heat. */
@@ -77,7 +77,7 @@ function alertChart(rig, life, alert, names) {
   // Limits are held against single readings, which can lie well above the step's mean that the line shows.
   const peak = () => {
     const value = alert.rule === "collector_overheat" ? rig.alerts.find(({ id }) => id === alert.id)?.peak : null;
-    return value == null ? [] : [{ value, text: `Highest reading, ${quantity(value, "°C")}`, reached: true }];
+    return value == null ? [] : [{ value, text: `Peak, ${quantity(value, "°C")}`, reached: true }];
   };
   const lead = alert.rule === "overheat_expected" || !overheats ? 3 * HOUR : 10 * MINUTE;
   let [data, loadedAt] = [null, 0];

@@ -20,8 +20,8 @@ const TABS = {
   health: ["Health", healthTab],
 };
 const RUNAWAY = {
-  ready: "Stops the pump under full sun, at any hour, with the collector 40 times as fast as life.",
-  heating: "The pump is stopped, and the collector heats up. An alert comes within a minute.",
+  ready: "Stops the flow under full sun, at any hour, with the collector 40 times as fast as life.",
+  heating: "The flow is stopped, and the collector heats up. An alert comes within a minute.",
   cooling: "The collector is covered now, and cools until the alert clears.",
 };
 
