@@ -200,3 +200,19 @@ def test_a_limit_is_scaled_like_its_series(call, name, value):
     })()"""
     series, limit = call("charts/time-chart", heights, {"data": data, "name": name, "value": value})
     assert series == approx(limit)
+
+
+def test_a_loss_to_an_assumed_sky_is_an_estimate_in_the_flows(call):
+    totals = {"loops.solar.energy_kwh": 6, "collector.thermal_loss_w": 300, "collector.incident_kwh": 10}
+    assert flows(call, "unglazed", totals)["lost"] == {"Collector loss estimate": 3, "Unexplained estimate": 1}
+
+
+def test_the_yield_is_missing_while_one_solar_loops_heat_is(call):
+    total = "m.solarYield(rig).total((name) => given[name])"
+    assert call("core/sums", total, {"loops.solar.energy_kwh": 6, "loops.pool.energy_kwh": None}, "loops") is None
+
+
+@pytest.mark.parametrize(("watts", "state"), [(-500, "▶ Giving off heat"), (-5, "▶ Collecting")])
+def test_a_loop_that_cools_the_tank_is_not_collecting(call, watts, state):
+    shown = "Object.assign(rig, { results: { reading_time: new Date().toISOString(), values: given } }).state[1]"
+    assert call("core/rigs", shown, {"loops.solar.running": 1, "loops.solar.power_w": watts}) == state

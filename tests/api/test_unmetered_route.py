@@ -39,3 +39,11 @@ def test_the_list_of_experiments_promises_no_loss_that_the_rig_cannot_know(tmp_p
     with offline_api(tmp_path, TANK % 'unmetered = "draws"') as api:
         questions = {each["name"]: each["question"] for each in api.get("lab").json()}
     assert "lost" not in questions["balance"] and "metered" in questions["balance"]
+
+
+def test_the_latest_step_gives_no_heat_out_that_was_stored_before_the_draws_were_listed(tmp_path):
+    with offline_api(tmp_path, TANK % "") as api:
+        api.add("2026-01-10T00:00", 5, t=50)
+        assert api.get("latest").json()["values"]["balance.out_kwh"] == 0
+    with offline_api(tmp_path, TANK % 'unmetered = "draws"') as api:
+        assert api.get("latest").json()["values"]["balance.out_kwh"] is None

@@ -217,6 +217,13 @@ def test_the_overview_shows_a_yield_when_no_rig_is_marked(influxdb, database):
     assert found == [(name, approx(1.655 * 3 / 60, rel=0.01)) for name in ("new", "old")]
 
 
+def test_a_tank_that_cools_in_the_sun_gains_nothing(influxdb, database):
+    body = LOOP.replace('flow = "flow"', 'pump = "pump"') + 'pump = { unit = "state" }\nt = { unit = "degC" }\n'
+    body += "[tank]\nvolume = 300\nsensors = { t = 1 }\n"
+    store_rig(influxdb, database, "drawn", body=body, pump=1, t=[40, 38, 36])
+    assert overview_figures(influxdb, "Solar heat in this range", database=database) == [("drawn (at least)", 0)]
+
+
 def store_rig(influxdb, database, name, tc=60, ago=0, step="1min", alerts="", received=3, body=LOOP, **values):
     """Three readings up to `ago`, and the health figure of an analytics that received them."""
     plant = small_plant(f"{body}[alerts]\n{alerts}", name=name, step=step)

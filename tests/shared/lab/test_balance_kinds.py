@@ -2,12 +2,13 @@
 
 import re
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from tests.support.lab import run
 from tests.support.lab_kinds import day_of, plant_of, rig_of
-from tests.support.rigs import results_of
+from tests.support.rigs import results_of, small_plant, table
 
 TERMS = ("in_kwh", "out_kwh", "loss_kwh", "solar_fraction")
 
@@ -85,3 +86,11 @@ def test_a_comparison_sets_no_unexplained_remainder_against_a_loss(kind):
 
     assert compared(sound, sound) - compared(sound, unsound) == {"Lost"}
     assert compared(unsound, sound) == compared(sound, unsound)
+
+
+def test_the_gain_is_not_negative_when_a_draw_takes_more_than_the_sun_gives():
+    tank = '[collector]\nthermosiphon = true\n[tank]\nvolume = 300\nsensors = { t = 1 }\nunmetered = "draws"\n'
+    plant = small_plant(tank + '[sensors]\nt = { unit = "degC" }')
+    found = run("balance", plant, results_of(plant, table(t=np.linspace(50, 40, 30)))).results
+    assert found["stored_change_kwh"] == approx(-3.48, abs=0.01)
+    assert {found["solar_gain_kwh"], *(row["solar_gain_kwh"] for row in found["periods"][1:])} == {0}

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from sunloop.lab import LackingError
+from sunloop.lab.yearly.design import household_system
 from tests.support.lab import run
 from tests.support.lab_kinds import A1, AREA, ETA0, plant_of, rig_of
 
@@ -40,3 +41,8 @@ def test_a_thermosiphon_pays_for_no_pump():
     outcome = run("year", *rig_of("thermosiphon"))
     assert outcome.results["saved_money"] == approx(0.2 * outcome.results["solar_kwh"])
     assert "thermosiphon is modelled" in outcome.findings.warnings[-1]
+
+
+def test_a_modelled_year_has_the_pipe_loss_of_all_solar_loops():
+    plant = plant_of("metered", **{"loops.solar.pipe_ua": 4, "loops.second": {"role": "solar", "pipe_ua": 2}})
+    assert household_system(plant, plant.collector, 300, 200, 10, 50).pipe_ua_w_k == 6
