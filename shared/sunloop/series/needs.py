@@ -252,12 +252,12 @@ def balance(plant: Plant) -> Lacks:
 
 
 def metered_draws(plant: Plant) -> Lacks:
-    return ["a meter on the draws that tank.unmetered lists"] if "draws" in plant.tank.unmetered else []
+    return ["a meter on the draws (tank.unmetered)"] if "draws" in plant.tank.unmetered else []
 
 
 def metered_heating(plant: Plant) -> Lacks:
     """No heat may enter the tank unmetered, from a boiler or from a collector."""
-    lacking = ["a meter on the heating that tank.unmetered lists"] if "heating" in plant.tank.unmetered else []
+    lacking = ["a meter on the heating (tank.unmetered)"] if "heating" in plant.tank.unmetered else []
     return lacking + (["a meter on the solar heat"] if plant.has_collector and not plant.solar_loops else [])
 
 

@@ -16,6 +16,7 @@ _EXCHANGER_W_K_L = 4.0  # of a loop other than the solar one, for each litre of 
 _NETWORK_C, _POOL_C = 45.0, 24.0
 # A thermosiphon's flow is laminar, so it is proportional to the buoyancy: to the collector's lead over the tank.
 _FULL_BUOYANCY_K, _LEAST_BUOYANCY_K = 7.0, 1.0
+_MOST_BUOYANT_FLOW = 2  # times the full flow. Beyond it the flow is turbulent, and hardly grows
 _REVERSE_SHARE = 0.15  # of the full flow
 
 _TankCircuit = circuits.Radiator | circuits.Tap | circuits.Heating | circuits.Backup
@@ -113,7 +114,7 @@ class Rig:
         tank = self.tank
         if self.collector.thermosiphon:
             lead = self.field.mean - tank.layers[0]
-            drive = 100 * lead / _FULL_BUOYANCY_K if lead > _LEAST_BUOYANCY_K else 0
+            drive = 100 * min(lead / _FULL_BUOYANCY_K, _MOST_BUOYANT_FLOW) if lead > _LEAST_BUOYANCY_K else 0
         else:
             at_coil, limited = tank.at(self._control_at), tank.at(self._limit_at)
             drive = round(self.controller.speed(self.solar.sensor, at_coil, seconds, "runaway" in faults, limited))

@@ -150,7 +150,7 @@ def _layers_and_model(study: Study, found: Findings) -> None:
         found.warnings.append(f"The MIX number needs three tank sensors, and this tank has {len(heights)}.")
     found.assumptions.append("± is the sensors' tolerance.")
     if needs.metered_draws(plant):
-        found.assumptions.append("The draws that tank.unmetered lists are not among those shown.")
+        found.assumptions.append("The draws (tank.unmetered) are not among those shown.")
 
 
 EXPERIMENT = Experiment(

@@ -55,7 +55,7 @@ def _signal(plant: Plant, subject: str, times: Ints, values: Floats, label: str,
     def describe(at: int) -> str:
         high = limit.above is not None and values[at] > limit.above
         side, bound = ("above", limit.above) if high else ("below", limit.below)
-        value = round(float(values[at]), 2 if abs(values[at]) >= 1 else 4)
+        value = round(float(values[at]), 2 if abs(values[at]) >= 1 else 4) + 0.0  # never -0
         return f"{label} is {value:.10g}{unit}, {side} its limit of {bound:.10g}{unit}. {limit.note}".strip()
 
     clear = ~np.isnan(values) & ~crossed(limit, values, limit.hysteresis)
