@@ -3,6 +3,7 @@
 import ctypes
 import sys
 import time
+from functools import cache
 
 from sunloop.system.process import boot_id
 from sunloop.times import now_ms
@@ -28,4 +29,10 @@ def clock_is_steered() -> bool:
     if not boot_id():
         return True  # not Linux, so a computer with a battery-backed clock
     query_only = ctypes.create_string_buffer(512)
-    return bool(0 <= ctypes.CDLL(None).adjtimex(query_only) < _TIME_ERROR)
+    return bool(0 <= _libc().adjtimex(query_only) < _TIME_ERROR)
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    """Loaded once, as the clock is asked about with every message until a time service has set it."""
+    return ctypes.CDLL(None)
