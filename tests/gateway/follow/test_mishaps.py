@@ -2,112 +2,13 @@
 
 import json
 import logging
-import os
-import time
 
 import pytest
 
 from sunloop import validation
 from sunloop.logs import read_logs
-from sunloop.table import Table
-from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso, now_ms, parse_time
-from sunloop_gateway.drivers import build_drivers
-from sunloop_gateway.poller import poll
-from tests.support.rigs import small_plant
-
-SENSORS = 't = { unit = "degC", device = "pc" }\nu = { unit = "degC", device = "pc" }'
-
-
-class Followed:
-    """A log and its driver. `at(n)` is the time of row n, and rows are a second apart."""
-
-    def __init__(self, folder, text="", keys="", sensors=SENSORS, name="a.csv"):
-        self.folder, self.name, self.start, self.sent = folder, name, now_ms() // MINUTE * MINUTE - 5 * MINUTE, []
-        self.restart(keys, sensors)
-        self.add(text or "time,u,t\n" + self.rows("1,60", "1,61", "1,62"))
-
-    def restart(self, keys="", sensors=SENSORS):
-        device = f"[devices.pc]\ndriver = 'file'\npath = '{self.folder}/*.csv'"
-        self.plant = small_plant(f"[logfile]\n{keys}\n{device}\n[sensors]\n{sensors}")
-        (self.driver,) = build_drivers(self.plant, data=self.folder)
-
-    def at(self, number):
-        return iso(self.start + number * SECOND)
-
-    def rows(self, *cells, first=0):
-        return "".join(f"{self.at(number)},{each}\n" for number, each in enumerate(cells, first))
-
-    def add(self, text, mode="a", name=None, age_s=0):
-        """Writes and polls. Returns the live values of t, or why the device is down."""
-        with (path := self.folder / (name or self.name)).open(mode, newline="") as file:
-            file.write(text)
-        os.utime(path, (time.time() - age_s,) * 2)
-        self.outcome = poll(self.driver)
-        if (logged := self.outcome.sample.logged) is None:
-            return self.outcome.failure
-        self.driver.delivered()
-        self.sent += [logged.history, logged.live]
-        return known(logged.live["t"])
-
-    @property
-    def readings(self):
-        return Table.merge(self.sent)
-
-
-def known(values):
-    return [value for value in values.tolist() if value == value]
-
-
-@pytest.fixture
-def log(tmp_path):
-    return Followed(tmp_path)
-
-
-@pytest.fixture
-def wait(monkeypatch):
-    """Moves the monotonic clock past the time after which rows are overdue."""
-    real = time.monotonic
-    return lambda: monkeypatch.setattr(time, "monotonic", lambda: real() + 250)
-
-
-@pytest.mark.parametrize(
-    ("header", "cells"),
-    [
-        ("time,u,t,v\n", "1,130,2"),
-        ("time,t,u\n", "130,1"),
-        ("time,t\n", "130"),
-        ("Zeit,T [°C],x,U [°C]\n", "130,0,1"),
-        ("\ufeffLogger 2.1\n\ntime,t,u\ns,°C,°C\n", "130,1"),
-        ("time,u,t\ntime,t,u\n", "130,1"),
-    ],
-)
-@pytest.mark.parametrize("line_by_line", [False, True])
-def test_a_new_header_is_read_by_its_names(log, header, cells, line_by_line):
-    text = header + log.rows(cells, first=9)
-    assert [log.add(part) for part in (text.splitlines(True) if line_by_line else [text])][-1] == [130]
-    assert known(log.readings["t"]) == [60, 61, 62, 130] and log.driver.dropped == 0
-    log.restart()
-    log.add(log.rows(cells.replace("130", "131"), first=10))
-    assert log.readings["t"][-1] == 131
-
-
-def test_a_new_header_with_another_separator_and_without_a_sensor(log):
-    assert log.add(f"time;t\n{log.at(9)};130,5\n") == [130.5]
-    assert log.outcome.sample.errors == {"u": 'the log has no column "u"'}
-
-
-@pytest.mark.parametrize("message", ["Error,t,timeout", "time sync failed", "Time sync failed at boot,retrying,now"])
-def test_a_message_among_the_rows_is_no_header(tmp_path, message):
-    log = Followed(tmp_path)
-    log.add(f"{message}\n")
-    assert log.add(log.rows("1,130", first=9)) == [130]
-
-
-def test_a_header_without_any_sensor_is_the_devices_error_until_a_better_one_comes(log, caplog):
-    assert "no column belongs to a sensor" in log.add("time,x,y\n" + log.rows("1,2", first=5))
-    assert "begins on line 5" in log.outcome.failure
-    assert log.add("time,t,u\n" + log.rows("130,1", first=9)) == [130]
-    assert "Rows above a new header were left out" in caplog.text and 2 not in log.readings["t"]
+from sunloop.times import DAY, HOUR, MINUTE, SECOND, iso, parse_time
+from tests.support.followed_log import SENSORS, Followed, known
 
 
 def test_a_doubt_about_the_unit_stops_the_device_and_its_cure_loses_no_row(log):
@@ -194,10 +95,6 @@ def test_a_long_file_that_is_rewritten_gives_only_its_new_row(tmp_path, monkeypa
     assert log.readings["t"].tolist() == [200]
 
 
-def test_a_row_dated_ahead_leaves_its_neighbours_live(log):
-    assert log.add(log.rows("1,130", first=5) + f"{iso(now_ms() + DAY)},1,7\n") == [130, 7]
-
-
 @pytest.mark.parametrize(
     "goes_on",
     ["{row}", "\n{row}", "time,u,t\n{row}", "\ntime,u,t\n{row}", "\r\nStarted\ntime,u,t\n{row}", "\0\0\n{row}"],
@@ -227,15 +124,6 @@ def test_a_line_that_stood_open_in_its_first_cell(tmp_path, rest, second, expect
     assert log.add(f"{rest},{log.at(second)}\n") == expected
 
 
-def test_a_clock_that_ignores_the_change_in_autumn_gets_the_note_of_an_import(tmp_path, caplog):
-    caplog.set_level(logging.INFO)
-    log = Followed(tmp_path, "time,u,t\n")
-    for clock in ("01:40", "02:00", "02:20", "02:40", "03:00"):
-        assert "only once" not in caplog.text
-        log.add(f"2025-10-26 {clock},1,1\n")
-    assert "before line 6, the hour that Europe/Paris repeats in autumn is there only once" in caplog.text
-
-
 def test_an_old_file_whose_position_was_compacted_is_read_on(log):
     log.add("time,t,u\n" + log.rows("63,1", first=3), age_s=7200)
     log.add("time,u,t\n" + log.rows("1,64", first=4), name="b.csv")
@@ -260,28 +148,6 @@ def test_the_unfinished_line_of_a_file_that_was_left(tmp_path, caplog, last, exp
     assert ("line 4 may have been cut off" in caplog.text) == (not expected)
     log.add("128.5"[len(last) :] + "\n")
     assert log.readings["t"][-1] == 128.5
-
-
-def test_an_early_row_does_not_shift_the_later_ones(tmp_path):
-    log = Followed(tmp_path, "time,u,t\n", 'stamp = "end"')
-    for seconds in (60, 120, 180, 185, 240, 300, 360):
-        log.add(log.rows(f"1,{seconds}", first=seconds - 600))
-    assert ((log.readings.times - log.start) // SECOND + 600).tolist() == [0, 60, 120, 125, 180, 240, 300]
-
-
-def test_rows_without_a_time_count_on_through_a_truncation(tmp_path):
-    log = Followed(tmp_path, "u,t\n1,60\n1,61\n", 'time_column = 0\nstart = 2026-06-21T12:00:00\nelapsed_unit = "10s"')
-    log.add("1,62\n")
-    log.add("1,63\n", "w")
-    assert (log.readings.times - parse_time("2026-06-21T10:00Z")).tolist() == [0, 10_000, 20_000, 30_000]
-
-
-@pytest.mark.parametrize("first", ["23:59:59", "23:59:30"])
-def test_a_first_row_just_before_midnight_is_dated_as_in_an_import(tmp_path, first):
-    log = Followed(tmp_path, "time,u,t\n", name="log_2024-06-15.csv")
-    for number, clock in enumerate((first, "00:00:30", "00:01:30")):
-        log.add(f"{clock},1,{number}\n")
-    assert log.readings.times.tolist() == read_logs(log.plant, [tmp_path / log.name]).readings.times.tolist()
 
 
 def test_the_notes_of_an_import_are_logged_once(tmp_path, caplog):
@@ -317,44 +183,6 @@ def test_the_state_file_of_version_1_is_continued(tmp_path):
     assert (log.readings.times.tolist(), log.readings["t"].tolist()) == ([parse_time("2025-10-26T01:01Z")], [4])
 
 
-@pytest.mark.parametrize(
-    ("between", "hour"),
-    [
-        ("", 12),
-        ("Logger restarted\n", 12),
-        ("Time sync failed\n", 12),
-        ("2026-06-21T12:0\n", 12),
-        ("Started\ntime,u,t\n2026-06-21T12:01:30,1,2\nStarted\n", 12),
-        ("Started\nTime zone: UTC+03:00\n", 9),
-    ],
-)
-def test_the_zone_in_a_preamble_holds_until_another_is_stated(tmp_path, between, hour):
-    log = Followed(tmp_path, "Time zone: UTC\ntime,u,t\n2026-06-21T12:00:00,1,1\n2026-06-21T12:01:00,1,2\n")
-    log.add(f"{between}time,t,u\n2026-06-21T12:02:00,3,1\n")
-    for readings in (log.readings, read_logs(log.plant, [tmp_path / "a.csv"]).readings):
-        assert readings.times[readings["t"] == 3].tolist() == [parse_time(f"2026-06-21T{hour:02}:02Z")]
-
-
-def test_a_new_header_of_numbered_channels(tmp_path):
-    sensors = SENSORS.replace("t = {", 't = { column = "102",').replace("u = {", 'u = { column = "103",')
-    log = Followed(tmp_path, "time,102,103\n", sensors=sensors)
-    log.add(log.rows("60,1", "61,1"))
-    assert log.add("time,101,102,103\n" + log.rows("0,130,1", first=5)) == [130]
-
-
-@pytest.mark.parametrize(
-    ("title", "times", "start"),
-    [("time", ["12:00:00", "12:01:00", "12:02:00"], ""), ("time (s)", [0, 60, 120], "start = 2026-06-21T12:00:00")],
-)
-def test_a_corrected_zone_dates_the_next_row(tmp_path, title, times, start):
-    text = f"{title},u,t\n{times[0]},1,1\n{times[1]},1,2\n"
-    log = Followed(tmp_path, text, f'timezone = "-05:00"\n{start}', name="log_2026-06-21.csv")
-    log.restart(start)
-    log.sent.clear()
-    log.add(f"{times[2]},1,3\n")
-    assert log.readings.times.tolist() == [parse_time("2026-06-21T10:02Z")]
-
-
 @pytest.mark.parametrize("is_copied", [False, True])
 @pytest.mark.parametrize("restart", [False, True])
 def test_unread_rows_are_found_after_a_rotation_to_a_name_that_does_not_match(log, is_copied, restart):
@@ -388,37 +216,3 @@ def test_a_line_end_that_is_cut_between_cr_and_lf_is_one(tmp_path):
     log = Followed(tmp_path, "u,t\r\n1,60\r\n1,61\r", keys)
     log.add("\n1,62\r\n")
     assert (log.readings.times - parse_time("2026-06-21T10:00Z")).tolist() == [0, 10_000, 20_000]
-
-
-def test_a_new_file_with_another_rate_soon_has_its_own_interval(tmp_path):
-    log = Followed(tmp_path, "time,u,t\n", 'stamp = "end"')
-    log.add(log.rows(*["1,60"] * 100))
-    log.add("time,u,t\n" + "".join(log.rows("1,61", first=n) for n in range(110, 170, 10)), name="b.csv")
-    assert log.readings.last == log.start + 150 * SECOND
-
-
-def test_header_row_holds_for_a_header_below_a_message(tmp_path):
-    log = Followed(tmp_path, keys="header_row = 1")
-    assert log.add("SD card ready\ntime,t,u\n" + log.rows("130,1", first=9)) == [130]
-
-
-def test_a_column_given_by_its_number_gets_a_warning_when_it_moves(tmp_path, caplog):
-    log = Followed(tmp_path, sensors='t = { unit = "degC", device = "pc", column = "#3" }')
-    log.add("time,t,u\n" + log.rows("130,1", first=9))
-    assert 'on line 5, a new header moves "t" away from column "#3"' in caplog.text
-
-
-def test_a_change_of_rate_gets_a_remark_if_times_end_their_intervals(tmp_path, caplog):
-    log = Followed(tmp_path, keys='stamp = "end"')
-    log.add(log.rows(*["1,63"] * 9, first=3))
-    with caplog.at_level(logging.INFO):
-        for number in range(20, 70, 10):
-            log.add(log.rows("1,64", first=number))
-    assert "moved back by 1s, although some rows are 10s apart" in caplog.text
-
-
-def test_a_row_of_units_that_repeats_one_name_is_no_new_header(tmp_path):
-    log = Followed(
-        tmp_path, "Date&Time,ms,t\nTime,ms,degC\n", sensors=SENSORS.replace('u = { unit = "degC"', 'ms = { unit = "1"')
-    )
-    assert log.add(log.rows("0,60", "0,61")) == [60, 61]

@@ -3,7 +3,7 @@
 import pytest
 
 from sunloop.times import parse_time
-from tests.gateway.follow.test_mishaps import Followed, known
+from tests.support.followed_log import Followed, known
 
 FORMS = ['{{"time":"{}","u":1,"t":{}}}', "time={} u=1 t={}", "time={},u=1,t={}", "{} u=1 t={}"]
 
