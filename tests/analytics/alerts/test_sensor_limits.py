@@ -81,3 +81,8 @@ def test_a_sensors_range_must_not_hide_its_limit():
 def test_a_mistake_is_named_with_its_entry(tmp_path, keys, said):
     with pytest.raises(InputError, match=rf"rig\.toml: .*{said}"):
         plant_from(plant_file(tmp_path, f'{LOOP}{ENTRY}sensor = "hot"\nabove = 90\n{ENTRY}{keys}'))
+
+
+def test_a_plant_that_no_command_has_checked_is_refused_too():
+    with pytest.raises(InputError, match="which this rig does not have"):
+        alerts_of(small_plant(f'{LOOP}{ENTRY}series = "tank.mean_c"\nabove = 1'), table(2, **STEADY))

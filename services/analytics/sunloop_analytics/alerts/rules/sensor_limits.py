@@ -31,15 +31,15 @@ def compared_values(sensor: Sensor, readings: Floats) -> Floats:
 
 def on_readings(plant: Plant, readings: Table) -> Iterator[Signal]:
     for subject, name in limited_sensors(plant).items():
-        sensor = plant.sensors[name]
-        values = compared_values(sensor, readings[name])
-        unit, rows = sensor.unit.replace("deg", "°") if has_own_unit(sensor) else sensor.kind.unit, ~np.isnan(values)
-        yield _signal(plant, subject, readings.times[rows], values[rows], plant.label(name), unit)
+        values = compared_values(plant.sensors[name], readings[name])
+        rows = ~np.isnan(values)
+        yield _signal(plant, subject, readings.times[rows], values[rows])
 
 
 def on_results(plant: Plant, results: Table) -> Iterator[Signal]:
-    for subject, series in limited_series(plant).items():
-        yield _signal(plant, subject, results.times, results[series.name], series.label, series.unit)
+    for subject, limit in plant.alerts.sensor_limits.items():
+        if limit.series is not None:
+            yield _signal(plant, subject, results.times, results[limit.series])
 
 
 def crossed(limit: SensorLimit, values: Floats, margin: float = 0) -> Bools:
@@ -48,11 +48,21 @@ def crossed(limit: SensorLimit, values: Floats, margin: float = 0) -> Bools:
     return (values > above - margin) | (values < below + margin)
 
 
-def _signal(plant: Plant, subject: str, times: Ints, values: Floats, label: str, unit: str) -> Signal:
+def _label_and_unit(plant: Plant, subject: str) -> tuple[str, str]:
+    """Only for a message: a series' label takes the whole catalogue to find."""
+    if (name := plant.alerts.sensor_limits[subject].sensor) is None:
+        series = limited_series(plant)[subject]
+        return series.label, series.unit
+    sensor = plant.sensors[name]
+    return plant.label(name), sensor.unit.replace("deg", "°") if has_own_unit(sensor) else sensor.kind.unit
+
+
+def _signal(plant: Plant, subject: str, times: Ints, values: Floats) -> Signal:
     limit = plant.alerts.sensor_limits[subject]
-    unit = "" if unit in (units.NUMBER.unit, units.STATE.unit) else f" {unit}"
 
     def describe(at: int) -> str:
+        label, unit = _label_and_unit(plant, subject)
+        unit = "" if unit in (units.NUMBER.unit, units.STATE.unit) else f" {unit}"
         high = limit.above is not None and values[at] > limit.above
         side, bound = ("above", limit.above) if high else ("below", limit.below)
         value = round(float(values[at]), 2 if abs(values[at]) >= 1 else 4) + 0.0  # never -0

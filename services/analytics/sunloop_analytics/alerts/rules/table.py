@@ -7,6 +7,7 @@ from typing import Literal
 from sunloop.plant import Plant
 from sunloop.plant.alerts import RULES
 from sunloop.series import needs
+from sunloop.series.catalogue import limited_series
 from sunloop.series.needs import Lacks, either, keys
 from sunloop.table import Table
 from sunloop_analytics.alerts.rules import diagnoses, forecast, limits, sensor_limits
@@ -47,6 +48,11 @@ def _frost_needs(plant: Plant) -> Lacks:
     if plant.collector.drain_back and not all(Motion.can_tell(plant, each) for each in plant.solar_loops.values()):
         lacking += needs.solar_keys(plant, "pump")
     return lacking + ([] if limits.frost_sensors(plant) else ["collector.temperature (or site.air)"])
+
+
+def _sensor_limit_needs(plant: Plant) -> Lacks:
+    limited_series(plant)  # refuses a series that the rig does not have
+    return [] if plant.alerts.sensor_limits else ["[[alerts.sensor_limit]]"]
 
 
 def _idle_pump_needs(plant: Plant) -> Lacks:
@@ -103,7 +109,7 @@ DATA_RULES = {
     ),
     "sensor_limit": DataRule(
         sensor_limits.on_readings,
-        lambda plant: [] if plant.alerts.sensor_limits else ["[[alerts.sensor_limit]]"],
+        _sensor_limit_needs,
         "readings",
         sensor_limits.limited_sensors,
         also_on_steps=sensor_limits.on_results,
