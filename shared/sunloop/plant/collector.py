@@ -147,6 +147,11 @@ class Collector(Section):
         return all_named(self.temperature)
 
     @property
+    def unglazed(self) -> bool:
+        """Whether its datasheet has terms for wind or sky."""
+        return bool(self.c3 or self.c4 or self.c6)
+
+    @property
     def oriented(self) -> bool:
         return self.tracking != "fixed" or (self.tilt is not None and self.azimuth is not None)
 

@@ -290,6 +290,11 @@ class Plant(Section):
         return {name: loop for name, loop in self.loops.items() if loop.role == "solar"}
 
     @cached_property
+    def piped_solar_loops(self) -> dict[str, Loop]:
+        """Those with a sensor on both pipes."""
+        return {name: loop for name, loop in self.solar_loops.items() if loop.hot and loop.cold}
+
+    @cached_property
     def has_collector(self) -> bool:
         return bool(self.solar_loops or self.collector.model_fields_set)
 

@@ -44,9 +44,7 @@ def _qualified(series: Series, plant: Plant) -> Series:
     if assumed:
         qualifier = series.qualifier or "estimate"
         series = replace(series, label=f"{series.label} ({qualifier})", qualifier=qualifier)
-    if assumed or presumed:
-        series = replace(series, caveat=f"It assumes {', and '.join(dict.fromkeys(assumed + presumed))}.")
-    return series
+    return replace(series, assumed=tuple(dict.fromkeys(assumed + presumed))) if assumed or presumed else series
 
 
 def _listed(lacking: Lacks) -> str:

@@ -1,6 +1,6 @@
 """What the catalogue knows about one series."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -53,7 +53,11 @@ class Series:
     # A plant's catalogue fills in the rest.
     loop: str = ""  # the name that replaced the *
     unknown: str = ""  # what is lacking of `known_with`
-    caveat: str = ""  # what is assumed, as a sentence
+    assumed: tuple[str, ...] = ()  # what `assumes` and `presumes` give
+
+    @property
+    def caveat(self) -> str:
+        return as_caveat(self.assumed)
 
     @property
     def explained(self) -> str:
@@ -65,6 +69,10 @@ class Series:
         """What the API tells about it."""
         keys = ("unit", "label", "meaning", "aggregate", "format", "qualifier", "caveat", "unknown")
         return {key: getattr(self, key) for key in keys}
+
+
+def as_caveat(assumed: Sequence[str]) -> str:
+    return f"It assumes {', and '.join(assumed)}." if assumed else ""
 
 
 def given(*parts: str | Callable[[Plant], Lacks]) -> Need:

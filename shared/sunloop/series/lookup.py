@@ -63,7 +63,7 @@ def solar_series(plant: Plant, results: SeriesSource, field: str) -> Floats:
         return any_running(columns)
     if not field.endswith("_c"):
         return np.asarray(np.sum(columns, axis=0))
-    piped = {name: loop for name, loop in plant.solar_loops.items() if loop.hot and loop.cold}
+    piped = plant.piped_solar_loops
     by_flow = all(loop.flow for loop in piped.values())
     total, weights = np.zeros((2, len(results.times)))
     for name in piped:

@@ -111,9 +111,7 @@ def solar_motion(plant: Plant) -> Lacks:
 
 def solar_temperatures(plant: Plant) -> Lacks:
     """Both temperatures of at least one solar loop."""
-    return (
-        [] if any(loop.hot and loop.cold for loop in plant.solar_loops.values()) else solar_keys(plant, "hot", "cold")
-    )
+    return [] if plant.piped_solar_loops else solar_keys(plant, "hot", "cold")
 
 
 def sun(plant: Plant) -> Lacks:

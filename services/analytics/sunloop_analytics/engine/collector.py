@@ -24,6 +24,12 @@ def add_stagnation(frame: Frame) -> None:
     hot = temperature >= min(plant.alerts.collector_overheat.warning, _STAGNATES_ABOVE_C)
     hours = frame["collector.stagnation_h"] = where_known(hot * (step_h - running_h), temperature)
     frame.note("collector.stagnation_h", share=lambda: hours / step_h)
+
+
+def add_dumped_heat(frame: Frame) -> None:
+    plant, step_h = frame.plant, frame.plant.step / HOUR
+    if not plant.solar_loops:
+        return
     dumped = np.sum([np.maximum(-frame[name], 0) for name in loop_series(plant, "energy_kwh", "solar")], axis=0)
     frame["collector.dumped_kwh"] = dumped
     frame.note("collector.dumped_kwh", power=lambda: dumped * 1000 / step_h)

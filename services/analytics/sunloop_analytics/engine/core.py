@@ -11,7 +11,7 @@ from sunloop.series import Names, catalogue
 from sunloop.table import Bools, Table
 from sunloop.times import MINUTE
 from sunloop_analytics.engine import counters
-from sunloop_analytics.engine.collector import add_collector, add_stagnation
+from sunloop_analytics.engine.collector import add_collector, add_dumped_heat, add_stagnation
 from sunloop_analytics.engine.corrected import correct_steps
 from sunloop_analytics.engine.fluid import WINDOW_MS, add_fluid_state
 from sunloop_analytics.engine.frame import Frame
@@ -90,6 +90,7 @@ class Engine:
             fluid = add_fluid_state(frame)
             add_collector(frame, fluid, add_sky(frame, fluid))
             add_stagnation(frame)
+            add_dumped_heat(frame)
             add_solar_gain(frame, fluid)
         for name in self._unknown:
             frame.series.pop(name, None)

@@ -29,9 +29,8 @@ def add_fluid_state(frame: Frame) -> FluidState:
     plant = frame.plant
     hot, cold, running = (frame.solar(field) for field in ("hot_c", "cold_c", "running"))
     air, own = frame.sensor(plant.site.air), warmest(frame, plant.collector.sensors)
-    piped = {name: loop for name, loop in plant.solar_loops.items() if loop.hot and loop.cold}
     from_loop = np.zeros(len(air), bool)
-    for name, loop in piped.items():
+    for name, loop in plant.piped_solar_loops.items():
         # With no flow, the pipes are not at the collector's temperature.
         from_loop |= frame[f"loops.{name}.running"] == 1 if loop.flow or loop.pump else not plant.collector.sensors
     temperature = np.where(from_loop, cold if plant.collector.basis == "inlet" else (hot + cold) / 2, own)

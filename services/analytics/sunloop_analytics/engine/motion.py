@@ -13,6 +13,11 @@ from sunloop_analytics.engine.frame import Frame
 _L_MIN_PER_KG_S = 60  # near enough to tell flow from none
 
 
+def rate_meter(plant: Plant, loop: Loop) -> str | None:
+    """The loop's flow meter, unless it is a counter, which cannot tell the flow at an instant."""
+    return loop.flow if loop.flow and not plant.sensors[loop.flow].counter else None
+
+
 def least_running(plant: Plant, loop: Loop) -> float:
     """`running_above` in the unit of the flow meter's series."""
     by_mass = loop.flow and plant.sensors[loop.flow].kind is units.MASS_FLOW
@@ -22,12 +27,12 @@ def least_running(plant: Plant, loop: Loop) -> float:
 class Motion:
     """A loop's state at each row of some readings: 1, 0 or missing. A flow meter wins over the pumps' signals.
 
-    A pulse meter cannot tell the state at an instant, and is not asked. No reading holds for over `longest_ms`.
+    No reading holds for over `longest_ms`.
     """
 
     def __init__(self, plant: Plant, loop: Loop, readings: Table, longest_ms: int = LATEST_MS) -> None:
         self._times = readings.times
-        self._meter = loop.flow if loop.flow and not plant.sensors[loop.flow].counter else None
+        self._meter = rate_meter(plant, loop)
         self._pumps = loop.pumps
         #: The rows in which one of its sensors has a reading.
         self.reported = np.zeros(len(readings), bool)
@@ -48,7 +53,7 @@ class Motion:
 
     @staticmethod
     def can_tell(plant: Plant, loop: Loop) -> bool:
-        return bool(loop.pumps or (loop.flow and not plant.sensors[loop.flow].counter))
+        return bool(loop.pumps or rate_meter(plant, loop))
 
     def running(self, rows_ago: int = 0) -> Floats:
         """The state at each row, or with `rows_ago` = 1 just before it."""

@@ -169,4 +169,4 @@ def _sink_temperature(plant: Plant) -> float | None:
     collector = plant.collector
     if plant.tank.sensors or "draws" in plant.tank.unmetered or any(x.role == "load" for x in plant.loops.values()):
         return None
-    return _POOL_C if collector.c3 or collector.c4 or collector.c6 else _NETWORK_C
+    return _POOL_C if collector.unglazed else _NETWORK_C

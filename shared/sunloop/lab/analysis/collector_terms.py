@@ -64,10 +64,6 @@ def terms(study: Study) -> Terms:
     return Terms(heat, fluid, above_air, ~(study["sky.shaded"] > 0))
 
 
-def unglazed(collector: Collector) -> bool:
-    return bool(collector.c3 or collector.c4 or collector.c6)
-
-
 def exposure(study: Study, above_air: Floats, light: Floats) -> Floats:
     """c3·u·ΔT − c4·E_net + c6·u·G: what wind and sky take by the datasheet, in W/m². It is 0 without those terms."""
     collector, wind = study.plant.collector, study.sensor(study.plant.site.wind)
@@ -82,7 +78,7 @@ def model_basis(study: Study) -> Basis:
 
 def model_assumptions(plant: Plant) -> list[str]:
     said = []
-    if unglazed(collector := plant.collector):
+    if (collector := plant.collector).unglazed:
         said.append(
             f"Wind and sky take c3·u·ΔT − c4·E_net + c6·u·G, with the plant file's c3 = {collector.c3:g}, c4 = "
             f"{collector.c4:g} and c6 = {collector.c6:g}. This is part of the model, and is not fitted. η0, a1 and any "
@@ -138,7 +134,7 @@ def loss_shifts(study: Study, above_air: Floats, a1: float, a2: float) -> dict[s
         loop = plant.loops[name]
         fluid = [loop.cold] if collector.basis == "inlet" else [loop.hot, loop.cold]
         shifts += [sensor_shift(plant, each, share * slope / len(fluid)) for each in fluid]
-    if unglazed(collector):
+    if collector.unglazed:
         by_wind = collector.c3 * above_air + collector.c6 * np.nan_to_num(study["collector.irradiance_w_m2"])
         shifts += [
             sensor_shift(plant, site.wind, by_wind),

@@ -5,7 +5,6 @@ import numpy as np
 from sunloop.lab import uncertainty
 from sunloop.lab.analysis import tank_gain
 from sunloop.lab.analysis.blocks import total
-from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.analysis.pipes import report_pipes
 from sunloop.lab.analysis.tank_balance import Term, report_periods, tank_terms, term_basis
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study, Wording
@@ -73,7 +72,7 @@ def analyse(study: Study, _: NoOptions) -> Findings:
     ]
     if needs.wind(plant):
         found.warnings.append("The collector's losses are left out: with c3 or c6, they need site.wind.")
-    elif unglazed(plant.collector):
+    elif plant.collector.unglazed:
         found.assumptions.append("The collector's losses include the plant file's c3, c4 and c6.")
     return found
 

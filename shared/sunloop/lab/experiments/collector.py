@@ -218,7 +218,7 @@ def _report_parameters(study: Study, fit: CollectorFit, found: Findings) -> None
 
 
 def _sheltered(study: Study) -> str:
-    return ", no wind, no net long wave" * collector_terms.unglazed(study.plant.collector)
+    return ", no wind, no net long wave" * study.plant.collector.unglazed
 
 
 def _steady_plot(study: Study, steady: OperatingPoints, values: Floats, line: CollectorFit | None) -> Plot:

@@ -4,7 +4,6 @@ import numpy as np
 from pydantic import Field
 
 from sunloop.lab.analysis.blocks import average
-from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.experiment import Experiment, LackingError, Study
 from sunloop.lab.findings import Findings
 from sunloop.lab.plots import Plot
@@ -35,7 +34,7 @@ def analyse(study: Study, options: LossCoefficientOptions) -> Findings:
     collector, found = study.plant.collector, Findings()
     given = collector.construction.model_dump() if collector.construction else {}
     given |= options.model_dump(include=set(Construction.model_fields), exclude_none=True)
-    if unglazed(collector) and not collector.construction and options.covers is None:
+    if collector.unglazed and not collector.construction and options.covers is None:
         raise LackingError(
             f"{study.plant.id} has c3, c4 or c6, as an unglazed collector does, and Klein's correlation is for a plate "
             "under glass. Its loss coefficient is a1 + c3·u. To see what glass would change, give the option covers."
@@ -97,7 +96,7 @@ def analyse(study: Study, options: LossCoefficientOptions) -> Findings:
         found.warnings.append(
             "For a selective plate, the correlation falls again in strong wind. A real collector's loss does not."
         )
-    if unglazed(collector):
+    if collector.unglazed:
         found.warnings.append(
             "Klein's correlation is for a plate under glass, and these results leave out the plant file's c3, c4 and "
             "c6. They do not describe an unglazed collector, whose loss coefficient is a1 + c3·u."

@@ -70,7 +70,7 @@ def _check(study: Study, options: PowerCheckOptions, found: Findings) -> None:
         "with the pump running": hours.share(study.solar("running") == 0) <= 0.1,
         "with the fluid changing by at most 5 K/h": np.abs(warming) * 3600 <= 5,
     }
-    if collector_terms.unglazed(collector):  # hot and in wind, it loses more than it absorbs
+    if collector.unglazed:  # hot and in wind, it loses more than it absorbs
         conditions["in which the datasheet promises heat"] = estimated > 0
     valid, funnel = np.ones(len(hours.starts), bool), []
     for words, holds in conditions.items():

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sunloop.lab.analysis.blocks import Blocks, average, sustained, total
-from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.analysis.statistics import mean_with_margin
 from sunloop.lab.experiment import Experiment, LackingError, NoOptions, Study
 from sunloop.lab.findings import Findings
@@ -59,7 +58,7 @@ def analyse(study: Study, _: NoOptions) -> Findings:
         found.assumptions.append(
             "The rig has no pyranometer. A collector that runs under its datasheet makes the sky look cloudier."
         )
-    if unglazed(plant.collector) and not needs.inference(plant):
+    if plant.collector.unglazed and not needs.inference(plant):
         found.assumptions.append("The inferred light allows for wind and sky, by the plant file's c3, c4 and c6.")
     return found
 

@@ -46,7 +46,7 @@ class Study:
     def basis(self, *names: str) -> Basis:
         """What some series assume. One that the plant lacks adds nothing."""
         known = (self._catalogue.get(self._names.check(name)) for name in names)
-        return reduce(or_, (Basis.of(series, self.plant) for series in known if series), MEASURED)
+        return reduce(or_, (Basis.of(series) for series in known if series), MEASURED)
 
     def solar_basis(self, *field_names: str) -> Basis:
         return self.basis(*(f"loops.{loop}.{name}" for loop in self.plant.solar_loops for name in field_names))

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from sunloop.plant import Plant
 from sunloop.series import Series
+from sunloop.series.entry import as_caveat
 
 Qualifier = Literal["", "estimate", "at least"]
 _MEANINGS: dict[Qualifier, str] = {
@@ -23,11 +23,8 @@ class Basis:
     unknown: str = ""  # completes "It needs …"
 
     @classmethod
-    def of(cls, series: Series, plant: Plant) -> "Basis":
-        if series.unknown:
-            return cls(unknown=series.unknown)
-        assumed = [text for each in (series.assumes, series.presumes) if each for text in each(plant, series.loop)]
-        return cls(series.qualifier, tuple(dict.fromkeys(assumed)))
+    def of(cls, series: Series) -> "Basis":
+        return cls(unknown=series.unknown) if series.unknown else cls(series.qualifier, series.assumed)
 
     @classmethod
     def estimate(cls, *assumed: str) -> "Basis":
@@ -45,7 +42,7 @@ class Basis:
 
     @property
     def caveat(self) -> str:
-        return f"It assumes {', and '.join(self.assumed)}." if self.assumed else ""
+        return as_caveat(self.assumed)
 
     @property
     def suffix(self) -> str:

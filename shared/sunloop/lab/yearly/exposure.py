@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunloop.lab.analysis.blocks import average
-from sunloop.lab.analysis.collector_terms import unglazed
 from sunloop.lab.study import Study
 from sunloop.physics import collector as physics
 from sunloop.physics.arrays import Values
@@ -54,7 +53,7 @@ class Exposure:
 
     def warnings(self, collector: Collector) -> list[str]:
         """Says which wind and sky the results are for."""
-        if not unglazed(collector):
+        if not collector.unglazed:
             return []
         conditions = []
         if collector.c3 or collector.c6:

@@ -9,7 +9,7 @@ from sunloop.plant import Plant
 from sunloop.table import Table
 from sunloop_analytics.alerts.rules import controller
 from sunloop_analytics.alerts.rules.windows import LOOKBACK_MS
-from sunloop_analytics.engine.motion import least_running
+from sunloop_analytics.engine.motion import least_running, rate_meter
 
 UNKNOWN = "Check that the pump runs and the loop has pressure, then draw heat from the tank or cover the collector."
 
@@ -66,8 +66,7 @@ def _pump_and_flow(plant: Plant, value_of: Callable[[str | None], float]) -> tup
     pumps, flows = [], []
     for loop in plant.solar_loops.values():
         pumps += [np.sign(value_of(name)) for name in loop.pumps] or [np.nan]
-        meter = loop.flow if loop.flow and not plant.sensors[loop.flow].counter else None
-        flows.append(np.heaviside(value_of(meter) - least_running(plant, loop), 0))
+        flows.append(np.heaviside(value_of(rate_meter(plant, loop)) - least_running(plant, loop), 0))
 
     def any_of(states: list[float]) -> float:
         if len(plant.overheat_sensors) > 1 and 0 in states and 1 in states:
