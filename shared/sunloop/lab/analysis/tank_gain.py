@@ -19,7 +19,7 @@ GAIN = "tank.solar_gain_kwh"
 SERIES = (GAIN, "tank.mean_c", "collector.irradia*")
 METHOD = (
     "With no meter on the solar heat, the tank shows it: the gain is m·cp times the rise of the tank's mean while the "
-    "sun charges it, less other metered heat in, plus metered heat out. What is drawn or lost meanwhile is missing "
+    "sun charges it, less other metered heat in. What is drawn or lost meanwhile is missing "
     "from it, so the collector gave at least that much."
 )
 _LEAST_LIT_HOURS = 0.5
