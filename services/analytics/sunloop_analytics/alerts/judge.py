@@ -1,6 +1,6 @@
 """Applies a plant's alert rules to readings and results in time order, live or from the past."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,13 @@ class Judge:
     STEPS_LOOKBACK_MS = 70 * MINUTE  # the same for a rule on results
 
     def __init__(
-        self, plant: Plant, *, live: bool = False, active: Iterable[Episode] = (), watch: Watch | None = None
+        self,
+        plant: Plant,
+        *,
+        live: bool = False,
+        active: Iterable[Episode] = (),
+        watch: Watch | None = None,
+        eased: Collection[str] = (),
     ) -> None:
         self._plant, self._live = plant, live
         self.off = rules_off(plant)
@@ -43,11 +49,16 @@ class Judge:
         self._rig_gaps: list[Gap] = []  # not yet given to the rules on steps
         for episode in active:
             gaps_known = self.watch.last_stamp(self.sensors.get((episode.rule, episode.subject), RIG)) > 0
-            self._tracker(episode.rule, episode.subject).restore(episode, gaps_known)
+            self._tracker(episode.rule, episode.subject).restore(episode, gaps_known, episode.id in eased)
 
     @property
     def active(self) -> list[Episode]:
         return [tracker.active for tracker in self._trackers.values() if tracker.active]
+
+    @property
+    def eased(self) -> list[str]:
+        """The ids of the active episodes whose return to critical would be news. Pass them on over a restart."""
+        return [tracker.active.id for tracker in self._trackers.values() if tracker.active and tracker.eased]
 
     def judge(self, readings: Table, results: Table) -> list[Change]:
         """Applies all rules. `readings` should reach back `LOOKBACK_MS`. Times already judged are skipped."""

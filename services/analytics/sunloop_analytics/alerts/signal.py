@@ -72,12 +72,13 @@ class EpisodeTracker:
         self._reference_range = (np.nan, np.nan)
         self._no_start_before = 0  # no episode starts before this
         self._gaps: list[Gap] = []  # in order; while an episode is active, only those after it fired
-        self._eased = False  # whether the active episode has eased since it was last critical
+        self.eased = False  # whether the active episode has eased since it was last critical
         self._loss_told = False  # whether the latest notice already says that the sensor has failed
 
-    def restore(self, episode: Episode, gaps_known: bool) -> None:
+    def restore(self, episode: Episode, gaps_known: bool, eased: bool = False) -> None:
         """Continues an episode from before a restart. If a gap will be found, its `hold` need not be waited again."""
         self.active, self._raised_since = episode, episode.start if gaps_known else None
+        self.eased = eased
 
     def add_gaps(self, gaps: list[Gap]) -> None:
         """Call this before the samples that follow the gaps are fed."""
@@ -219,7 +220,7 @@ class EpisodeTracker:
         if since == self._unseen_since:  # downtime that the sensor's own times do not show as a gap
             since = time
         self._forget_gaps(time)
-        self._no_start_before, self._eased = since + signal.cooldown_ms, False
+        self._no_start_before, self.eased = since + signal.cooldown_ms, False
         self._loss_told = signal.sensor_lost is not None and bool(signal.sensor_lost[at])
         self.active = Episode(
             self._rule,
@@ -258,9 +259,9 @@ class EpisodeTracker:
             return False
         critical, eased = np.flatnonzero(signal.critical[span]), signal.eased[span]
         if not len(critical):
-            self._eased |= bool(eased.any())
+            self.eased |= bool(eased.any())
             return False
-        before, self._eased = self._eased or bool(eased[: critical[-1]].any()), bool(eased[critical[-1] :].any())
+        before, self.eased = self.eased or bool(eased[: critical[-1]].any()), bool(eased[critical[-1] :].any())
         return before
 
     def _update_peak(self, signal: Signal, start: int, end: int) -> Iterator[Change]:

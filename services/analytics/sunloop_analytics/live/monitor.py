@@ -39,11 +39,12 @@ class LiveMonitor:
         self._engine, self._alerts, self._journal, self._publish = engine, alerts, journal, publish
         self.plant = plant = engine.plant
         self._rules_off = rules_off(plant)
-        self._watch = Watch(plant, expected=plant.sensors, saved=journal.load(plant.id, "facts").get("watch"))
+        facts = journal.load(plant.id, "facts")
+        self._watch = Watch(plant, expected=plant.sensors, saved=facts.get("watch"))
         self._saved_at = 0
         self._sensors = SensorHealthTracker(plant, self._watch)
         alerts.retire(self._is_watched)
-        self._judge = Judge(plant, live=True, active=alerts.active, watch=self._watch)
+        self._judge = Judge(plant, live=True, active=alerts.active, watch=self._watch, eased=facts.get("eased", ()))
         self._limits = LimitJudge(self._judge, steady_ms())
         self._pipeline = PipelineMonitor(plant, self._judge, journal)
         self._window_margin_ms = 2 * plant.step + MINUTE
@@ -137,8 +138,9 @@ class LiveMonitor:
         return [*(episode for _, episode in ends), *self._alerts.active]
 
     def save(self) -> None:
-        """Puts what was heard of each sensor into the journal's next write."""
+        """Puts what was heard of each sensor, and which overheats have eased, into the journal's next write."""
         self._journal.put_later(self.plant.id, "facts", "watch", self._watch.document())
+        self._journal.put_later(self.plant.id, "facts", "eased", self._judge.eased)
         self._saved_at = self._last_now
 
     def health(self, now: int) -> HealthReport:
