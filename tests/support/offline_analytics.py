@@ -78,8 +78,7 @@ class OfflineAnalytics:
 
     def stop(self):
         """An orderly stop. Call `restart` next."""
-        self.endpoint.writer.park()
-        self.endpoint.live.save()
+        self.endpoint.stop()
         self._uptime.update(self.clocks.server, running=False)
         self.journal.close()
 

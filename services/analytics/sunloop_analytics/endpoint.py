@@ -113,10 +113,21 @@ class PlantEndpoint:
         """Dispatches the messages whose debounce time is over. Returns True if others are still held."""
         return self._classifier.release(2**62 if everything else steady_ms())
 
+    def stop(self) -> None:
+        """Puts what is only in memory on disk. Call it once the threads have ended."""
+        self.release_held(everything=True)
+        self._tell_undated_heat(now_ms(), at_once=True)
+        self.writer.park()
+        self.live.save()
+
+    def _tell_undated_heat(self, now: int, at_once: bool = False) -> None:
+        notice = self._undated_heat.take_notice(steady_ms(), at_once)
+        if notice and not self.alerts.is_silenced(OVERHEAT, now):
+            self._parts.notifier.post(self.plant.id, notice)
+
     def tick(self, now: int, conditions: PipelineConditions) -> None:
         self._broker_queue.tick()
-        if (notice := self._undated_heat.take_notice(steady_ms())) and not self.alerts.is_silenced(OVERHEAT, now):
-            self._parts.notifier.post(self.plant.id, notice)
+        self._tell_undated_heat(now)
         for_plant = replace(
             conditions,
             sender_error_ms=self._classifier.clock_error_ms,

@@ -118,9 +118,7 @@ class Analytics:
                 endpoint.publish_status({**status, "online": False}, wait_s=max(deadline - time.monotonic(), 0))
             self._disconnect()
         for endpoint in self._endpoints:
-            endpoint.release_held(everything=True)
-            endpoint.writer.park()
-            endpoint.live.save()
+            endpoint.stop()
         self._claim.stop()
         self._notifier.stop()
         self._uptime.update(now_ms(), running=False)

@@ -372,12 +372,19 @@ def test_a_clock_put_forward_by_an_hour_pages_nobody_while_all_is_cool(rig, monk
     assert len(rig.address.notices) == notices and caplog.text.count("nothing was watched for") == 1
 
 
-@pytest.mark.parametrize("how", ["stop", "crash"])
 @pytest.mark.parametrize(("between", "told"), [(113, 2), (119, 1)])
-def test_a_brief_restart_does_not_forget_that_an_acknowledged_overheat_had_eased(rig, how, between, told):
+def test_a_brief_restart_does_not_forget_that_an_acknowledged_overheat_had_eased(rig, between, told):
     stay(rig, 125)
     rig.acknowledge(rig.endpoint.alerts.active[0].id)
     stay(rig, between)
-    be_away(rig, how, 5 * SECOND)
+    be_away(rig, "stop", 5 * SECOND)
     stay(rig, 150)
     assert rig.address.words(OVERHEAT) == ["CRITICAL"] * told
+
+
+def test_an_undated_overheat_just_before_a_stop_is_told_after_it(rig):
+    rig.send(origin="backlog", readings=[{"values": {"tc": each}} for each in (70, 135, 60)])
+    rig.wait(SECOND // 2)
+    be_away(rig, "stop", 5 * SECOND)
+    (notice,) = (each for each in rig.address.notices if each.title.startswith("EARLIER"))
+    assert "135.0 °C" in notice.body

@@ -48,9 +48,9 @@ class UndatedHeat:
         values = usable_values(plant, sensor, corrections.apply(plant, Table.from_rows(rows))[sensor])
         return float(values[~np.isnan(values)].max(initial=-math.inf))
 
-    def take_notice(self, steady: int) -> Notice | None:
+    def take_notice(self, steady: int, at_once: bool = False) -> Notice | None:
         with self._lock:
-            if self._peak == -math.inf or steady < self._due_at:
+            if self._peak == -math.inf or (steady < self._due_at and not at_once):
                 return None
             self._told_peak, self._told_at, self._peak = self._peak, steady, -math.inf
         body = (
