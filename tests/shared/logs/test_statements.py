@@ -60,6 +60,8 @@ def test_an_abbreviation_is_a_zone_only_where_it_plainly_is_one(tmp_path, above,
         "Time series MST lab",
         "Time log, CET Berlin",
         "Times are not UTC",
+        "Times have not been converted to UTC",
+        "Timestamps are never in UTC",
         "Times aren't given in UTC",
         "Time zone: not UTC",
         "Zeiten nicht in UTC",
@@ -370,3 +372,10 @@ def test_a_word_ends_a_value_that_is_logged_on_change(tmp_path, cell, held):
     ).readings
     minutes = readings.rows(readings.times % (60 * SECOND) == 0).between(NOON + 300 * SECOND, NOON + 600 * SECOND)
     assert [value for value in minutes["t"].tolist() if value > 0] == held
+
+
+@pytest.mark.parametrize(("stated", "unit", "noted"), [("F", "degC", True), ("F", "degF", False), ("%", "degC", False)])
+def test_a_unit_beside_several_readings_gets_a_note_if_it_may_be_a_sensors(tmp_path, stated, unit, noted):
+    text = "".join(f'{{"time":"{iso(NOON + n * SECOND)}","t":140,"u":40,"unit":"{stated}"}}\n' for n in range(3))
+    notes = read_log(tmp_path, text, sensors=sensor("t", f'unit = "{unit}"')).notes
+    assert any('If it is that of t, set unit = "degF"' in note for note in notes) == noted

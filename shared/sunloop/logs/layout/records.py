@@ -42,6 +42,7 @@ class RecordForm:
     unnamed_titles: tuple[str, ...] = ()  # for the numbers of a usual line without names
     time_words: int = 0  # see `named_values.parse`
     has_one_reading: bool = False  # on each line, so that a key "unit" is that reading's
+    stated_units: tuple[str, ...] = ()  # under that key
 
     def cells(self, record: NamedValues) -> dict[str, str]:
         """Returns the record's cells by header. It has none unless it has a value besides the time."""
@@ -130,7 +131,7 @@ def _as_table(
     time_keys = tuple(candidate.rows[0][:-1])
     series_keys = _series_keys(records.values(), time_keys)
     others = (*time_keys, *series_keys)
-    with_unit = (record.values for record in records.values() if "unit" in record.values)
+    with_unit = [record.values for record in records.values() if "unit" in record.values]
     form = RecordForm(
         is_json,
         time_keys,
@@ -138,6 +139,7 @@ def _as_table(
         _unnamed_titles(list(records.values()), above),
         _time_words(settings),
         {sum(_is_reading(each[key]) for key in each if key not in others) for each in with_unit} - {0} == {1},
+        tuple(dict.fromkeys(each["unit"] for each in with_unit)),
     )
     cells = [form.cells(record) for record in records.values()]
     titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]

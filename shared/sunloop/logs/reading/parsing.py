@@ -61,7 +61,8 @@ class ParsedLog(TimedRows):
             self._append_block(cells, lines)
         self.columns = {name: column[: self._row_count] for name, column in self.columns.items()}
         self._check_mixed_series()
-        self.remarks.extend(self._notes_on_other_paths() if layout.record_form else ())
+        if layout.record_form:
+            self.remarks += [*self._notes_on_other_paths(), *self._notes_on_shared_unit(layout.record_form)]
 
     def calibrated(self) -> dict[str, Floats]:
         """Returns the columns with each sensor's calibration applied. Those of an export already have it."""
@@ -204,6 +205,16 @@ class ParsedLog(TimedRows):
                 yield (
                     f'{name} was read from "{headers[index]}" only, but some lines have "{headers[others[0]][-60:]}". '
                     "If that is the same sensor, give it one name in the log."
+                )
+
+    def _notes_on_shared_unit(self, form: records.RecordForm) -> Iterator[str]:
+        """Yields a note if a "unit" beside several readings may be a sensor's, and differs from the plant file's."""
+        for unit in filter(None, map(names.known_unit, () if form.has_one_reading else form.stated_units)):
+            sensors = ((name, self._plant.sensors[name]) for name in self._column_by_sensor)
+            if doubted := [name for name, each in sensors if each.kind is unit.kind and each.measure is not unit]:
+                yield (
+                    f'lines give "unit" as {unit.name}, but not for which of their readings, so it was not used. If it '
+                    f'is that of {", ".join(doubted)}, set unit = "{unit.name}".'
                 )
 
     def _assign_series(self, name: str, labels: list[str]) -> None:

@@ -167,12 +167,15 @@ def count_sensors(header: str, wanted: Sequence[str]) -> int:
 
 
 def moved_column(titles: str, new_titles: str, wanted: Sequence[str]) -> str:
-    """Says which column that a sensor names by its number stands elsewhere in a new header, or returns ""."""
+    """Says which column that a sensor names by its number has another title in a new header, or returns ""."""
     old, new = _cells(titles), _cells(new_titles)
     for name in (name for name in wanted if name[:1] == "#"):
         for index in names.find_columns(name, old):
-            if old[index] and old[index] in new and new[index : index + 1] != [old[index]]:
+            if not old[index] or new[index : index + 1] == [old[index]]:
+                continue
+            if old[index] in new:
                 return f'a new header moves "{old[index]}" away from column "{name}". Set column = "{old[index]}".'
+            return f'a new header has no "{old[index]}" as column "{name}". Split the file there.'
     return ""
 
 

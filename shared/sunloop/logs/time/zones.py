@@ -65,7 +65,7 @@ _NAME_FOLLOWS = re.compile(
     r"[ -](?!(?i:time|zeit|zone|hour|standard|winter|s[ou]mmer|eastern|central|mountain|pacific)|UTC|GMT)[A-ZÄÖÜÉ]"
 )
 _BEFORE_DENIED_ZONE = re.compile(
-    r"(?:(?:\b(?:not|non?|nicht|keine?|pas|inte|ej|niet)|n't)(?:(?: \w+)? (?:in|en|i|to|as))?"
+    r"(?:(?:\b(?:not|never|nie|jamais|non?|nicht|keine?|pas|inte|ej|niet)|n't)(?:(?: \w+){0,2} (?:in|en|i|to|as))?"
     r"|instead of|rather than|statt|converted from)[ -]$",
     re.I,
 )

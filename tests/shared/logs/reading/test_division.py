@@ -104,6 +104,9 @@ def test_a_column_given_by_its_number_may_not_move(read):
     assert read(f"{first}time,t,x,u\n{rows(3, 3, '{n},0,1')}", column="#2").readings["t"].tolist() == list(range(6))
     with pytest.raises(InputError, match=r'line 5, a new header moves "t" away from column "#2". Set column = "t"'):
         read(f"{first}time,u,t\n{rows(3, 3, '1,{n}')}", column="#2")
+    for header, cells in (("time,flow,t2,u2", "5,{n},1"), ("time,flow,pressure", "5,2")):
+        with pytest.raises(InputError, match=r'line 5, a new header has no "t" as column "#2". Split the file'):
+            read(f"{first}{header}\n{rows(3, 3, cells)}", column="#2")
 
 
 def test_a_new_header_among_rows_without_times_is_refused(read):
