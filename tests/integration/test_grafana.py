@@ -73,6 +73,10 @@ def filled(influxdb, tmp_path_factory):
         wait_for(
             lambda: len(influxdb.query("SELECT stored FROM health", "grafana")[0]["values"]) > 1, "two health reports"
         )
+        wait_for(
+            lambda: len(stack.store.read("rig", "results", now_ms() - 2 * MINUTE, now_ms())),
+            "results up to the present",
+        )
     return kept["noumea"]
 
 
@@ -340,8 +344,12 @@ def test_an_outage_or_a_long_silence_changes_no_rigs_alert(influxdb, filled):
         assert rule["missing_series_evals_to_resolve"] * seconds * 1000 >= 60 * DAY
     assert STORE_DOWN["execErrState"] == "Alerting" and not firing(STORE_DOWN, influxdb, "grafana")
     # The real analytics wrote all that the rules need: its rig is watched, and is neither silent nor below -50 °C.
-    assert firing(NO_DATA | {"condition": "received"}, influxdb, "grafana") == {"rig"}
-    assert not firing(NO_DATA, influxdb, "grafana") and "rig" in firing(OVERHEAT, influxdb, "grafana")
+    # It has stopped since, so the rules are evaluated at the time of its last report.
+    (health,) = influxdb.query("""SELECT last(stored) FROM health WHERE service = 'analytics'""", "grafana")
+    stopped = health["values"][0][0]
+    assert firing(NO_DATA | {"condition": "received"}, influxdb, "grafana", stopped) == {"rig"}
+    assert not firing(NO_DATA, influxdb, "grafana", stopped) and "rig" in firing(OVERHEAT, influxdb, "grafana", stopped)
+    assert firing(NO_DATA, influxdb, "grafana", stopped + 10 * MINUTE) == {"rig"}
 
 
 def test_the_boards_and_the_rules_share_one_folder():

@@ -9,9 +9,9 @@ _REQUIRED = {"orgID", "folderUID", "ruleGroup", "title", "condition", "data", "n
 _OPTIONAL = {"uid", "annotations", "labels", "isPaused", "missingSeriesEvalsToResolve"}
 
 
-def firing(rule, influxdb, database):
+def firing(rule, influxdb, database, now=None):
     """The plants for which a rule's condition holds. Math keeps only the labels that all of its inputs have."""
-    found, now = {}, now_ms()
+    found, now = {}, now or now_ms()
     for step in rule["data"]:
         model = step["model"]
         if step["datasourceUid"] != "__expr__":
