@@ -13,6 +13,10 @@ from sunloop_analytics.alerts.rules.limits import frost_sensors
 from sunloop_analytics.alerts.watch import Downtime
 from sunloop_analytics.engine import counters
 
+UNKNOWN_CAUSE = (
+    "Check that the pump runs and the loop has pressure, then draw heat from the tank or cover the collector."
+)
+
 
 def is_live(message: Readings, time: int, now: int) -> bool:
     """Whether a row of a live message is recent, going by its own timestamp."""

@@ -2,6 +2,7 @@
 
 MOVED = {
     "sunloop_analytics.alerts.causes": "sunloop_analytics.alerts.rules.causes",
+    "sunloop_analytics.alerts.causes:UNKNOWN": "sunloop_analytics.retired:UNKNOWN_CAUSE",
     "sunloop_analytics.alerts.controller": "sunloop_analytics.alerts.rules.controller",
     "sunloop_analytics.alerts.conversation:Conversations": "sunloop_analytics.alerts.conversation:ConversationTracker",
     "sunloop_analytics.alerts.conversation:State": "sunloop_analytics.alerts.conversation:ConversationState",

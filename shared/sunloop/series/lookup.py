@@ -54,7 +54,7 @@ def any_running(signals: Sequence[Floats]) -> Floats:
 def solar_series(plant: Plant, results: SeriesSource, field: str) -> Floats:
     """A series such as "power_w" of the solar loops as one; all missing if there is none.
 
-    They run if any does. A temperature is the mean of those that run, by flow if all have one. The rest is summed.
+    They run if any does. A temperature is their mean by `solar_weights`. The rest is summed.
     """
     columns = [results[name] for name in loop_series(plant, field, "solar")]
     if len(columns) < 2:
@@ -63,15 +63,23 @@ def solar_series(plant: Plant, results: SeriesSource, field: str) -> Floats:
         return any_running(columns)
     if not field.endswith("_c"):
         return np.asarray(np.sum(columns, axis=0))
+    weights = solar_weights(plant, results)
+    if not weights:
+        return columns[0]
+    total, weight = np.zeros((2, len(results.times)))
+    for name, each in weights.items():
+        total, weight = total + np.where(each == 0, 0, each * results[f"loops.{name}.{field}"]), weight + each
+    return np.where(weight == 0, results[f"loops.{next(iter(weights))}.{field}"], ratio(total, weight))
+
+
+def solar_weights(plant: Plant, results: SeriesSource) -> dict[str, Floats]:
+    """What each piped solar loop counts for in their mean temperature: its flow if all have one, and 0 while idle."""
     piped = plant.piped_solar_loops
     by_flow = all(loop.flow for loop in piped.values())
-    total, weights = np.zeros((2, len(results.times)))
-    for name in piped:
-        running = results[f"loops.{name}.running"] == 1
-        weight = np.where(running, results[f"loops.{name}.flow_l_min"] if by_flow else 1, 0)
-        total, weights = total + np.where(running, weight * results[f"loops.{name}.{field}"], 0), weights + weight
-    idle = results[f"loops.{next(iter(piped))}.{field}"] if piped else columns[0]
-    return np.where(weights == 0, idle, ratio(total, weights))
+    return {
+        name: np.where(results[f"loops.{name}.running"] == 1, results[f"loops.{name}.flow_l_min"] if by_flow else 1, 0)
+        for name in piped
+    }
 
 
 def pipe_loss_before_meter(plant: Plant, results: SeriesSource) -> Floats:

@@ -32,13 +32,19 @@ def stored_span(store: Store, plant: Plant, start: int, end: int) -> tuple[int, 
 def result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:
     """Stored results in order of time, a bounded piece at a time."""
     refuse_other_step(store, plant, start, end)
-    return (without_unknown(plant, piece) for piece in _result_pieces(store, plant, names, start, end))
+    unknown = unknown_names(plant)
+    return (blanked(piece, unknown) for piece in _result_pieces(store, plant, names, start, end))
 
 
-def without_unknown(plant: Plant, results: Table) -> Table:
-    """Blanks what the plant file makes unknown, for which values may have been stored under an earlier one."""
-    unknown = [name for name, each in catalogue(plant).items() if each.unknown and name in results.columns]
-    return Table(results.times, results.columns | {name: blank(len(results)) for name in unknown})
+def unknown_names(plant: Plant) -> list[str]:
+    """The series that the plant file makes unknown. Values may have been stored for them under an earlier one."""
+    return [name for name, each in catalogue(plant).items() if each.unknown]
+
+
+def blanked(results: Table, names: Sequence[str]) -> Table:
+    return Table(
+        results.times, results.columns | {name: blank(len(results)) for name in names if name in results.columns}
+    )
 
 
 def _result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:

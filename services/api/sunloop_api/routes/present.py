@@ -77,7 +77,7 @@ def _latest(context: ApiContext, plant: Plant) -> Results:
     step = context.store.read(plant.id, "results", newest - plant.step + 1, newest + 1, names) if newest else None
     if not newest or not step:
         return {"time": None, "reading_time": None, "simulated": False, "values": dict.fromkeys(names)}
-    step = queries.without_unknown(plant, step)
+    step = queries.blanked(step, queries.unknown_names(plant))
     return {
         "time": iso(step.last, plant.zone),
         "reading_time": iso(newest, plant.zone),

@@ -11,7 +11,7 @@ from sunloop.physics import collector as physics
 from sunloop.physics.arrays import ratio
 from sunloop.plant import Collector, Plant
 from sunloop.series import needs
-from sunloop.series.lookup import effective_irradiance, pipe_loss_before_meter
+from sunloop.series.lookup import effective_irradiance, pipe_loss_before_meter, solar_weights
 from sunloop.table import Bools, Floats
 
 _SPLIT_DOUBT = 0.2  # of the beam, where no sensor measures it in the plane; an assumption
@@ -144,15 +144,11 @@ def loss_shifts(study: Study, above_air: Floats, a1: float, a2: float) -> dict[s
 
 
 def _shares_of_flow(study: Study) -> dict[str, Floats]:
-    """The weight of each solar loop in the fluid's temperature, as `solar_series` takes it."""
+    """The share of each solar loop in the fluid's temperature."""
     loops = study.plant.solar_loops
     if len(loops) == 1:
         return dict.fromkeys(loops, np.ones(len(study.times)))
-    by_flow = all(loop.flow for loop in loops.values())
-    weights = {
-        name: np.where(study[f"loops.{name}.running"] == 1, study[f"loops.{name}.flow_l_min"] if by_flow else 1.0, 0)
-        for name in loops
-    }
+    weights = solar_weights(study.plant, study)
     return {name: ratio(each, np.sum(list(weights.values()), axis=0)) for name, each in weights.items()}
 
 

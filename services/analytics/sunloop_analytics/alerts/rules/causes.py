@@ -11,8 +11,6 @@ from sunloop_analytics.alerts.rules import controller
 from sunloop_analytics.alerts.rules.windows import LOOKBACK_MS
 from sunloop_analytics.engine.motion import least_running, rate_meter
 
-UNKNOWN = "Check that the pump runs and the loop has pressure, then draw heat from the tank or cover the collector."
-
 
 def latest(plant: Plant, readings: Table, sensor: str | None, time: int) -> float:
     """A sensor's last valid reading up to `time`; NaN if that is older than its `max_age` or `LOOKBACK_MS`."""
@@ -54,7 +52,7 @@ def overheat_cause(plant: Plant, readings: Table, time: int, sensor: str | None 
             f"Likely cause: at {tank:.1f} °C, the tank is too hot to cool the collector. Draw heat from the tank or "
             f"{shield}, and check the controller's limit."
         )
-    return UNKNOWN.replace("pressure", _filling(plant)).replace("cover the collector", shield)
+    return f"Check that the pump runs and the loop has {_filling(plant)}, then draw heat from the tank or {shield}."
 
 
 def _filling(plant: Plant) -> str:
