@@ -372,12 +372,14 @@ def test_a_clock_put_forward_by_an_hour_pages_nobody_while_all_is_cool(rig, monk
     assert len(rig.address.notices) == notices and caplog.text.count("nothing was watched for") == 1
 
 
+@pytest.mark.parametrize("how", ["stop", "crash"])
 @pytest.mark.parametrize(("between", "told"), [(113, 2), (119, 1)])
-def test_a_brief_restart_does_not_forget_that_an_acknowledged_overheat_had_eased(rig, between, told):
+def test_a_brief_restart_does_not_forget_that_an_acknowledged_overheat_had_eased(rig, how, between, told):
     stay(rig, 125)
     rig.acknowledge(rig.endpoint.alerts.active[0].id)
     stay(rig, between)
-    be_away(rig, "stop", 5 * SECOND)
+    rig.wait(20 * SECOND)  # the journal's next regular write
+    be_away(rig, how, 5 * SECOND)
     stay(rig, 150)
     assert rig.address.words(OVERHEAT) == ["CRITICAL"] * told
 
