@@ -36,6 +36,12 @@ _VALUE = re.compile(
 )
 _OTHER_UNIT = re.compile(r"[mk]?[VA]|lx|lux|ppm|Hz|rpm|m?s|[mc]?m|k?[oO]hms?|dBm?")
 _SEPARATORS = " \t,;|&"
+_OPENING = re.compile(rf'(?P<key>[^\W\d]\w* *[:=] *"?)?\[?(?:{_TIME}|(?P<unix>\d{{10}}))')
+_BEFORE_VALUE = re.compile(rf'[:=] *["\[]?(?:{_DATE}[T_ ])?$')
+
+
+class DamagedLineError(ValueError):
+    """Says what a line has in place of a record."""
 
 
 @dataclass
@@ -50,7 +56,7 @@ class NamedValues:
 
 
 def parse(line: str, time_words: int = 0) -> NamedValues:
-    """Returns what the line holds, which may be nothing. Raises ValueError for a JSON object that is not whole.
+    """Returns what the line holds, which may be nothing. Raises DamagedLineError if it is cut short.
 
     `time_words` is the number of words in [logfile] time_format, for a leading time that is spelled in an unusual way.
     """
@@ -70,6 +76,8 @@ def parse(line: str, time_words: int = 0) -> NamedValues:
         message := re.fullmatch(r"([^\s:=,;]+/[^\s:=,;]+) ([^\s:=]+)", rest)
     ):  # an MQTT topic and its payload
         return NamedValues(time, "", {message[1]: message[2]})
+    if _runs_into_next(line[:_MAX_PAIRS_CHARS]):
+        raise DamagedLineError("the start of the next line in them")
     found = NamedValues(time)
     if _FHEM_TIME.match(time):
         found.source, _, rest = rest.partition(" ")
@@ -86,6 +94,29 @@ def _leading_time(line: str, time_words: int) -> re.Match[str] | None:
     return re.match(rf"\[?((?:[^\s=]+ +){{{time_words - 1}}}[^\s=,;\]]+)\]?( *->)?[\s,;]+", line) or usual
 
 
+def _runs_into_next(line: str) -> bool:
+    """Whether the time that opens the line is spelled again before more names, whose values it would misdate.
+
+    That may also be another value, as in "boot=12:00:00" or "uptime=00:01:00". It then counts only if a name repeats.
+    """
+    opening = _OPENING.match(line)
+    if opening is None:
+        return False
+    for again in _spelled_like(re.sub(r"\d", "0", opening[0])).finditer(line, opening.end()):
+        before, following = line[opening.end() : again.start()], _NAME.search(line, again.end())
+        if not following or not before.strip(_SEPARATORS + "[]->:"):  # a second time may follow the first
+            continue
+        is_value = re.search(r"[^\W\d]$", before) if opening["key"] else _BEFORE_VALUE.search(before[-40:])
+        if not (is_value or opening["unix"]) or following[1] in (each[1] for each in _NAME.finditer(before)):
+            return True
+    return False
+
+
+@lru_cache(maxsize=100)
+def _spelled_like(text: str) -> re.Pattern[str]:
+    return re.compile(re.escape(text).replace("0", r"\d"))
+
+
 def titles_in(line: str) -> list[str]:
     """Returns the cells after the Arduino IDE's time, which may be the header of the unnamed numbers below."""
     return _split_cells(line.partition("->")[2].strip())
@@ -99,8 +130,8 @@ def _split_cells(text: str) -> list[str]:
 def _load(text: str) -> Any:
     try:
         return _DECODER.decode(text)
-    except RecursionError:
-        raise ValueError("nested too deeply") from None
+    except (ValueError, RecursionError):
+        raise DamagedLineError("JSON that is cut short or damaged") from None
 
 
 def _unambiguous(number: str) -> str:
@@ -116,7 +147,7 @@ def _flatten(value: Any, path: str, found: dict[str, str], depth_left: int) -> N
     if isinstance(value, str):
         try:
             value = _load(value) if value.startswith("{") else value
-        except ValueError:
+        except DamagedLineError:
             return
     if isinstance(value, str | bool):
         found[path] = value if isinstance(value, str) else str(value).lower()

@@ -89,10 +89,10 @@ def decode(line: bytes) -> str:
 
 
 def parse_line(line: bytes, time_words: int) -> NamedValues:
-    """Returns the line's record, which is empty for a comment or for broken JSON."""
+    """Returns the line's record, which is empty for a comment or a damaged line."""
     try:
         return NamedValues() if line.startswith(b"#") else named_values.parse(decode(line), time_words)
-    except ValueError:
+    except named_values.DamagedLineError:
         return NamedValues()
 
 

@@ -53,8 +53,8 @@ def split_records(name: str, text: bytes, layout: Layout, form: records.RecordFo
             continue
         try:
             cells = form.cells(named_values.parse(records.decode(line), form.time_words))
-        except ValueError:
-            faults[number] = "JSON that is cut short or damaged"
+        except named_values.DamagedLineError as error:
+            faults[number] = str(error)
             continue
         if not cells or b"\0" in line:
             faults[number] = "binary junk" if b"\0" in line else "no named value"

@@ -167,7 +167,39 @@ def test_a_damaged_line_is_counted_and_gives_no_number(tmp_path):
     assert (len(logs.readings), logs.skipped_rows) == (3, 3) and "JSON that is cut short" in logs.notes[0]
     text = "14:00:00.000 -> Starting\n" + lines("14:0@:00.000 -> t=2@.5") + "14:03:00.000 -> t=214:04:00.000 -> a=1\n"
     logs = read_log(tmp_path, text + "14:05:00.000 -> Read failed\n", name=NAME)
-    assert logs.readings["t"] == approx([20.5, 21.5, 22.5, np.nan], nan_ok=True) and logs.skipped_rows == 1
+    assert logs.readings["t"].tolist() == [20.5, 21.5, 22.5] and logs.skipped_rows == 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "2026-06-21 14:0@:00 a=1 b=2 t=2@.5",
+        "[21.06.2026 14:0@:00] a: 1, b: 2, t: 2@.5",
+        "14:0@:00.000 -> a=1 b=2 t=2@.5",
+        "time=2026-06-21T14:0@:00 a=1 b=2 t=2@.5",
+        "UNIX a=1 b=2 t=2@.5",
+    ],
+)
+def test_half_a_line_lends_its_time_to_no_value_of_the_next(tmp_path, form):
+    first, cut, last = lines(form).splitlines(keepends=True)
+    for end in range(cut.index(" a") + 3, cut.index(" t") + 1):
+        logs = read_log(tmp_path, first * 2 + cut[:end] + last + first, name=NAME)
+        assert logs.readings["t"].tolist() == [20.5] and "the start of the next line" in logs.notes[0], cut[:end]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "2026-06-21 14:0@:00 boot=2026-06-20 08:00:00 t=2@.5",
+        "2026-06-21 14:0@:00 2026-06-21 12:0@:00 t=2@.5",
+        "14:0@:00 boot=2026-06-20T08:00:00 mac=A1:12:34:56:78:9A t=2@.5",
+        "14:0@:00 t=2@.5 a=1 (sent 14:0@:01)",
+        "time=14:0@:00 uptime=00:0@:00 t=2@.5",
+        "UNIX rom=28FF0123456789 t=2@.5",
+    ],
+)
+def test_a_line_may_hold_other_times(tmp_path, form):
+    assert read_log(tmp_path, lines(form), name=NAME).readings["t"].tolist() == [20.5, 21.5, 22.5]
 
 
 def test_numbers_in_the_arduino_ide_take_the_names_above_them(tmp_path):
