@@ -47,6 +47,10 @@ def sensor(column, keys):
         ("Time (not UTC)", 2),
         ("Times are not UTC but CET\ntime", 1),
         ("Times have no DST and are in UTC\ntime", 0),
+        ("Times in UTC, add 2 h for local time\ntime", 0),
+        ("Times in UTC (add 1 h for CET)\ntime", 0),
+        ("Means of 1 h with times in UTC\ntime", 0),
+        ("Times in CET, 1 h ahead of UTC\ntime", 1),
     ],
 )
 def test_an_abbreviation_is_a_zone_only_where_it_plainly_is_one(tmp_path, above, hours_east):
@@ -67,6 +71,14 @@ def test_an_abbreviation_is_a_zone_only_where_it_plainly_is_one(tmp_path, above,
         "Zeiten nicht in UTC",
         "Les heures ne sont pas en UTC",
         "Times were converted from UTC",
+        "Add 2 h to get UTC",
+        "Subtract two hours from the times to obtain UTC",
+        "Times are 2 hours ahead of GMT",
+        "Time zone: 1 h east of UTC",
+        "Time = UTC plus 2 h",
+        "UTC = time - 2 h",
+        "Zeit: 2 Stunden vor UTC",
+        "Les heures ont 2 h d'avance sur l'UTC",
     ],
 )
 def test_an_abbreviation_that_only_may_be_a_zone_gets_a_note(tmp_path, title):

@@ -69,6 +69,14 @@ _BEFORE_DENIED_ZONE = re.compile(
     r"|instead of|rather than|statt|converted from)[ -]$",
     re.I,
 )
+_HOURS = r"(?:\d|\b(?:an|one|two|eine|zwei|une|deux)) ?(?:h|hrs?|hours?|std|stunden?|heures?)\b"
+# The times are some hours away from the zone, as in "add 2 h to get UTC" and "UTC = time - 2 h".
+_BEFORE_SHIFTED_ZONE = re.compile(
+    rf"{_HOURS}[^.;,]*\b(?:get|obtain|convert(?: \w+)? to|for|ahead of|behind|(?:east|west) of|vor|nach|hinter"
+    r"|gegenüber|für|sur|obtenir)[ (]+(?:l')?$",
+    re.I,
+)
+_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|=[^.;,]*[+-]) ?\d?{_HOURS}", re.I)
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
 _UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
@@ -103,11 +111,11 @@ def from_abbreviation(name: str, default_zone: tzinfo) -> timezone:
 
 
 def _mentions(text: str) -> list[re.Match[str]]:
-    """Returns the mentions of zones, without those denied, and abbreviations that begin a name or may be a word."""
+    """Returns the mentions of zones, but none denied or shifted, nor an abbreviation that may be a name or word."""
 
     def is_plain(match: re.Match[str]) -> bool:
         before, begins_name = text[max(match.start() - 40, 0) : match.start()], _NAME_FOLLOWS.match(text, match.end())
-        if _BEFORE_DENIED_ZONE.search(before):
+        if _BEFORE_DENIED_ZONE.search(before) or _is_shifted(match):
             return False
         if not match["short"] or match["short"].upper() in ("UTC", "GMT"):
             return True
@@ -116,6 +124,14 @@ def _mentions(text: str) -> list[re.Match[str]]:
         return not begins_name or bool(re.search(r"(?i)(?:\b(?:in|are|is) |zone\W+|[\[(])$", before))
 
     return list(filter(is_plain, _MENTION.finditer(text)))
+
+
+def _is_shifted(match: re.Match[str]) -> bool:
+    text = match.string
+    return bool(
+        _BEFORE_SHIFTED_ZONE.search(text, max(match.start() - 60, 0), match.start())
+        or _AFTER_SHIFTED_ZONE.match(text, match.end())
+    )
 
 
 def find_in_text(text: str, default_zone: tzinfo) -> tzinfo | None:
@@ -200,8 +216,9 @@ def _zone_in_free_text(lines: Sequence[str], titles: str, default_zone: tzinfo) 
             if is_meant and (zone := find_in_text(text, default_zone)):
                 return _from_preamble(zone, number)
             unused_mention = unused_mention or f"line {number} mentions {match[0]}"
-        doubtful = (each[0] for each in _MENTION.finditer(text) if each[0] not in ALSO_WORDS)
-        if not unused_mention and _ABOUT_TIME.search(text) and (word := next(doubtful, "")):
+        about_time = _ABOUT_TIME.search(text)
+        others = (each for each in _MENTION.finditer(text) if each[0] not in ALSO_WORDS)
+        if not unused_mention and (word := next((each[0] for each in others if about_time or _is_shifted(each)), "")):
             unused_mention = f"line {number} mentions {word}"
     return StatedZone(unused_mention=unused_mention)
 
