@@ -242,6 +242,22 @@ def test_a_tank_that_falls_while_it_is_charged_has_gained_at_least_nothing():
     assert totals(plant, table(tc=60, a=1, low=np.linspace(40, 20, 30), top=50))["tank.solar_gain_kwh"] == 0
 
 
+@pytest.mark.parametrize(
+    ("keys", "numbers", "remarks"),
+    [
+        ("bit = 3", [0, 10, 1000], 1),  # ten is 1010 in binary
+        ("bit = 4", [1, 1010, 10000], 1),
+        ("bit = 3", [0, 10, 8], 0),
+        ("bit = 0", [0, 10, 101], 0),  # both ways agree
+        ("on = [1000]", [0, 10, 1000], 0),
+    ],
+)
+def test_a_status_that_may_be_in_binary_digits_gets_a_remark(keys, numbers, remarks):
+    said, plant = [], rig(f'{SOLAR}pump = "a"', a=f'{{ unit = "state", {keys} }}')
+    Engine(plant, said.append).one_pass(table(a=np.resize(numbers, 60)))
+    assert sum("may be binary digits" in each for each in said) == remarks
+
+
 def test_a_state_with_other_values_gets_a_remark():
     for entry, remarks, hours in (("state", 1, 1), ('{ unit = "state", on = 17 }', 0, 0.5)):
         said, plant = [], rig(f'{SOLAR}pump = "a"', a=entry)

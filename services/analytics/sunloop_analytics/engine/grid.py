@@ -25,6 +25,8 @@ def add_sensors(frame: Frame, readings: Table) -> None:
             times, values, ends = times[valid], values[valid], times[ended]
         if sensor.kind is units.STATE:
             _remark_on_codes(frame, name, times, values)
+        if sensor.bit is not None:
+            _remark_on_binary_digits(frame, name, sensor.bit, raw[valid], values)
         if len(times):
             _add_sensor(frame, name, sensor, times, values, ends)
 
@@ -93,6 +95,19 @@ def _remark_on_codes(frame: Frame, name: str, times: Ints, states: Floats) -> No
             f"sensors.{name}: this state holds other values than 0 and 1 ({listed}), first at "
             f"{iso(int(times[found[0]]), frame.plant.zone)}. Anything above 0 counts as on. If it is a code, add "
             'on = [CODE]; if a status number, bit = N; if a speed, set unit = "%".'
+        )
+
+
+def _remark_on_binary_digits(frame: Frame, name: str, bit: int, numbers: Floats, states: Floats) -> None:
+    """A status written as 00001010 is read as 1010, whose bits are others."""
+    distinct, first = np.unique(numbers, return_index=True)
+    digits = [f"{number:.0f}" for number in distinct[:256]]
+    if not all(set(each) <= {"0", "1"} for each in digits):
+        return
+    if other := [each for each, index in zip(digits, first, strict=False) if int(each, 2) >> bit & 1 != states[index]]:
+        frame.remarks[f"binary {name}"] = (
+            f"sensors.{name}: its numbers, such as {other[0]}, may be binary digits, but bit {bit} was taken from them "
+            "as decimal numbers. Replace bit with the numbers that mean on, as in on = [1000, 1001]."
         )
 
 
