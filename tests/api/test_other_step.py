@@ -4,7 +4,8 @@ import pytest
 
 from sunloop.lab import find_experiment
 from sunloop.store import open_store, queries
-from sunloop.store.steps import OtherStepError, refuse_other_step
+from sunloop.store.interface import StaleResultsError
+from sunloop.store.steps import refuse_other_step
 from sunloop.table import Table
 from sunloop.times import HOUR, LATEST_MS, MINUTE, SECOND, iso
 from sunloop_analytics.engine import Engine
@@ -28,7 +29,7 @@ def test_every_surface_refuses_until_the_results_are_computed_again(tmp_path, ol
             answer = api.http.get(f"/api/v1/plants/rig/{route}", params=SPAN | more)
             assert answer.status_code == 400 and "sunloop recompute" in answer.json()["detail"]
             assert "restart" in answer.json()["detail"]
-        with pytest.raises(OtherStepError):
+        with pytest.raises(StaleResultsError):
             find_experiment("balance").load(api.store, api.plant, NOON, NOON + 4 * HOUR, "")
         importer(api.store, new).recompute(0, LATEST_MS)
         chart = api.get("series", SPAN["from"], SPAN["to"]).json()
@@ -41,7 +42,7 @@ def test_only_the_spans_of_the_other_step_are_refused(tmp_path, old, new):
         importer(api.store, old).add(table(240, p=6))
         importer(api.store, new).recompute(NOON + 2 * HOUR, LATEST_MS)
         refuse_other_step(api.store, api.plant, NOON + 2 * HOUR, NOON + 4 * HOUR)
-        with pytest.raises(OtherStepError):
+        with pytest.raises(StaleResultsError):
             refuse_other_step(api.store, api.plant, NOON + HOUR, NOON + 4 * HOUR)
 
 
@@ -49,7 +50,7 @@ def test_a_step_that_only_recompute_used_is_found_on_both_stores(store_url):
     with open_store(store_url) as store:
         importer(store, "1min").add(table(60, p=6))
         importer(store, "15s").recompute(0, LATEST_MS)
-        with pytest.raises(OtherStepError):
+        with pytest.raises(StaleResultsError):
             queries.result_pieces(store, small_plant(HEATER), ["sensors.p"], NOON, NOON + HOUR)
 
 

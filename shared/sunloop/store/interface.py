@@ -33,6 +33,10 @@ class UnsupportedStoreError(StoreError, InputError):
     """The server is of a kind that cannot hold a store. A service that learns this late keeps its readings."""
 
 
+class StaleResultsError(InputError):
+    """Results that were stored under an earlier plant file cannot be used until they are computed again."""
+
+
 @dataclass(frozen=True)
 class Rejected:
     """Points, in line protocol, that the store will never take."""

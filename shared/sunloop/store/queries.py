@@ -1,6 +1,6 @@
 """Reads results out of any store: step by step in pieces, or aggregated with the help of the stored rollups.
 
-Results of another step than the plant file's are refused.
+Results of another step than the plant file's are refused, and so are estimates that it would not mark as such.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from sunloop.plant import Plant
 from sunloop.series import Series, aggregation, buckets, catalogue
 from sunloop.series.aggregation import Aggregator
+from sunloop.store.estimates import refuse_unmarked_estimates
 from sunloop.store.interface import Store
 from sunloop.store.steps import refuse_other_step
 from sunloop.table import Ints, Table, blank
@@ -31,9 +32,14 @@ def stored_span(store: Store, plant: Plant, start: int, end: int) -> tuple[int, 
 
 def result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> Iterator[Table]:
     """Stored results in order of time, a bounded piece at a time."""
-    refuse_other_step(store, plant, start, end)
+    _refuse_stale(store, plant, names, start, end)
     unknown = unknown_names(plant)
     return (blanked(piece, unknown) for piece in _result_pieces(store, plant, names, start, end))
+
+
+def _refuse_stale(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> None:
+    refuse_other_step(store, plant, start, end)
+    refuse_unmarked_estimates(store, plant, names, start, end)
 
 
 def unknown_names(plant: Plant) -> list[str]:
@@ -61,7 +67,7 @@ def _result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int,
 
 def aggregate(store: Store, plant: Plant, series: Sequence[Series], bounds: Ints) -> Aggregator:
     """Each series aggregated between consecutive bounds."""
-    refuse_other_step(store, plant, int(bounds[0]), int(bounds[-1]))
+    _refuse_stale(store, plant, aggregation.inputs(series), int(bounds[0]), int(bounds[-1]))
     return _aggregate(store, plant, series, bounds)
 
 
@@ -90,7 +96,7 @@ def bucket_pieces(
     if every is None or buckets.length(every) == plant.step:
         yield from result_pieces(store, plant, [each.name for each in series], start, end)
     elif start < end:
-        refuse_other_step(store, plant, start, end)
+        _refuse_stale(store, plant, aggregation.inputs(series), start, end)
         edges = buckets.edges(plant, start, end, every)
         rows = max(1, min(2000, 90 * DAY // buckets.length(every)))
         for low in range(0, len(edges) - 1, rows):

@@ -4,6 +4,7 @@ from sunloop.errors import InputError
 from sunloop.plant import Plant
 from sunloop.plant.alerts import OverheatRule
 from sunloop.series import SERIES, assumptions, catalogue, unavailable
+from sunloop.store.estimates import estimated_series
 from sunloop.store.interface import FOR_GOOD, Store
 from sunloop.times import DAY, HOUR, LATEST_MS, SECOND, now_ms
 
@@ -37,9 +38,13 @@ def mixing_error(store: Store, plant: str, simulated: bool) -> MixedDataError:
 
 
 def mark_source(store: Store, plant: Plant, simulated: bool) -> None:
-    """The guard that every writer of readings passes first. It also notes what Grafana must know of the plant."""
+    """The guard that every writer passes first. It also notes what is estimated, and what Grafana needs."""
     refuse_mixing(store, plant.id, simulated)
-    facts = {"data": "simulated" if simulated else "measured", **_for_grafana(plant)}
+    facts = {
+        "data": "simulated" if simulated else "measured",
+        "estimated": " ".join(estimated_series(plant)),
+        **_for_grafana(plant),
+    }
     marks = store.documents(plant.id, "sources", 0, LATEST_MS)
     if not marks or not facts.items() <= marks[-1].items():
         now = max(now_ms(), marks[-1]["start"] + 1 if marks else 0)

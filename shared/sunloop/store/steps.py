@@ -8,10 +8,9 @@ step is searched, and only where the rollups do not show a row for every step.
 import numpy as np
 
 from sunloop import validation
-from sunloop.errors import InputError
 from sunloop.plant import Plant
 from sunloop.series import aggregation, catalogue
-from sunloop.store.interface import Store
+from sunloop.store.interface import StaleResultsError, Store
 from sunloop.table import Ints
 from sunloop.times import DAY, HOUR, LATEST_MS, SECOND, format_duration, spoken_time
 
@@ -19,12 +18,8 @@ _IN_EVERY_ROW = ("sky.azimuth_deg", "sky.incidence_deg")  # the second under a l
 _MOST_GAPS_TESTED = 20  # in each day's rows
 
 
-class OtherStepError(InputError):
-    """Stored results cannot be used until they are computed again."""
-
-
 def refuse_other_step(store: Store, plant: Plant, start: int, end: int) -> None:
-    """Raises OtherStepError if a span holds results of another step."""
+    """Raises StaleResultsError if a span holds results of another step."""
     used = {mark.get("step_s", 0) * SECOND for mark in store.documents(plant.id, "sources", 0, LATEST_MS)}
     if not (other_steps := used - {plant.step}):
         return
@@ -33,7 +28,7 @@ def refuse_other_step(store: Store, plant: Plant, start: int, end: int) -> None:
         rows = store.read(plant.id, "results", low - HOUR, high + HOUR, [name] if name else None).times
         found = [time for time in rows[rows % plant.step != 0].tolist() if start <= time < end][:1]
         if found := found or _before_missing_steps(store, plant, rows, other_steps, (start, end)):
-            raise OtherStepError(
+            raise StaleResultsError(
                 f"The stored results of {plant.id} around {spoken_time(found[0], plant.zone)} were computed at another "
                 f'step than the plant file\'s "{format_duration(plant.step)}", and would give wrong figures. Run '
                 "`sunloop recompute` with this plant file. If sunloop ran while it was edited, restart that first."

@@ -14,8 +14,8 @@ from sunloop.plant import Plant
 from sunloop.plant.alerts import RULES, SensorLimit
 from sunloop.series import catalogue, pick, unavailable
 from sunloop.store import StoreError, queries
+from sunloop.store.interface import StaleResultsError
 from sunloop.store.sources import is_simulated
-from sunloop.store.steps import OtherStepError
 from sunloop.sunpath import sun_report
 from sunloop.times import iso, local_midnight, now_ms, parse_time
 from sunloop_api.answers import Equations, Latest, PlantDescription, Sun
@@ -94,7 +94,7 @@ def latest(context: Shared, plant: ThePlant) -> Json:
     # A reading from the future was taken before the clock went back, so it is old too.
     stale = age_s is None or not -CLOCK_TOLERANCE_MS <= age_s * 1000 <= plant.stale_after
     today = None
-    with contextlib.suppress(StoreError, OtherStepError):  # the present is still worth showing
+    with contextlib.suppress(StoreError, StaleResultsError):  # the present is still worth showing
         sums = [
             name
             for name, each in catalogue(plant).items()
