@@ -65,6 +65,28 @@ def call(tmp_path_factory):
         )
 
 
+def test_no_bands_label_runs_under_a_later_strip(call):
+    drawn = """await (async () => {
+      const chart = m.timeChart(rig, new AbortController(), "Chart");
+      const [from, to] = [given.from, given.to].map(Date.parse);
+      document.body.append(Object.assign(chart.element, { style: "width: 900px; height: 300px" }));
+      const band = (share, kind) => ({ start: from + share * (to - from), end: to, kind, text: `${kind} `.repeat(20) });
+      const data = { ...given, time: [given.from, given.to], series: { "sensors.p": [1, 2] } };
+      chart.show(data, ["sensors.p"], { bands: [band(0, "warning"), band(0.2, "run"), band(0.5, "critical")] });
+      while (!chart.element.querySelector(".band")) await new Promise(requestAnimationFrame);
+      const box = (selector) => chart.element.querySelector(selector).getBoundingClientRect();
+      return [box(".run .strip").left, box(".warning text").right, box(".critical .strip").left];
+    })()"""
+    run_starts, label_ends, covered_from = call("charts/time-chart", drawn, TEN_HOURS)
+    assert run_starts < label_ends <= covered_from
+
+
+def test_a_sum_states_each_assumption_of_its_parts_once(call):
+    text = "m.caveats(rig, [...given, (await import('/web/core/sums.js')).sumOf(rig, given)]).textContent"
+    said = call("views/caveats", text, ["loops.solar.power_w", "loops.solar.flow_l_min"], "house")
+    assert said.count("It assumes") == said.count("3 l/min in the solar loop") == 1 and said.endswith(".")
+
+
 @pytest.mark.parametrize(
     ("instant", "zone", "spoken"),
     [

@@ -26,7 +26,7 @@ class PlantDescription(TypedDict):
     timezone: str
     step_s: float
     stale_after_s: float
-    series: dict[str, dict[str, object]]  # each with unit, label, title, meaning, qualifier, caveat, unknown and more
+    series: dict[str, dict[str, object]]  # each with unit, label, title, meaning, qualifier, assumed, unknown and more
     has_collector: bool
     overheat_sensors: Sequence[str]  # the collector's own, else the solar loops' hot sides
     rules: Sequence[str]

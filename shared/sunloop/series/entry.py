@@ -68,7 +68,7 @@ class Series:
     def public(self) -> dict[str, object]:
         """What the API tells about it."""
         keys = ("unit", "label", "meaning", "aggregate", "format", "qualifier", "caveat", "unknown")
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in keys} | {"assumed": list(self.assumed)}
 
 
 def as_caveat(assumed: Sequence[str]) -> str:

@@ -52,11 +52,15 @@ function timeScale(low, high, count, zone) {
 
 /** Each `{ start, end, kind, text }` as a tint, under a strip. Runs have a lane of their own, and no tint. */
 function bandShapes(area, bands, { from, to }) {
-  return bands.map(({ start, end, kind, text }) => {
+  return bands.map(({ start, end, kind, text }, index) => {
     const x = area.x(Math.max(start, from));
     const [width, height] = [Math.max(area.x(Math.min(end, to)) - x, 2), 1.25 * area.em];
     const y = area.top - (kind === "run" ? 2.1 : 1.05) * height;
-    const letters = Math.floor(width / area.em / LETTER) - 1;
+    // The label ends where a strip that is drawn later begins to cover this one.
+    const covered = bands.slice(index + 1)
+      .filter((other) => (other.kind === "run") === (kind === "run") && other.end > start)
+      .map((other) => area.x(Math.max(other.start, from)) - x);
+    const letters = Math.floor(Math.min(width, ...covered) / area.em / LETTER) - 1;
     return s("g", { class: `band ${kind}` },
       kind !== "run" && s("rect", { class: "tint", x, width, y: area.top, height: area.bottom - area.top }),
       s("rect", { class: "strip", x, width, y, height, rx: 2 }),

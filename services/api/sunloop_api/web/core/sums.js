@@ -14,7 +14,7 @@ export function sumOf(rig, names, title = null) {
   return {
     ...parts[0], names, unknown, qualifier,
     title: `${title ?? bareTitle(parts[0])}${qualifier && ` (${qualifier})`}`,
-    caveat: unknown ? "" : distinct(parts.map((part) => part.caveat)).join(" "),
+    assumed: unknown ? [] : distinct(parts.flatMap((part) => part.assumed)),
     total(read) {
       const values = names.map(read);
       return !values.length || values.some((value) => value == null) ? null : values.reduce((a, b) => a + b);

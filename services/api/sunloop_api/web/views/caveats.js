@@ -7,11 +7,8 @@ const LEADS = { estimate: "Estimate.", "at least": "At least: from the tank's ri
 
 const titles = (all) => [...new Set(all.map(bareTitle))].join(", ");
 
-/** One sentence for several, as the caveats of related series repeat each other's assumptions. */
-function assumed(all) {
-  const parts = all.flatMap(({ caveat }) => caveat.replace(/^It assumes |\.$/g, "").split(/, and |\. It assumes /));
-  return `It assumes ${[...new Set(parts)].join(", and ")}.`;
-}
+/** One sentence for several, as related series share assumptions. */
+const caveat = (all) => `It assumes ${[...new Set(all.flatMap((each) => each.assumed))].join(", and ")}.`;
 
 function grouped(all, keyOf) {
   return [...new Set(all.map(keyOf))].map((key) => [key, all.filter((each) => keyOf(each) === key)]);
@@ -22,8 +19,8 @@ export function caveats(rig, shown) {
   const all = shown.map((each) => (typeof each === "string" ? rig.plant.series[each] : each)).filter(Boolean);
   const line = (lead, text) => h("li", {}, h("b", {}, lead), ` ${text}`);
   const lines = [
-    ...grouped(all.filter((each) => each.caveat), (each) => each.qualifier).map(([qualifier, group]) =>
-      line(qualifier ? marked(qualifier, LEADS[qualifier]) : `${titles(group)}:`, assumed(group))),
+    ...grouped(all.filter((each) => each.assumed?.length), (each) => each.qualifier).map(([qualifier, group]) =>
+      line(qualifier ? marked(qualifier, LEADS[qualifier]) : `${titles(group)}:`, caveat(group))),
     ...grouped(all.filter((each) => each.unknown), (each) => each.unknown).map(([needed, group]) =>
       line(`${titles(group)}: unknown.`, `It needs ${needed}.`)),
   ];
