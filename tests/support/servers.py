@@ -19,6 +19,8 @@ import pytest
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 10
 _FIRST_PORT = 10_000 + os.getppid() % 10 * 2000 + _WORKER * 200
 _PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 200))
+# For frequent requests: `httpx.get` loads the certificates each time. Servers restart, so it keeps no connection.
+HTTP = httpx.Client(limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def free_port():
@@ -166,6 +168,6 @@ class InfluxDB(Server):
     def query(self, statement, database="", login=None):
         """The series that InfluxQL returns, asked without any of sunloop's code."""
         form = {"q": statement, "db": database, "epoch": "ms"}
-        reply = httpx.post(f"http://127.0.0.1:{self.port}/query", data=form, auth=login, timeout=60).json()
+        reply = HTTP.post(f"http://127.0.0.1:{self.port}/query", data=form, auth=login, timeout=60).json()
         assert "error" not in reply and "error" not in reply["results"][0], reply
         return reply["results"][0].get("series", [])

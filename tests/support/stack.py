@@ -8,7 +8,7 @@ from sunloop.store import StoreError, open_store
 from sunloop.table import Table
 from sunloop.times import LATEST_MS
 from tests.support.commands import Service
-from tests.support.servers import free_port, wait_for
+from tests.support.servers import HTTP, free_port, wait_for
 
 
 class Stack(contextlib.ExitStack):
@@ -42,7 +42,7 @@ class Stack(contextlib.ExitStack):
 
 def answers(url):
     try:
-        return httpx.get(url, timeout=10).is_success
+        return HTTP.get(url, timeout=10).is_success
     except httpx.TransportError:
         return False
 
