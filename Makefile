@@ -21,15 +21,12 @@ test-quick: setup
 
 setup: .venv/installed-dev
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/installed-dev: EXTRAS := [dev]
+.venv/installed .venv/installed-dev: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sunloop needs Python 3.11 or newer. Set PYTHON.")'
 	$(PYTHON) -m venv .venv
-	$(PIP) --editable .
-	touch $@
-
-.venv/installed-dev: .venv/installed
-	$(PIP) --editable '.[dev]'
-	touch $@
+	$(PIP) --editable '.$(EXTRAS)'
+	touch .venv/installed $@
 
 lint: setup
 	$(BIN)/ruff check .

@@ -16,7 +16,8 @@ def chromium():
         unavailable("Chromium is not installed")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=program, args=quiet)
+        # Emulating a GPU takes more time than drawing without one.
+        yield playwright.chromium.launch(executable_path=program, args=[*quiet, "--disable-gpu"])
 
 
 def serious_findings(page):
