@@ -36,8 +36,13 @@ _VALUE = re.compile(
 )
 _OTHER_UNIT = re.compile(r"[mk]?[VA]|lx|lux|ppm|Hz|rpm|m?s|[mc]?m|k?[oO]hms?|dBm?")
 _SEPARATORS = " \t,;|&"
+_AROUND_TIME = _SEPARATORS + "[]->:"
 _OPENING = re.compile(rf'(?P<key>[^\W\d]\w* *[:=] *"?)?\[?(?:{_TIME}|(?P<unix>\d{{10}}))')
-_BEFORE_VALUE = re.compile(rf'[:=] *["\[]?(?:{_DATE}[T_ ])?$')
+# What makes a time a part of its line: a name or word, an opening quote or bracket, or the first time of a span.
+_BEFORE_VALUE = re.compile(
+    rf"""(?:[:=>] *|[^\W\d][\],]? +|\d:\d\d ?- ?| (?=["'(]))["'\[(]?(?:{_DATE}[T_ ])?$""",
+)
+_BEFORE_END_OF_NAME = re.compile(r"[^\W\d][ .-]?$")
 
 
 class DamagedLineError(ValueError):
@@ -97,24 +102,28 @@ def _leading_time(line: str, time_words: int) -> re.Match[str] | None:
 def _runs_into_next(line: str) -> bool:
     """Whether the time that opens the line is spelled again before more names, whose values it would misdate.
 
-    That may also be another value, as in "boot=12:00:00" or "uptime=00:01:00". It then counts only if a name repeats.
+    That may also be another value, as in "boot=12:00:00", "on since 12:00:00" or "uptime=00:01:00". It then counts
+    only if a name repeats, or the words that began the line do.
     """
     opening = _OPENING.match(line)
     if opening is None:
         return False
-    for again in _spelled_like(re.sub(r"\d", "0", opening[0])).finditer(line, opening.end()):
+    # A Unix time keeps its first two digits for years, which tells it from a serial number or a value's decimals.
+    kept = opening.start("unix") + 2 if opening["unix"] else 0
+    for again in _spelled_like(line[:kept], re.sub(r"\d", "0", opening[0][kept:])).finditer(line, opening.end()):
         before, following = line[opening.end() : again.start()], _NAME.search(line, again.end())
-        if not following or not before.strip(_SEPARATORS + "[]->:"):  # a second time may follow the first
+        if not following or not (words := before.strip(_AROUND_TIME)):  # a second time may follow the first
             continue
-        is_value = re.search(r"[^\W\d]$", before) if opening["key"] else _BEFORE_VALUE.search(before[-40:])
-        if not (is_value or opening["unix"]) or following[1] in (each[1] for each in _NAME.finditer(before)):
+        is_value = opening["unix"] or (_BEFORE_END_OF_NAME if opening["key"] else _BEFORE_VALUE).search(before[-40:])
+        begins_again = line[again.end() :].lstrip(_AROUND_TIME).startswith(words)
+        if not is_value or begins_again or following[1] in (each[1] for each in _NAME.finditer(before)):
             return True
     return False
 
 
 @lru_cache(maxsize=100)
-def _spelled_like(text: str) -> re.Pattern[str]:
-    return re.compile(re.escape(text).replace("0", r"\d"))
+def _spelled_like(start: str, shape: str) -> re.Pattern[str]:
+    return re.compile(re.escape(start) + re.escape(shape).replace("0", r"\d"))
 
 
 def titles_in(line: str) -> list[str]:

@@ -196,10 +196,28 @@ def test_half_a_line_lends_its_time_to_no_value_of_the_next(tmp_path, form):
         "14:0@:00 t=2@.5 a=1 (sent 14:0@:01)",
         "time=14:0@:00 uptime=00:0@:00 t=2@.5",
         "UNIX rom=28FF0123456789 t=2@.5",
+        "UNIX a=1.123456789012 mode=1 b=2.123456789012 mode=1 t=2@.5",
+        "14:0@:00 -> RTC 14:0@:01 t=2@.5",
+        "14:0@:00 -> 2026/06/21 14:0@:01 t=2@.5",
+        "14:0@:00 uptime: 3 days, 04:0@:06, t: 2@.5",
+        "14:0@ timer=08:00-18:00 t=2@.5",
+        "2026-06-21 14:0@:00 pump=on since 2026-06-21 12:00:00 t=2@.5",
+        "2026-06-21 14:0@:00 INFO 2026-06-21 14:0@:00 t=2@.5",
+        "2026-06-21 14:0@:00 boot='2026-06-20 08:00:00' t=2@.5",
+        "2026-06-21 14:0@:00 a=1 (2026-06-21 12:0@:00) t=2@.5",
+        "time=2026-06-21T14:0@:00 rtc.time=2026-06-21T14:0@:01 t=2@.5",
+        "Time: 14:0@:00, Run Time: 01:0@:03, t: 2@.5",
     ],
 )
 def test_a_line_may_hold_other_times(tmp_path, form):
     assert read_log(tmp_path, lines(form), name=NAME).readings["t"].tolist() == [20.5, 21.5, 22.5]
+
+
+@pytest.mark.parametrize("cut", ["roof ", "roof a=1", "roof a=1 ", "roof a=1 b"])
+def test_half_a_line_is_found_without_a_name_that_repeats(tmp_path, cut):
+    first, _, last = lines("2026-06-21 14:0@:00 roof t=2@.5").splitlines(keepends=True)
+    logs = read_log(tmp_path, f"{first * 2}2026-06-21 14:01:00 {cut}{last}{first}")
+    assert logs.readings["t"].tolist() == [20.5] and "the start of the next line" in logs.notes[0]
 
 
 def test_numbers_in_the_arduino_ide_take_the_names_above_them(tmp_path):
