@@ -64,19 +64,27 @@ _BEFORE_DISTANT_ZONE = re.compile(r"(?:[\[(=]|zeit\w+|\b(?:using|uses?|as|to|sin
 _NAME_FOLLOWS = re.compile(
     r"[ -](?!(?i:time|zeit|zone|hour|standard|winter|s[ou]mmer|eastern|central|mountain|pacific)|UTC|GMT)[A-ZÄÖÜÉ]"
 )
+_WORD_OF_CLAUSE = r" (?!(?:but|and|sondern|und|mais|et|utan|och|maar)\b)\w+"
+# "No" reaches less far than "not", as in "no daylight saving in UTC". The French "pas de" is a time step.
 _BEFORE_DENIED_ZONE = re.compile(
-    r"(?:(?:\b(?:not|never|nie|jamais|non?|nicht|keine?|pas|inte|ej|niet)|n't)(?:(?: \w+){0,2} (?:in|en|i|to|as))?"
+    r"(?:(?:\b(?:not|never|nie|jamais|nicht|pas(?! de )|inte|ej|niet)|n't)"
+    rf"(?:(?:{_WORD_OF_CLAUSE}){{0,2}} (?:in|en|i|to|as))?|\b(?:non?|keine?)(?:(?: \w+)? (?:in|en|i|to|as))?"
     r"|instead of|rather than|statt|converted from)[ -]$",
     re.I,
 )
-_HOURS = r"(?:\d|\b(?:an|one|two|eine|zwei|une|deux)) ?(?:h|hrs?|hours?|std|stunden?|heures?)\b"
+# Hours that may lie between two zones, unlike those of "24 h clock" and "1 h means".
+_HOURS = (
+    r"(?:(?<!\d)(?:1[0-4]|0?\d)|\b(?:an|one|two|eine|zwei|une|deux)) ?(?:h|hrs?|hours?|std|stunden?|heures?)\b"
+    r"(?![ -](?:mean|average|interval|step|value|data|resolution|clock|format|mittel|wert))"
+)
 # The times are some hours away from the zone, as in "add 2 h to get UTC" and "UTC = time - 2 h".
 _BEFORE_SHIFTED_ZONE = re.compile(
     rf"{_HOURS}[^.;,]*\b(?:get|obtain|convert(?: \w+)? to|for|ahead of|behind|(?:east|west) of|vor|nach|hinter"
     r"|gegenüber|für|sur|obtenir)[ (]+(?:l')?$",
     re.I,
 )
-_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|=[^.;,]*[+-]) ?\d?{_HOURS}", re.I)
+_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|=[^.;,]*[+-]) ?{_HOURS}", re.I)
+_EQUALS_ZONE = re.compile(rf" *= *(?:{ABBREVIATION})\b")
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
 _UTC_BY_CONVENTION = re.compile(r"\bMESS_DATUM\b|\bAAAAMMJJHH|\b\d{8}:\d{4}\b")
@@ -128,6 +136,9 @@ def _mentions(text: str) -> list[re.Match[str]]:
 
 def _is_shifted(match: re.Match[str]) -> bool:
     text = match.string
+    is_introduced = re.search(r"(?i)(?:\b(?:in|en|are|is) |zone\W+)$", text[max(match.start() - 40, 0) : match.start()])
+    if is_introduced and _EQUALS_ZONE.match(text, match.end()):
+        return False  # "times in UTC = CET - 1 h" explains the zone that it states
     return bool(
         _BEFORE_SHIFTED_ZONE.search(text, max(match.start() - 60, 0), match.start())
         or _AFTER_SHIFTED_ZONE.match(text, match.end())
