@@ -73,6 +73,25 @@ def test_the_earlier_plant_file_still_reads_its_estimates_from_both_stores(store
         assert piece[HEAT].sum() == pytest.approx(2 * 0.827, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("keys", "sensors"),
+    [
+        ('flow = "vfs"', 'vfs = { unit = "l/min", formerly = ["meter"] }'),
+        ('flow = "meter"\nheat = "q"', 'meter = { unit = "l/min" }\nq = { unit = "kW" }'),
+    ],
+    ids=["renamed", "heat meter added"],
+)
+def test_what_a_meter_measured_is_not_called_an_estimate_after_another_change(tmp_path, keys, sensors):
+    today = small_plant(ESTIMATED.replace("nominal_flow = 3", keys) + sensors)
+    with open_store(f"sqlite:///{tmp_path}/store.sqlite") as store:
+        importer(store, ESTIMATED).add(table(120, **PIPES))
+        importer(store, metered("flow", 'unit = "l/min"')).add(table(60, NOON + 24 * HOUR, **PIPES, meter=1.5))
+        (piece,) = queries.result_pieces(store, today, [HEAT], NOON + 24 * HOUR, NOON + 25 * HOUR)
+        assert piece[HEAT].sum() == pytest.approx(0.827, rel=0.01)
+        with pytest.raises(StaleResultsError, match="restart"):
+            queries.result_pieces(store, today, [HEAT], NOON, NOON + HOUR)
+
+
 def test_an_assumed_long_wave_is_refused_once_a_sensor_gives_it(tmp_path):
     body = """[collector]\narea = 2\ntilt = 30\nazimuth = 180\neta0 = 0.5\na1 = 8\nc4 = 0.45
 [sensors]\nair = { unit = "degC" }\nsky = { unit = "W/m2" }\n"""

@@ -26,23 +26,27 @@ def refuse_unmarked_estimates(store: Store, plant: Plant, names: Collection[str]
     if formerly.isdisjoint(names) or (formerly := formerly.difference(estimated_series(plant))).isdisjoint(names):
         return
     low = start - start % aggregation.rollup_ms(plant)
-    for name, witness in _witnesses(plant):
+    for name, meters in _meters(plant):
         if name in formerly:
-            rollups = store.read(plant.id, "rollups", low, end, [name + SUM, witness + COUNT])
-            if len(found := rollups.times[(np.abs(rollups[name + SUM]) > 0) & ~(rollups[witness + COUNT] > 0)]):
+            former_names = [old for old, current in plant.renamed.items() if current in meters]
+            counts = [f"sensors.{each}{COUNT}" for each in (*meters, *former_names)]
+            rollups = store.read(plant.id, "rollups", low, end, [name + SUM, *counts])
+            measured = np.any([rollups[each] > 0 for each in counts], axis=0)
+            if len(found := rollups.times[(np.abs(rollups[name + SUM]) > 0) & ~measured]):
                 raise StaleResultsError(
                     f"The stored {name} of {plant.id} up to {spoken_time(int(found[-1]), plant.zone)} was estimated "
                     "under an earlier plant file, and would pass for a measurement. Run `sunloop recompute` with this "
-                    "plant file. To keep the estimates, first export them with the earlier one."
+                    "plant file. To keep the estimates, first export them with the earlier one. If sunloop ran while "
+                    "it was edited, restart that first."
                 )
 
 
-def _witnesses(plant: Plant) -> Iterator[tuple[str, str]]:
-    """Each series that can be assumed, with one that has a value wherever it was measured."""
+def _meters(plant: Plant) -> Iterator[tuple[str, list[str]]]:
+    """Each series that can be assumed, with the sensors of which one has a value wherever it was measured."""
     for name, loop in plant.loops.items():
         if loop.flow:
-            yield f"loops.{name}.flow_l_min", f"sensors.{loop.flow}"
+            yield f"loops.{name}.flow_l_min", [loop.flow]
         if loop.heat:
-            yield f"loops.{name}.energy_kwh", f"sensors.{loop.heat}"
+            yield f"loops.{name}.energy_kwh", [loop.heat, loop.flow] if loop.flow else [loop.heat]
     if isinstance(plant.site.longwave, str):
-        yield "collector.longwave_w_m2", f"sensors.{plant.site.longwave}"
+        yield "collector.longwave_w_m2", [plant.site.longwave]
