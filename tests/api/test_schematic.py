@@ -141,6 +141,14 @@ def test_a_draw_that_the_plant_file_leaves_out_is_remarked_on_and_not_called_a_l
     expect(panel(page, "Where the energy went").locator(".sink").last).to_contain_text("Lost or unmetered")
 
 
+def test_the_wall_says_why_it_has_no_charts(page):
+    own = watched_page(page.context.browser)
+    own.route("**/series?*", lambda route: route.fulfill(status=400, json={"detail": "Run `sunloop recompute`."}))
+    own.goto(f"{page.request.get('/').url}#/?view=wall&rigs=house")
+    expect(own.locator(".chart").first).to_have_text("Run `sunloop recompute`.")
+    own.context.close()
+
+
 def test_under_a_lamp_nothing_is_said_of_the_sun(page):
     show(page, "lamp")
     expect(panel(page, "Where the energy went")).to_contain_text("Lamp light")

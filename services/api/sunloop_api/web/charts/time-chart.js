@@ -187,6 +187,8 @@ export function timeChart(rig, life, title, cursor = null) {
   }
   return {
     element,
+    /** Says why there is no chart, unless an earlier one is still shown. */
+    excuse: (text) => view || show(text),
     show(data, names, { bands = [], marks = [] } = {}) {
       const [from, to, times] = [Date.parse(data.from), Date.parse(data.to), data.time.map(Date.parse)];
       const traces = names.map((name, place) => ({

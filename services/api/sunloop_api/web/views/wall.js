@@ -24,7 +24,8 @@ function dayCharts(rig, life) {
     .map(([title, names]) => ({ title, names, chart: timeChart(rig, life, title) }));
   const all = panels.flatMap(({ names }) => names);
   const load = () => all.length && getSeries(rig, all, { from: "-24h", points: 300 })
-    .then((data) => panels.forEach(({ names, chart }) => chart.show(data, names)), () => {});
+    .then((data) => panels.forEach(({ names, chart }) => chart.show(data, names)),
+      (error) => panels.forEach(({ chart }) => chart.excuse(error.message)));
   life.every(60e3, load);
   life.on("link", () => link.up && load());
   load();
