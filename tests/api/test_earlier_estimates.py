@@ -92,6 +92,17 @@ def test_what_a_meter_measured_is_not_called_an_estimate_after_another_change(tm
             queries.result_pieces(store, today, [HEAT], NOON, NOON + HOUR)
 
 
+def test_a_ratio_of_estimates_is_refused_whatever_plant_file_came_before_them(tmp_path):
+    def lit(body):
+        return f'[collector]\narea = 2\ntilt = 30\nazimuth = 180\nirradiance = "g"\n{body}g = {{ unit = "W/m2" }}\n'
+
+    with offline_api(tmp_path, lit(metered("flow", 'unit = "l/min"'))) as api:
+        api.add(iso(NOON - 24 * HOUR), 5, **PIPES, meter=1.5, g=900)
+        importer(api.store, lit(ESTIMATED)).add(table(60, **PIPES, g=900))
+        span = {"from": iso(NOON), "to": iso(NOON + HOUR), "names": "collector.efficiency"}
+        assert "sunloop recompute" in api.http.get("/api/v1/plants/rig/series", params=span).text
+
+
 def test_an_assumed_long_wave_is_refused_once_a_sensor_gives_it(tmp_path):
     body = """[collector]\narea = 2\ntilt = 30\nazimuth = 180\neta0 = 0.5\na1 = 8\nc4 = 0.45
 [sensors]\nair = { unit = "degC" }\nsky = { unit = "W/m2" }\n"""

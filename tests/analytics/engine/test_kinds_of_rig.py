@@ -148,6 +148,8 @@ def test_the_collector_has_the_temperature_of_the_loops_that_run():
     plant = rig(f'[collector]\ntemperature = ["east", "west"]\n{loops}', **sensors, a="l/min", b="l/min")
     results = results_of(plant, table(a=[1, 0, 1, 0], b=[0, 3, 3, 0], a_hot=60, b_hot=40, cold=30, east=70, west=90))
     assert results["collector.fluid_c"].tolist() == [45, 35, 37.5, 90]
+    idle_and_unread = table(2, a=1, b=0, a_hot=60, cold=30, east=70, west=90)
+    assert results_of(plant, idle_and_unread)["collector.fluid_c"].tolist() == [45, 45]
 
 
 UNGLAZED = f"""

@@ -390,3 +390,17 @@ def test_an_undated_overheat_just_before_a_stop_is_told_after_it(rig):
     be_away(rig, "stop", 5 * SECOND)
     (notice,) = (each for each in rig.address.notices if each.title.startswith("EARLIER"))
     assert "135.0 °C" in notice.body
+
+
+def test_a_stop_tells_no_undated_overheat_that_is_silenced(rig):
+    rig.endpoint.alerts.silence(OVERHEAT, {"until_ms": rig.clocks.server + HOUR, "issued_ms": rig.clocks.server})
+    rig.send(origin="backlog", readings=[{"values": {"tc": 135}}])
+    be_away(rig, "stop", 5 * SECOND)
+    assert [title for title in titles(rig) if title.startswith("EARLIER")] == []
+
+
+def test_a_late_reading_that_is_held_at_a_stop_is_kept(rig):
+    rig.send(time=rig.clocks.server - HOUR, values={"tc": 61})
+    assert rig.endpoint.release_held()
+    be_away(rig, "stop", 5 * SECOND)
+    assert rig.write()["tc"].tolist() == [61]

@@ -400,3 +400,9 @@ def test_a_unit_beside_several_readings_gets_a_note_if_it_may_be_a_sensors(tmp_p
     text = "".join(f'{{"time":"{iso(NOON + n * SECOND)}","t":140,"u":40,"unit":"{stated}"}}\n' for n in range(3))
     notes = read_log(tmp_path, text, sensors=sensor("t", f'unit = "{unit}"')).notes
     assert any('If it is that of t, set unit = "degF"' in note for note in notes) == noted
+
+
+def test_a_unit_beside_one_reading_is_never_said_to_be_unused(tmp_path):
+    text = "".join(f'{{"time":"{iso(NOON + n * SECOND)}","t":140,"unit":"F"}}\n' for n in range(3))
+    logs = read_log(tmp_path, text, sensors=sensor("t", 'unit = "degC"'))
+    assert logs.readings["t"].tolist() == approx([60] * 3) and not any("not used" in note for note in logs.notes)
