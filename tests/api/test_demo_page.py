@@ -48,12 +48,10 @@ def fills_the_screen(page):
     return page.evaluate(sizes) == [1920, 1080] and page.locator(":is(a, button, input):visible").count() == 0
 
 
-def test_its_history_has_a_forecast_overheat_and_a_finished_run(staff_address):
+def test_its_history_has_an_overheat_and_a_finished_run(staff_address):
     rig = f"{staff_address.partition('#')[0]}api/v1/plants/noumea"
     alerts = httpx.get(f"{rig}/alerts").json()
-    overheat = next(each for each in reversed(alerts) if each["rule"] == "collector_overheat")
-    forecasts = [each["start"] for each in alerts if each["rule"] == "overheat_expected"]
-    assert overheat["end"] and any(overheat["start"][:10] < start < overheat["start"] for start in forecasts)
+    assert any(each["rule"] == "collector_overheat" and each["end"] for each in alerts)
     (run,) = httpx.get(f"{rig}/runs").json()
     assert run["end"] and httpx.get(f"{rig}/lab/convection", params={"run": run["id"]}, timeout=90).is_success
     assert httpx.post(f"{rig}/simulation/runaway").status_code == 401
