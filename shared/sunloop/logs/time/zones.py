@@ -83,7 +83,7 @@ _BEFORE_SHIFTED_ZONE = re.compile(
     r"|gegenüber|für|sur|obtenir)[ (]+(?:l')?$",
     re.I,
 )
-_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|=[^.;,]*[+-]) ?{_HOURS}", re.I)
+_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|(?:=[^.;,]*)?[+-]) ?{_HOURS}", re.I)
 _EQUALS_ZONE = re.compile(rf" *= *(?:{ABBREVIATION})\b")
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
