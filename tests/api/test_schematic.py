@@ -141,11 +141,17 @@ def test_a_draw_that_the_plant_file_leaves_out_is_remarked_on_and_not_called_a_l
     expect(panel(page, "Where the energy went").locator(".sink").last).to_contain_text("Lost or unmetered")
 
 
-def test_the_wall_says_why_it_has_no_charts(page):
+def test_the_wall_and_the_live_tab_say_why_they_have_no_charts(page):
     own = watched_page(page.context.browser)
     own.route("**/series?*", lambda route: route.fulfill(status=400, json={"detail": "Run `sunloop recompute`."}))
     own.goto(f"{page.request.get('/').url}#/?view=wall&rigs=house")
     expect(own.locator(".chart").first).to_have_text("Run `sunloop recompute`.")
+    own.goto(f"{page.request.get('/').url}#/house")
+    expect(own.locator(".notice", has_text="No charts")).to_contain_text("Run `sunloop recompute`.")
+    expect(own.locator(".chart:visible")).to_have_count(0)
+    own.unroute("**/series?*")
+    own.get_by_role("link", name="6 h").or_(own.get_by_role("button", name="6 h")).click()
+    expect(own.locator(".chart.drawn").first).to_be_visible()
     own.context.close()
 
 

@@ -32,9 +32,9 @@ export async function getBands(rig, data) {
 
 /**
  * Calls `show` with what `fetchSpan` gives for the span in the address: at first, when the address changes, and as
- * time passes. A failure goes into `news`.
+ * time passes. A failure goes into `news`, and hides `panels` that have shown nothing yet.
  */
-export function followSpan(rig, life, news, fetchSpan, show) {
+export function followSpan(rig, life, news, fetchSpan, show, panels = null) {
   let [asked, shown, loadedAt] = [0, false, 0];
   async function load() {
     const [turn, wanted] = [++asked, span(rig, now())];
@@ -43,11 +43,13 @@ export function followSpan(rig, life, news, fetchSpan, show) {
       const reply = await fetchSpan(wanted);
       if (turn !== asked || life.signal.aborted) return;
       put(news);
+      panels?.toggleAttribute("hidden", false);
       show(reply, wanted.range);
       shown = true;
     } catch (error) {
-      const title = shown ? "The charts are not up to date" : "No charts";
-      if (turn === asked) put(news, notice("warning", title, error.message));
+      if (turn !== asked) return;
+      put(news, notice("warning", shown ? "The charts are not up to date" : "No charts", error.message));
+      panels?.toggleAttribute("hidden", !shown);
     }
   }
   life.follow(rig, () => !asked && link.up && rig.loaded && load()); // only then is the server's time known

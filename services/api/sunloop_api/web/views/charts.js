@@ -52,6 +52,7 @@ export function charts(rig, life) {
   const [picker, news, cursor] = [rangePicker(rig), h("div", { class: "stack" }), new Cursor()];
   const panels = kindsFor(rig).map((kind) => panel(rig, life, kind, cursor));
   const names = ["sky.altitude_deg", "sky.shaded", ...panels.flatMap((each) => each.names)];
+  const grid = h("div", { class: "halves" }, panels.map((each) => each.element));
   cursor.addEventListener("select", () => {
     picker.zoom(cursor.span);
     cursor.set({ span: null });
@@ -59,6 +60,6 @@ export function charts(rig, life) {
   followSpan(rig, life, news, (wanted) => fetchAll(rig, names, wanted), (fetched, range) => {
     picker.show(range, fetched.data);
     for (const each of panels) each.show(fetched, range);
-  });
-  return [picker.element, news, h("div", { class: "halves" }, panels.map((each) => each.element))];
+  }, grid);
+  return [picker.element, news, grid];
 }
