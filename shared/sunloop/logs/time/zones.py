@@ -65,10 +65,10 @@ _NAME_FOLLOWS = re.compile(
     r"[ -](?!(?i:time|zeit|zone|hour|standard|winter|s[ou]mmer|eastern|central|mountain|pacific)|UTC|GMT)[A-ZÄÖÜÉ]"
 )
 _WORD_OF_CLAUSE = r" (?!(?:but|and|sondern|und|mais|et|utan|och|maar)\b)\w+"
-# "No" reaches less far than "not", as in "no daylight saving in UTC". The French "pas de" is a time step.
+# Before a number, "No" is a numero sign and the French "pas de" a time step.
 _BEFORE_DENIED_ZONE = re.compile(
-    r"(?:(?:\b(?:not|never|nie|jamais|nicht|pas(?! de )|inte|ej|niet)|n't)"
-    rf"(?:(?:{_WORD_OF_CLAUSE}){{0,2}} (?:in|en|i|to|as))?|\b(?:non?|keine?)(?:(?: \w+)? (?:in|en|i|to|as))?"
+    r"(?:(?:\b(?:not|never|nie|jamais|non?|nicht|keine?|pas|inte|ej|niet)|n't)(?! (?:de )?\d)"
+    rf"(?:(?:{_WORD_OF_CLAUSE}){{0,2}} (?:in|en|i|to|as))?"
     r"|instead of|rather than|statt|converted from)[ -]$",
     re.I,
 )
@@ -83,7 +83,8 @@ _BEFORE_SHIFTED_ZONE = re.compile(
     r"|gegenüber|für|sur|obtenir)[ (]+(?:l')?$",
     re.I,
 )
-_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|(?:=[^.;,]*)?[+-]) ?{_HOURS}", re.I)
+_AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|=[^.;,]*[+-]) ?{_HOURS}", re.I)
+_SIGNED_HOURS = re.compile(rf" *[+-] ?{_HOURS}", re.I)
 _EQUALS_ZONE = re.compile(rf" *= *(?:{ABBREVIATION})\b")
 _LOCAL = re.compile(r"local|lokal|ortszeit", re.I)
 # Spellings that their publishers define as UTC, in files that do not say so: DWD's, Météo-France's and PVGIS's.
@@ -142,6 +143,8 @@ def _is_shifted(match: re.Match[str]) -> bool:
     return bool(
         _BEFORE_SHIFTED_ZONE.search(text, max(match.start() - 60, 0), match.start())
         or _AFTER_SHIFTED_ZONE.match(text, match.end())
+        # Outside an equation, "CET +1h" gives the zone's own offset.
+        or (text[: match.start()].rstrip().endswith("=") and _SIGNED_HOURS.match(text, match.end()))
     )
 
 
