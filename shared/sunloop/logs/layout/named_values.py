@@ -42,7 +42,7 @@ _OPENING = re.compile(rf'(?P<key>[^\W\d]\w* *[:=] *"?)?\[?(?:{_TIME}|(?P<unix>\d
 _BEFORE_VALUE = re.compile(
     rf"""(?:[:=>] *|[^\W\d][\],]? +|\d:\d\d ?- ?| (?=["'(]))["'\[(]?(?:{_DATE}[T_ ])?$""",
 )
-_BEFORE_END_OF_NAME = re.compile(r"[^\W\d][ .-]?$")
+_UP_TO_MINUTE = re.compile(rf"\[?{_DATE}.+?:\d\d")
 
 
 class DamagedLineError(ValueError):
@@ -114,11 +114,23 @@ def _runs_into_next(line: str) -> bool:
         before, following = line[opening.end() : again.start()], _NAME.search(line, again.end())
         if not following or not (words := before.strip(_AROUND_TIME)):  # a second time may follow the first
             continue
-        is_value = opening["unix"] or (_BEFORE_END_OF_NAME if opening["key"] else _BEFORE_VALUE).search(before[-40:])
-        begins_again = line[again.end() :].lstrip(_AROUND_TIME).startswith(words)
-        if not is_value or begins_again or following[1] in (each[1] for each in _NAME.finditer(before)):
+        begins_again = re.match(rf"{re.escape(words)}\b", line[again.end() :].lstrip(_AROUND_TIME))
+        repeats = begins_again or following[1] in (each[1] for each in _NAME.finditer(before))
+        if repeats or not _may_be_value(opening, before, again[0]):
             return True
     return False
+
+
+def _may_be_value(opening: re.Match[str], before: str, again: str) -> bool:
+    """Whether a second time may belong to the line. `before` is the text between the two."""
+    if opening["unix"]:
+        return True
+    if key := opening["key"]:  # a name before a colon may have several words, as in "Run Time:"
+        return bool(re.search(r"[^\W\d][.-]?$" if "=" in key else r"[^\W\d][ .-]?$", before))
+    minute = _UP_TO_MINUTE.match(opening[0])
+    if minute and not _NAME.search(before) and not again.startswith(minute[0]):
+        return False  # a message with no line end, such as "Restarting", and then a later row
+    return bool(_BEFORE_VALUE.search(before[-40:]))
 
 
 @lru_cache(maxsize=100)

@@ -207,6 +207,7 @@ def test_half_a_line_lends_its_time_to_no_value_of_the_next(tmp_path, form):
         "2026-06-21 14:0@:00 a=1 (2026-06-21 12:0@:00) t=2@.5",
         "time=2026-06-21T14:0@:00 rtc.time=2026-06-21T14:0@:01 t=2@.5",
         "Time: 14:0@:00, Run Time: 01:0@:03, t: 2@.5",
+        "2026-06-21 14:0@:00 boot: 2026-06-21 13:00:00 boots: 3 t: 2@.5",
     ],
 )
 def test_a_line_may_hold_other_times(tmp_path, form):
@@ -217,6 +218,19 @@ def test_a_line_may_hold_other_times(tmp_path, form):
 def test_half_a_line_is_found_without_a_name_that_repeats(tmp_path, cut):
     first, _, last = lines("2026-06-21 14:0@:00 roof t=2@.5").splitlines(keepends=True)
     logs = read_log(tmp_path, f"{first * 2}2026-06-21 14:01:00 {cut}{last}{first}")
+    assert logs.readings["t"].tolist() == [20.5] and "the start of the next line" in logs.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("form", "cut"),
+    [
+        ("2026-06-21 14:0@:00 t=2@.5", "2026-06-21 14:01:00 Restarting "),
+        ("time=2026-06-21T14:0@:00 t=2@.5", "time=2026-06-21T14:01:00 pump=on "),
+    ],
+)
+def test_a_message_with_no_line_end_lends_its_time_to_no_value(tmp_path, form, cut):
+    first, _, last = lines(form).splitlines(keepends=True)
+    logs = read_log(tmp_path, first * 2 + cut + last + first)
     assert logs.readings["t"].tolist() == [20.5] and "the start of the next line" in logs.notes[0]
 
 
