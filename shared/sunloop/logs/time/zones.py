@@ -43,7 +43,8 @@ _OFFSET_HOURS: dict[str, tuple[float, ...]] = {
 }
 ABBREVIATION = "|".join(sorted(_OFFSET_HOURS, key=len, reverse=True))
 ZONE_NAME = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[A-Za-z_/+-]+\d*"
-_OFFSET = r"[+-] ?[01]?\d(?::?[0-5]\d)?(?!\d)"
+_OFFSET = r"[+-] ?[01]?\d(?::?[0-5]\d|\.(?:50?|75|30|45))?(?!\d)"
+_MINUTES_AFTER_POINT = {"5": "30", "50": "30", "75": "45", "30": "30", "45": "45"}  # India writes +5.5 and +5.30
 _MENTION = re.compile(
     rf"(?P<name>{ZONE_NAME})|(?P<both>CET ?/ ?CEST|MEZ ?/ ?MESZ|CE\(S\)T|ME\(S\)Z)"
     r"|(?:(?<![A-Za-z])|(?<=[Dd]ate|[Tt]ime|[Zz]eit)|(?<=stamp))"  # also "DateUTC"
@@ -79,8 +80,8 @@ _HOURS = (
 )
 # The times are some hours away from the zone, as in "add 2 h to get UTC" and "UTC = time - 2 h".
 _BEFORE_SHIFTED_ZONE = re.compile(
-    rf"{_HOURS}[^.;,]*\b(?:get|obtain|convert(?: \w+)? to|for|ahead of|behind|(?:east|west) of|vor|nach|hinter"
-    r"|gegenüber|für|sur|obtenir)[ (]+(?:l')?$",
+    rf"(?:{_HOURS}[^.;,]*\b(?:get|obtain|convert(?: \w+)? to|for|vor|nach|hinter|gegenüber|für|sur|obtenir)"
+    r"|\b(?:ahead of|behind|(?:east|west) of))[ (]+(?:l')?$",
     re.I,
 )
 _AFTER_SHIFTED_ZONE = re.compile(rf" *(?:plus|minus|moins|=[^.;,]*[+-]) ?{_HOURS}", re.I)
@@ -156,7 +157,8 @@ def find_in_text(text: str, default_zone: tzinfo) -> tzinfo | None:
         return None
     if match["name"] or match["offset"]:
         try:
-            zone = parse_zone(match["name"] or match["offset"].replace(" ", ""))
+            offset = re.sub(r"\.(\d+)", lambda part: f":{_MINUTES_AFTER_POINT[part[1]]}", match["offset"] or "")
+            zone = parse_zone(match["name"] or offset.replace(" ", ""))
         except InputError:
             return None
         # Windows labels a zone by its winter offset all year round, as in "(UTC+01:00) Amsterdam, Berlin".
