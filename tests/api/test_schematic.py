@@ -114,7 +114,7 @@ def test_the_overview_gives_the_yield_of_all_solar_loops_or_else_the_tanks_gain(
     expect(card("gain_only").locator("dd").first).to_have_text("unknown")
     expect(card("gain_only").locator(".caveats")).to_contain_text("unknown. It needs loops.solar.flow")
     expect(card("house").locator("dd").last).to_have_text(re.compile(r"^≈\s[\d.]+ € and ≈\s[\d.]+ kg"))
-    assert "–" not in page.locator(".headline :is(dd, .big)").all_inner_texts()
+    expect(page.locator(".headline :is(dd, .big)", has_text="–")).to_have_count(0)  # each rig loads by itself
 
 
 def test_what_is_not_metered_is_unknown_with_its_reason_and_no_loss(page):
