@@ -66,17 +66,14 @@ def filled(influxdb, tmp_path_factory):
         client.wait("status/gateway")
         client.wait("alerts", lambda alert: alert["active"])
         for minutes, temperature in ((50, 130), (49, -55)):
-            client.send(
-                "sunloop/v1/rig/readings",
-                {"time": iso(now_ms() - minutes * 60_000), "values": STEADY | {"tc": temperature}},
-            )
+            # Simulated like the gateway's, or whichever is stored first would have the other kind refused.
+            earlier = {"time": iso(now_ms() - minutes * MINUTE), "values": STEADY | {"tc": temperature}}
+            client.send("sunloop/v1/rig/readings", earlier | {"simulated": True})
         wait_for(
             lambda: len(influxdb.query("SELECT stored FROM health", "grafana")[0]["values"]) > 1, "two health reports"
         )
-        wait_for(
-            lambda: len(stack.store.read("rig", "results", now_ms() - 2 * MINUTE, now_ms())),
-            "results up to the present",
-        )
+        wait_for(lambda: len(stack.store.read("rig", "results", now_ms() - 2 * MINUTE, now_ms())), "recent results")
+        wait_for(lambda: 130 in stack.stored("rig")["tc"], "the earlier overheat")
     return kept["noumea"]
 
 
