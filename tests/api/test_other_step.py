@@ -5,7 +5,6 @@ import pytest
 from sunloop.lab import find_experiment
 from sunloop.store import open_store, queries
 from sunloop.store.interface import StaleResultsError
-from sunloop.store.steps import refuse_other_step
 from sunloop.table import Table
 from sunloop.times import HOUR, LATEST_MS, MINUTE, SECOND, iso
 from sunloop_analytics.engine import Engine
@@ -41,9 +40,9 @@ def test_only_the_spans_of_the_other_step_are_refused(tmp_path, old, new):
     with offline_api(tmp_path, step=new) as api:
         importer(api.store, old).add(table(240, p=6))
         importer(api.store, new).recompute(NOON + 2 * HOUR, LATEST_MS)
-        refuse_other_step(api.store, api.plant, NOON + 2 * HOUR, NOON + 4 * HOUR)
+        queries.result_pieces(api.store, api.plant, [HEATER_KWH], NOON + 2 * HOUR, NOON + 4 * HOUR)
         with pytest.raises(StaleResultsError):
-            refuse_other_step(api.store, api.plant, NOON + HOUR, NOON + 4 * HOUR)
+            queries.result_pieces(api.store, api.plant, [HEATER_KWH], NOON + HOUR, NOON + 4 * HOUR)
 
 
 def test_a_step_that_only_recompute_used_is_found_on_both_stores(store_url):

@@ -11,17 +11,18 @@ import numpy as np
 from sunloop.plant import Plant
 from sunloop.series import aggregation, catalogue
 from sunloop.series.aggregation import COUNT, SUM
-from sunloop.store.interface import StaleResultsError, Store
-from sunloop.times import LATEST_MS, spoken_time
+from sunloop.store.interface import Document, StaleResultsError, Store
+from sunloop.times import spoken_time
 
 
 def estimated_series(plant: Plant) -> list[str]:
     return [name for name, each in catalogue(plant).items() if each.qualifier == "estimate"]
 
 
-def refuse_unmarked_estimates(store: Store, plant: Plant, names: Collection[str], start: int, end: int) -> None:
+def refuse_unmarked_estimates(
+    store: Store, plant: Plant, marks: list[Document], names: Collection[str], start: int, end: int
+) -> None:
     """Raises StaleResultsError if a span holds estimates of some of these series, which the plant file now measures."""
-    marks = store.documents(plant.id, "sources", 0, LATEST_MS)
     formerly = {name for mark in marks for name in mark.get("estimated", "").split()}
     if formerly.isdisjoint(names) or (formerly := formerly.difference(estimated_series(plant))).isdisjoint(names):
         return

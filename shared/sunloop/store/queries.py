@@ -14,7 +14,7 @@ from sunloop.store.estimates import refuse_unmarked_estimates
 from sunloop.store.interface import Store
 from sunloop.store.steps import refuse_other_step
 from sunloop.table import Ints, Table, blank
-from sunloop.times import DAY
+from sunloop.times import DAY, LATEST_MS
 
 _PIECE_VALUES = 300_000
 _PIECE_ROWS = 20_000
@@ -38,8 +38,9 @@ def result_pieces(store: Store, plant: Plant, names: Sequence[str], start: int, 
 
 
 def _refuse_stale(store: Store, plant: Plant, names: Sequence[str], start: int, end: int) -> None:
-    refuse_other_step(store, plant, start, end)
-    refuse_unmarked_estimates(store, plant, names, start, end)
+    marks = store.documents(plant.id, "sources", 0, LATEST_MS)
+    refuse_other_step(store, plant, marks, start, end)
+    refuse_unmarked_estimates(store, plant, marks, names, start, end)
 
 
 def unknown_names(plant: Plant) -> list[str]:

@@ -10,17 +10,17 @@ import numpy as np
 from sunloop import validation
 from sunloop.plant import Plant
 from sunloop.series import aggregation, catalogue
-from sunloop.store.interface import StaleResultsError, Store
+from sunloop.store.interface import Document, StaleResultsError, Store
 from sunloop.table import Ints
-from sunloop.times import DAY, HOUR, LATEST_MS, SECOND, format_duration, spoken_time
+from sunloop.times import DAY, HOUR, SECOND, format_duration, spoken_time
 
 _IN_EVERY_ROW = ("sky.azimuth_deg", "sky.incidence_deg")  # the second under a lamp
 _MOST_GAPS_TESTED = 20  # in each day's rows
 
 
-def refuse_other_step(store: Store, plant: Plant, start: int, end: int) -> None:
-    """Raises StaleResultsError if a span holds results of another step."""
-    used = {mark.get("step_s", 0) * SECOND for mark in store.documents(plant.id, "sources", 0, LATEST_MS)}
+def refuse_other_step(store: Store, plant: Plant, marks: list[Document], start: int, end: int) -> None:
+    """Raises StaleResultsError if a span holds results of another step. `marks` are the plant's sources."""
+    used = {mark.get("step_s", 0) * SECOND for mark in marks}
     if not (other_steps := used - {plant.step}):
         return
     name = next(filter(catalogue(plant).__contains__, _IN_EVERY_ROW), None)
