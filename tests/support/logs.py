@@ -4,6 +4,11 @@ from sunloop.logs import read_logs
 from tests.support.rigs import small_plant
 
 ONE_SENSOR = '[sensors]\nt = { unit = "degC" }\n'
+ROWS = "2026-06-21 14:00,20.5\n2026-06-21 14:01,21.5\n"
+
+
+def sensor(column, keys='unit = "degC"'):
+    return f'[sensors]\nt = {{ {keys}, column = "{column}" }}\n'
 
 
 def write_log(folder, content, name="log.csv"):

@@ -2,57 +2,21 @@
 
 import pytest
 
-from sunloop.alerts import Episode, coalesce
-from sunloop.times import DAY, HOUR, LATEST_MS, MINUTE, SECOND
+from sunloop.times import DAY, HOUR, MINUTE, SECOND
 from sunloop_analytics.journal import Journal
-from sunloop_analytics.live import uptime
 from tests.support.offline_analytics import Clocks, OfflineAnalytics
-from tests.support.record import importer
-from tests.support.rigs import LOOP, NOON, STEADY, small_plant, table
+from tests.support.rigs import LOOP, NOON, STEADY, small_plant
+from tests.support.watched_rig import OVERHEAT, be_away, pause, recorded, stay, titles
 
-OVERHEAT = "collector_overheat"
 WITHOUT_COLLECTOR = {name: value for name, value in STEADY.items() if name != "tc"}
+
+
 WAYS = ["stop", "crash", "sleep", "paused machine"]
 
 
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
     return OfflineAnalytics(small_plant(LOOP + "[alerts]\noverheat_soon = false"), tmp_path, Clocks(monkeypatch))
-
-
-def stay(rig, temperature, minutes=3, **others):
-    for _ in range(minutes):
-        rig.send(values=STEADY | {"tc": temperature} | others)
-        rig.wait(0)
-        rig.wait(MINUTE)
-
-
-def pause(rig, minutes, values=None):
-    for _ in range(minutes):
-        if values:
-            rig.send(values=values)
-        rig.wait(MINUTE)
-
-
-def be_away(rig, how, ms):
-    if how in ("sleep", "paused machine"):
-        rig.sleep(ms, steady_clock_stops=how != "sleep")
-    else:
-        if how == "stop":
-            rig.stop()
-        rig.clocks.true += ms
-        rig.restart()
-    rig.wait(0)
-
-
-def recorded(rig):
-    rig.write()
-    rig.endpoint.writer.store_alerts()
-    return [each for each in rig.store.documents("rig", "alerts", 0, LATEST_MS) if each["rule"] == OVERHEAT]
-
-
-def titles(rig):
-    return [each.title for each in rig.address.notices]
 
 
 @pytest.mark.parametrize("how", WAYS)
@@ -165,31 +129,6 @@ def test_acknowledging_a_mild_relapse_does_not_cover_its_escalation(rig):
     assert rig.address.words(OVERHEAT) == ["CRITICAL", "CRITICAL"]
 
 
-@pytest.mark.parametrize("still_hot", [False, True])
-def test_a_backlog_adds_its_peak_and_overwrites_nothing(rig, still_hot):
-    stay(rig, 102, 1)
-    rig.wait(30 * SECOND)
-    rig.send(origin="backlog", readings=[{"time": NOON + n * 20_000, "values": {"tc": 170 - n}} for n in (1, 2)])
-    rig.write()
-    stay(rig, 103 if still_hot else 60)
-    rig.endpoint.alerts.send_summary()
-    rig.wait(0)
-    assert sorted((each["live"], each["peak"]) for each in recorded(rig)) == [(False, 169), (True, 102 + still_hot)]
-    assert "169.0 °C" in rig.address.notices[-1].body
-    assert [each["peak"] for each in rig.endpoint.alerts.status()["alerts"]] == [169] * still_hot
-    be_away(rig, "stop", SECOND)
-    stay(rig, 60, 35)
-    assert ["169.0 °C" in each.body for each in rig.address.notices if each.event == "cleared"] == [True]
-
-
-def test_a_backlog_does_not_overwrite_a_live_episode_of_one_reading(rig):
-    stay(rig, 130, 1)
-    be_away(rig, "stop", HOUR)
-    rig.write()
-    rig.send(origin="backlog", readings=[{"time": NOON + n * MINUTE, "values": {"tc": 140}} for n in (1, 2)])
-    assert sorted((each["live"], each["peak"]) for each in recorded(rig)) == [(False, 140), (True, 130)]
-
-
 def test_a_minute_of_ordinary_readings_writes_the_journal_three_times(rig, monkeypatch):
     stay(rig, 60)
     writes, write = [], Journal._write
@@ -224,53 +163,6 @@ def test_a_rig_switched_off_hot_that_returns_without_its_collector_sensor_is_tol
     rig.wait(DAY)
     pause(rig, 15, WITHOUT_COLLECTOR)
     assert rig.address.words("sensor_dead") == ["WARNING"]
-
-
-@pytest.mark.parametrize(
-    ("how", "clock_shows", "boot"), [("stop", 30 * SECOND, "next"), ("stop", -50 * SECOND, ""), ("crash", -HOUR, "")]
-)
-def test_a_pi_that_boots_with_last_nights_time_tells_a_new_overheat(rig, monkeypatch, how, clock_shows, boot):
-    monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
-    stay(rig, 105)
-    rig.acknowledge(rig.endpoint.alerts.active[0].id)
-    rig.write()
-    if boot:
-        monkeypatch.setattr(uptime, "boot_id", lambda: boot)
-    be_away(rig, how, clock_shows)
-    stay(rig, 118)
-    assert "nothing was watched for an unknown time" in titles(rig)[1]
-    assert rig.address.words(OVERHEAT) == ["WARNING", "WARNING"]
-    assert sorted(each["peak"] for each in recorded(rig)) == [105, 118]
-
-
-def test_a_quick_reboot_with_a_set_clock_pages_nobody(rig, monkeypatch):
-    stay(rig, 105)
-    monkeypatch.setattr(uptime, "clock_is_steered", lambda: True)
-    monkeypatch.setattr(uptime, "boot_id", lambda: "next")
-    be_away(rig, "stop", 40 * SECOND)
-    stay(rig, 105)
-    assert len(titles(rig)) == 1
-
-
-def test_a_clock_that_was_set_back_and_is_put_right_is_no_sleep(rig, monkeypatch):
-    monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
-    stay(rig, 60)
-    rig.clocks.error = -3 * HOUR
-    stay(rig, 60)
-    be_away(rig, "paused machine", 3 * HOUR)
-    stay(rig, 60)
-    assert [each.rule for each in rig.address.notices] == ["clock_wrong", "clock_wrong"]
-
-
-def test_a_clock_that_ntp_sets_forward_is_no_sleep(rig, monkeypatch):
-    monkeypatch.setattr(uptime, "clock_is_steered", lambda: False)
-    stay(rig, 60)
-    monkeypatch.setattr(uptime, "clock_is_steered", lambda: True)
-    be_away(rig, "paused machine", 15 * HOUR)
-    stay(rig, 60, 15)
-    assert titles(rig) == []
-    be_away(rig, "paused machine", 15 * HOUR)
-    assert [title.split(",")[0] for title in titles(rig)] == ["RESUMED"]
 
 
 @pytest.mark.parametrize("how", WAYS)
@@ -316,23 +208,6 @@ def test_notices_after_a_gap_claim_nothing_that_was_not_seen(rig):
     assert warning.body.startswith("The collector reached")
 
 
-@pytest.mark.parametrize("still_hot", [False, True])
-@pytest.mark.parametrize("peak", [101, 170])
-def test_an_import_adds_to_a_live_overheat_until_it_is_undone(rig, peak, still_hot):
-    def shown():
-        return [(each.peak, each.end is None) for each in coalesce(map(Episode.from_document, recorded(rig)))]
-
-    stay(rig, 110, 5)
-    stay(rig, 105 if still_hot else 60)
-    before = recorded(rig)
-    for _ in range(2):
-        importer(rig.plant, rig.store).add(table(3, NOON + 30 * SECOND, **STEADY | {"tc": peak}), replace=True)
-        assert shown() == [(max(peak, 110), still_hot)]
-    for _ in range(2):
-        importer(rig.plant, rig.store).undo()
-    assert recorded(rig) == before
-
-
 def test_a_sleep_is_not_the_silence_of_the_gateway(rig):
     stay(rig, 60)
     be_away(rig, "sleep", 3 * HOUR)
@@ -350,26 +225,6 @@ def test_a_crash_just_after_the_mornings_first_reading_repeats_no_notice(rig):
     be_away(rig, "crash", SECOND)
     stay(rig, 105)
     assert rig.address.words(OVERHEAT) == ["WARNING"]
-
-
-def test_a_backlog_that_shows_the_end_makes_it_a_seen_one(rig):
-    stay(rig, 105)
-    rig.write()
-    be_away(rig, "stop", HOUR)
-    assert [each.end_unseen for each in map(Episode.from_document, recorded(rig))] == [True]
-    rows = [{"time": NOON + n * MINUTE, "values": {"tc": 105 if n < 20 else 60}} for n in range(3, 30)]
-    rig.send(origin="backlog", readings=rows)
-    (shown,) = coalesce(map(Episode.from_document, recorded(rig)))
-    assert (shown.end, shown.end_unseen) == (NOON + 20 * MINUTE, False)
-
-
-@pytest.mark.parametrize(("minutes", "notices"), [(60, 0), (65, 1)])
-def test_a_clock_put_forward_by_an_hour_pages_nobody_while_all_is_cool(rig, monkeypatch, caplog, minutes, notices):
-    monkeypatch.setattr(uptime, "clock_is_steered", lambda: True)
-    stay(rig, 60)
-    be_away(rig, "paused machine", minutes * MINUTE)
-    stay(rig, 60)
-    assert len(rig.address.notices) == notices and caplog.text.count("nothing was watched for") == 1
 
 
 @pytest.mark.parametrize("how", ["stop", "crash"])

@@ -11,16 +11,12 @@ from sunloop.logs import draft_plant, read_logs
 from sunloop.logs.layout import detection
 from sunloop.plant import parse_plant
 from sunloop.times import MINUTE
-from tests.support.logs import ONE_SENSOR, read_log, write_log
+from tests.support.logs import ONE_SENSOR, read_log, sensor, write_log
 from tests.support.paths import ROOT
 from tests.support.rigs import NOON, assert_same, example, results_of, small_plant, table
 
 ROWS = "2026-06-21 14:00,20.5\n2026-06-21 14:01,21.5\n"
 INFLUX = ",result,table,_time,_value,_field,_measurement,host\n"
-
-
-def sensor(column, keys='unit = "degC"'):
-    return f'[sensors]\nt = {{ {keys}, column = "{column}" }}\n'
 
 
 def long_rows(*series):

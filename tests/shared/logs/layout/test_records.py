@@ -14,7 +14,7 @@ from sunloop.logs.layout import detection
 from sunloop.logs.reading.parsing import ParsedLog
 from sunloop.plant import parse_plant
 from sunloop.times import MINUTE, iso
-from tests.support.logs import ONE_SENSOR, read_log, write_log
+from tests.support.logs import ONE_SENSOR, read_log, sensor, write_log
 from tests.support.rigs import NOON, small_plant
 
 NAME = "log_2026-06-21.txt"
@@ -67,10 +67,6 @@ FORMS = {
 
 def lines(form):
     return "".join(form.replace("@", str(n)).replace("UNIX", str(NOON // 1000 + 60 * n)) + "\n" for n in range(3))
-
-
-def sensor(column):
-    return f'[sensors]\nt = {{ unit = "degC", column = "{column}" }}\n'
 
 
 @pytest.mark.parametrize("name", FORMS)
