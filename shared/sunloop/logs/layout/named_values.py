@@ -8,7 +8,7 @@ import json
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from sunloop.logs import names
 from sunloop.logs.time.zones import ABBREVIATION, ALSO_WORDS, ZONE_NAME
@@ -44,9 +44,8 @@ _BEFORE_VALUE = re.compile(
 )
 _UP_TO_MINUTE = re.compile(rf"\[?{_DATE}.+?:\d\d")
 
-
-class DamagedLineError(ValueError):
-    """Says what a line has in place of a record."""
+#: What a line's second time looks like, if it has one before more names.
+SecondTime = Literal["", "value", "next line"]
 
 
 @dataclass
@@ -58,10 +57,11 @@ class NamedValues:
     values: dict[str, str] = field(default_factory=dict)
     unnamed: list[str] = field(default_factory=list)
     is_json: bool = False
+    second_time: SecondTime = ""
 
 
 def parse(line: str, time_words: int = 0) -> NamedValues:
-    """Returns what the line holds, which may be nothing. Raises DamagedLineError if it is cut short.
+    """Returns what the line holds, which may be nothing. Raises ValueError for a JSON object that is not whole.
 
     `time_words` is the number of words in [logfile] time_format, for a leading time that is spelled in an unusual way.
     """
@@ -81,9 +81,7 @@ def parse(line: str, time_words: int = 0) -> NamedValues:
         message := re.fullmatch(r"([^\s:=,;]+/[^\s:=,;]+) ([^\s:=]+)", rest)
     ):  # an MQTT topic and its payload
         return NamedValues(time, "", {message[1]: message[2]})
-    if _runs_into_next(line[:_MAX_PAIRS_CHARS]):
-        raise DamagedLineError("the start of the next line in them")
-    found = NamedValues(time)
+    found = NamedValues(time, second_time=_second_time(line[:_MAX_PAIRS_CHARS]))
     if _FHEM_TIME.match(time):
         found.source, _, rest = rest.partition(" ")
         if re.fullmatch(r"[^\s:=]+", rest):  # the device's own state, as in "pump on"
@@ -99,15 +97,16 @@ def _leading_time(line: str, time_words: int) -> re.Match[str] | None:
     return re.match(rf"\[?((?:[^\s=]+ +){{{time_words - 1}}}[^\s=,;\]]+)\]?( *->)?[\s,;]+", line) or usual
 
 
-def _runs_into_next(line: str) -> bool:
-    """Whether the time that opens the line is spelled again before more names, whose values it would misdate.
+def _second_time(line: str) -> SecondTime:
+    """Looks for the line's opening time, spelled again before more names. It may be the start of the next line.
 
     That may also be another value, as in "boot=12:00:00", "on since 12:00:00" or "uptime=00:01:00". It then counts
     only if a name repeats, or the words that began the line do.
     """
     opening = _OPENING.match(line)
     if opening is None:
-        return False
+        return ""
+    found: SecondTime = ""
     # A Unix time keeps its first two digits for years, which tells it from a serial number or a value's decimals.
     kept = opening.start("unix") + 2 if opening["unix"] else 0
     for again in _spelled_like(line[:kept], re.sub(r"\d", "0", opening[0][kept:])).finditer(line, opening.end()):
@@ -117,8 +116,9 @@ def _runs_into_next(line: str) -> bool:
         begins_again = re.match(rf"{re.escape(words)}\b", line[again.end() :].lstrip(_AROUND_TIME))
         repeats = begins_again or following[1] in (each[1] for each in _NAME.finditer(before))
         if repeats or not _may_be_value(opening, before, again[0]):
-            return True
-    return False
+            return "next line"
+        found = "value"
+    return found
 
 
 def _may_be_value(opening: re.Match[str], before: str, again: str) -> bool:
@@ -151,8 +151,8 @@ def _split_cells(text: str) -> list[str]:
 def _load(text: str) -> Any:
     try:
         return _DECODER.decode(text)
-    except (ValueError, RecursionError):
-        raise DamagedLineError("JSON that is cut short or damaged") from None
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
 
 
 def _unambiguous(number: str) -> str:
@@ -168,7 +168,7 @@ def _flatten(value: Any, path: str, found: dict[str, str], depth_left: int) -> N
     if isinstance(value, str):
         try:
             value = _load(value) if value.startswith("{") else value
-        except DamagedLineError:
+        except ValueError:
             return
     if isinstance(value, str | bool):
         found[path] = value if isinstance(value, str) else str(value).lower()

@@ -43,6 +43,7 @@ class RecordForm:
     time_words: int = 0  # see `named_values.parse`
     has_one_reading: bool = False  # on each line, so that a key "unit" is that reading's
     stated_units: tuple[str, ...] = ()  # under that key
+    has_second_time: bool = False  # on most lines, so that it is no sign of two lines joined
 
     def cells(self, record: NamedValues) -> dict[str, str]:
         """Returns the record's cells by header. It has none unless it has a value besides the time."""
@@ -89,10 +90,10 @@ def decode(line: bytes) -> str:
 
 
 def parse_line(line: bytes, time_words: int) -> NamedValues:
-    """Returns the line's record, which is empty for a comment or a damaged line."""
+    """Returns the line's record, which is empty for a comment or for broken JSON."""
     try:
         return NamedValues() if line.startswith(b"#") else named_values.parse(decode(line), time_words)
-    except named_values.DamagedLineError:
+    except ValueError:
         return NamedValues()
 
 
@@ -140,6 +141,7 @@ def _as_table(
         _time_words(settings),
         {sum(_is_reading(each[key]) for key in each if key not in others) for each in with_unit} - {0} == {1},
         tuple(dict.fromkeys(each["unit"] for each in with_unit)),
+        sum(bool(record.second_time) for record in records.values()) > len(records) / 2,
     )
     cells = [form.cells(record) for record in records.values()]
     titles = list(dict.fromkeys([*time_keys, *(header for each in cells for header in each)]))[:MAX_COLUMNS]

@@ -52,10 +52,14 @@ def split_records(name: str, text: bytes, layout: Layout, form: records.RecordFo
         if is_blank_or_comment(line) or line.strip() in (b"[", b"]") or line.rstrip().endswith(b"->"):
             continue
         try:
-            cells = form.cells(named_values.parse(records.decode(line), form.time_words))
-        except named_values.DamagedLineError as error:
-            faults[number] = str(error)
+            record = named_values.parse(records.decode(line), form.time_words)
+        except ValueError:
+            faults[number] = "JSON that is cut short or damaged"
             continue
+        if record.second_time == "next line" and not form.has_second_time:
+            faults[number] = "the start of the next line in them"
+            continue
+        cells = form.cells(record)
         if not cells or b"\0" in line:
             faults[number] = "binary junk" if b"\0" in line else "no named value"
             continue

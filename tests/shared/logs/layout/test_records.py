@@ -10,7 +10,7 @@ from pytest import approx
 from sunloop.errors import InputError
 from sunloop.logs import draft_plant, read_logs
 from sunloop.logs.files import log_text
-from sunloop.logs.layout import detection
+from sunloop.logs.layout import detection, named_values
 from sunloop.logs.reading.parsing import ParsedLog
 from sunloop.plant import parse_plant
 from sunloop.times import MINUTE, iso
@@ -208,6 +208,30 @@ def test_half_a_line_lends_its_time_to_no_value_of_the_next(tmp_path, form):
 )
 def test_a_line_may_hold_other_times(tmp_path, form):
     assert read_log(tmp_path, lines(form), name=NAME).readings["t"].tolist() == [20.5, 21.5, 22.5]
+    assert named_values.parse(lines(form).splitlines()[1]).second_time != "next line"
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "2026-06-21 14:0@:00 rtc 2026-06-21 14:01:59 t=2@.5",
+        "2026-06-21 14:0@:00 local 2026-06-21 16:0@:00 t=2@.5",
+        "time=2026-06-21 14:0@:00 t=2@.5 start time=2026-06-21 13:59:59 h=3",
+    ],
+)
+def test_a_second_time_on_every_line_is_no_sign_of_joined_lines(tmp_path, form):
+    assert read_log(tmp_path, lines(form), name=NAME).readings["t"].tolist() == [20.5, 21.5, 22.5]
+
+
+@pytest.mark.parametrize("more", ["boot=2026-06-20 08:00:00 a=1", "pump=on since 2026-06-21 12:00:00 a=1"])
+def test_one_line_may_hold_another_time(tmp_path, more):
+    text = lines("2026-06-21 14:0@:00 t=2@.5").replace("21.5", f"21.5 {more}")
+    assert read_log(tmp_path, text).readings["t"].tolist() == [20.5, 21.5, 22.5]
+
+
+def test_a_first_line_that_runs_into_the_next_is_counted(tmp_path):
+    logs = read_log(tmp_path, "2026-06-21 13:59:00 t=1" + lines("2026-06-21 14:0@:00 t=2@.5") * 2)
+    assert (logs.readings["t"].tolist(), logs.skipped_rows) == ([20.5, 21.5, 22.5], 1)
 
 
 @pytest.mark.parametrize("cut", ["roof ", "roof a=1", "roof a=1 ", "roof a=1 b"])
